@@ -1,0 +1,1 @@
+"""What every layer shares: types, errors, safe writing, and the table reader."""

@@ -1,0 +1,32 @@
+"""How the package reports bad input and doubtful results."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message is one line that names the cause and the remedy."""
+
+
+class DoubtfulResult(UserWarning):
+    """A result that should be checked before it is quoted."""
+
+
+def warn_all(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, DoubtfulResult, stacklevel=3)
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the closest one suggested."""
+    by_lower_case = {option.lower(): option for option in known}
+    close = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.6)
+    if close:
+        return InputError(f"unknown {kind} {name!r}. Did you mean {by_lower_case[close[0]]!r}?")
+    choices = ", ".join(by_lower_case.values()) or "none"
+    return InputError(f"unknown {kind} {name!r}. The choices are: {choices}.")
+
+
+def format_hz(f: float) -> str:
+    return f"{f:.3g} Hz" if f >= 0.1 else f"{1e3 * f:.3g} mHz"

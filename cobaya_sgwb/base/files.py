@@ -1,0 +1,89 @@
+"""Reading and writing files without losing anything."""
+
+import codecs
+import gzip
+import os
+import uuid
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeAlias
+
+from cobaya_sgwb.base.errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+MAX_TEXT_BYTES = 500_000_000
+
+
+def existing_file(path: PathLike) -> Path:
+    path = Path(path)
+    if not path.is_file():
+        problem = "is a folder, not a file" if path.is_dir() else "does not exist"
+        raise InputError(f"{path} {problem}. Check the path.")
+    return path
+
+
+def refuse_to_replace(path: Path, *, force: bool) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give a file name.")
+    if path.exists() and not force:
+        raise InputError(
+            f"{path} exists. Choose another name, or pass --force (force=True) to replace it."
+        )
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path that becomes `path` only if the block finishes."""
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def read_text(path: PathLike) -> str:
+    """The text of a file, gzipped or not, in any encoding that an editor or spreadsheet saves."""
+    path = existing_file(path)
+    with path.open("rb") as file:
+        zipped = file.read(2) == b"\x1f\x8b"
+    try:
+        with gzip.open(path) if zipped else path.open("rb") as stream:
+            raw = stream.read(MAX_TEXT_BYTES + 1)
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError(f"{path} is a truncated or damaged gzip file. Copy it again.") from None
+    if len(raw) > MAX_TEXT_BYTES:
+        raise InputError(f"{path} holds over 500 MB of text. Save it as .npz or HDF5 instead.")
+    try:
+        text = raw.decode(_encoding(raw))
+    except UnicodeDecodeError:
+        # Code pages differ only in letters, which can appear in comments and titles alone.
+        text = raw.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. Save it as plain text or CSV.")
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _encoding(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    head = raw[:200]
+    if head[1::2].count(0) > len(head) / 3:
+        return "utf-16-le"
+    if head[::2].count(0) > len(head) / 3:
+        return "utf-16-be"
+    return "utf-8"

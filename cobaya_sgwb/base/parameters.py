@@ -1,0 +1,69 @@
+"""A parameter, defined once for simulation, fits, Cobaya and the documentation."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+
+@dataclass(frozen=True)
+class Uniform:
+    low: float
+    high: float
+
+    def as_cobaya(self) -> dict[str, Any]:
+        return {"min": float(self.low), "max": float(self.high)}
+
+    def __str__(self) -> str:
+        return f"{self.low:g} to {self.high:g}"
+
+
+@dataclass(frozen=True)
+class LogUniform:
+    low: float
+    high: float
+
+    def as_cobaya(self) -> dict[str, Any]:
+        return {"dist": "loguniform", "a": float(self.low), "b": float(self.high)}
+
+    def __str__(self) -> str:
+        return f"{self.low:g} to {self.high:g}, in the log"
+
+
+@dataclass(frozen=True)
+class Normal:
+    mean: float
+    sigma: float
+
+    def as_cobaya(self) -> dict[str, Any]:
+        return {"dist": "norm", "loc": float(self.mean), "scale": float(self.sigma)}
+
+    def __str__(self) -> str:
+        return f"{self.mean:g} ± {self.sigma:g}"
+
+
+Prior: TypeAlias = Uniform | LogUniform | Normal
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    default: float
+    prior: Prior
+    latex: str
+    meaning: str = ""
+    unit: str = ""
+    valid: tuple[float, float] = (-math.inf, math.inf)
+    """Where the model holds, ends included. A fit stays inside the prior, which is narrower."""
+    free: bool = True
+    """Whether a fit varies it."""
+    is_amplitude: bool = False
+    """Whether the spectrum is proportional to 10**value."""
+
+    def as_cobaya(self) -> dict[str, Any]:
+        """The entry for a `params` block.
+
+        It has no `ref`: Cobaya would keep that under a prior that the user overrides, and hang.
+        """
+        if not self.free:
+            return {"value": float(self.default), "latex": self.latex}
+        return {"prior": self.prior.as_cobaya(), "latex": self.latex}

@@ -1,0 +1,14 @@
+# Compressed LISA spectra. The model is the sum of every spectrum in the `theory` block, which
+# must include cobaya_sgwb.InstrumentNoise. For the signal's SNR in the chain, add `snr:` to `params`.
+
+# A file from `cobaya-sgwb simulate` or `compress`. A relative path starts at the working directory.
+data_file:
+# AET, AE, A, E, T or X. By default, all that the data hold.
+channels:
+# The band in Hz. By default, all of the data.
+fmin:
+fmax:
+# whittle (exact), mix (the paper's ⅓ Gaussian + ⅔ log-normal), gaussian or lognormal.
+form: whittle
+# An error stops the run, rather than counting as zero likelihood.
+stop_at_error: true

@@ -1,0 +1,1 @@
+"""Cobaya components: thin adapters over `cobaya_sgwb.inference`."""

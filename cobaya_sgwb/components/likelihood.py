@@ -1,0 +1,85 @@
+"""The Cobaya Likelihood. It owns the data, and sends their frequencies to every spectrum.
+
+likelihood:
+  cobaya_sgwb.AETLikelihood: {data_file: data.h5}
+theory:
+  cobaya_sgwb.InstrumentNoise:
+  cobaya_sgwb.BinnedPowerLaw: {edges: [3e-5, 3e-3, 0.5]}
+"""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from cobaya.likelihood import Likelihood as CobayaLikelihood
+
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.components.common import Credited, one_line_errors
+from cobaya_sgwb.components.noise import NOISE_PRODUCT
+from cobaya_sgwb.components.spectrum import SpectrumTheory
+from cobaya_sgwb.data.dataset import Dataset, load
+from cobaya_sgwb.inference.likelihood import Likelihood
+from cobaya_sgwb.inference.points import Points
+from cobaya_sgwb.instrument.noise import total_noise
+
+
+class AETLikelihood(Credited, CobayaLikelihood):
+    """Compressed LISA spectra, modelled as the sum of all listed spectra (Flauger et al. 2021)."""
+
+    data_file: str | None
+    channels: str | None
+    fmin: float | None
+    fmax: float | None
+    form: str
+
+    def initialize(self) -> None:
+        with one_line_errors(self.log):
+            data = self._data().select(self.channels, self.fmin, self.fmax)
+            self.points = points = Points.of(data)
+            self._likelihood = Likelihood(points, self.form)
+        for warning in data.warnings:
+            self.mpi_warning("%s", warning)
+        nominal = total_noise(points.acceleration, points.metrology, data.noise.A, data.noise.P)
+        self._snr_weight = points.modes / nominal**2
+        self.spectra: list[SpectrumTheory] = []
+
+    def _data(self) -> Dataset:
+        if self.data_file is None:
+            raise InputError("no data. Set data_file.")
+        return load(self.data_file)
+
+    def get_requirements(self) -> dict[str, Any]:
+        request = {"likelihood": self.get_name(), "points": self.points}
+        return dict.fromkeys([NOISE_PRODUCT, *(s.product for s in self.spectra)], request)
+
+    def get_can_provide_params(self) -> list[str]:
+        return ["snr"]
+
+    def initialize_with_provider(self, provider: Any) -> None:
+        super().initialize_with_provider(provider)
+        if self.spectra:
+            return
+        # Only now can the other components be seen. Have Cobaya ask for the requirements again.
+        self.spectra = [t for t in provider.model.theory.values() if isinstance(t, SpectrumTheory)]
+        provider.model.add_requirements({})
+        self.mpi_info("Model: %s", " + ".join(s.get_name() for s in self.spectra))
+        counts = Counter(name for spectrum in self.spectra for name in spectrum.input_params)
+        if shared := [name for name, count in counts.items() if count > 1]:
+            self.mpi_warning(
+                "Several spectra share %s. If they should not, give one a `prefix`.",
+                ", ".join(shared),
+            )
+
+    def logp(self, _derived: dict[str, float] | None = None, **_: float) -> float:
+        name = self.get_name()
+        signal: Any = None
+        rest: Any = None
+        for spectrum in self.spectra:
+            omega = spectrum.current_state["omega"][name]
+            if spectrum.is_signal:
+                signal = omega if signal is None else signal + omega
+            else:
+                rest = omega if rest is None else rest + omega
+        if _derived is not None and "snr" in self.output_params:
+            _derived["snr"] = 0.0 if signal is None else np.sqrt(signal**2 @ self._snr_weight)
+        return float(self._likelihood(rest if signal is None else signal + rest))

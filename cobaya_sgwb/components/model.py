@@ -1,0 +1,38 @@
+"""Any model in the catalogue as a Cobaya Theory."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.components.common import one_line_errors
+from cobaya_sgwb.components.spectrum import SpectrumTheory
+from cobaya_sgwb.spectra.catalogue import spectrum
+
+
+class SignalModel(SpectrumTheory):
+    """A background with a parametric shape: any that `cobaya-sgwb models` lists, or a sum."""
+
+    signal: Any
+    prefix: str
+
+    @classmethod
+    def get_modified_defaults(
+        cls, defaults: dict[str, Any], input_options: Mapping[str, Any] | None = None
+    ) -> dict[str, Any]:
+        options = {**defaults, **(input_options or {})}
+        defaults["params"] = {
+            options["prefix"] + parameter.name: parameter.as_cobaya()
+            for parameter in spectrum(options["signal"]).parameters
+        }
+        return defaults
+
+    def initialize(self) -> None:
+        with one_line_errors(self.log):
+            self._model = spectrum(self.signal)
+        self._names = list(self._model.values)
+        for note in self._model.notes:
+            self.mpi_info("%s", note)
+
+    def omega(self, f: Array, **params: float) -> Array:
+        values = {name: self._model.check(name, params[self.prefix + name]) for name in self._names}
+        return self._model.formula(f, **values)

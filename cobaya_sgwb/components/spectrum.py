@@ -1,0 +1,92 @@
+"""The base of every Theory that adds a term to the modelled h²Ω.
+
+`AETLikelihood` sums all of them that the input lists. To add your own:
+
+    from cobaya_sgwb import SpectrumTheory
+
+    class Plateau(SpectrumTheory):
+        params = {"log10_height": {"prior": {"min": -15, "max": -8}, "latex": "h"}}
+
+        def omega(self, f, log10_height):
+            return 10**log10_height / (1 + (1e-3 / f) ** 3)
+"""
+
+import logging
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from cobaya.log import LoggedError
+from cobaya.theory import Theory
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.components.common import Credited
+from cobaya_sgwb.inference.points import Points
+from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
+
+Evaluator = Callable[[Mapping[str, float]], Array]
+"""Parameter values -> h²Ω at one likelihood's points."""
+
+
+class SpectrumTheory(Credited, Theory):
+    """A contribution to h²Ω. Subclasses define `params` and `omega`."""
+
+    # Cobaya's default would turn an exception here into a silent −inf.
+    stop_at_error: bool = True
+    is_signal: bool = True
+    """False for noise and foregrounds, which the derived `snr` leaves out."""
+
+    def omega(self, f: Array, **params: float) -> Array:
+        """h²Ω at the frequencies `f` [Hz]."""
+        raise InputError("a SpectrumTheory must define omega(self, f, **params).")
+
+    def evaluator(self, points: Points) -> Evaluator:
+        """Override this in place of `omega` to do work once for a likelihood's frequencies."""
+        f = points.f.copy()
+        f.flags.writeable = False
+
+        def evaluate(params: Mapping[str, float]) -> Array:
+            try:
+                return evaluate_spectrum(lambda f: self.omega(f, **params), f)
+            except InputError as error:
+                raise LoggedError(self.log, "At %s, %s", params, error) from None
+
+        return evaluate
+
+    @property
+    def product(self) -> str:
+        """Unique to the instance, since Cobaya allows a product only one provider."""
+        return f"omega of {self.get_name()}"
+
+    def set_instance_defaults(self) -> None:
+        self._evaluators: dict[str, Evaluator] = {}
+
+    def get_can_provide(self) -> list[str]:
+        return [self.product]
+
+    def must_provide(self, **requirements: Any) -> None:
+        super().must_provide(**requirements)
+        if request := requirements.get(self.product):
+            # One for each likelihood: two of them may have different frequencies.
+            self._evaluators[request["likelihood"]] = self.evaluator(request["points"])
+
+    def initialize_with_provider(self, provider: Any) -> None:
+        super().initialize_with_provider(provider)
+        if not any(
+            hasattr(likelihood, "spectra") for likelihood in provider.model.likelihood.values()
+        ):
+            self.log.warning("No likelihood uses this spectrum. Add cobaya_sgwb.AETLikelihood.")
+
+    def calculate(self, state: dict[str, Any], want_derived: bool = True, **params: float) -> None:
+        state["omega"] = {name: evaluate(params) for name, evaluate in self._evaluators.items()}
+
+
+def _not_about_unused_spectra(record: logging.LogRecord) -> bool:
+    """Cobaya calls the spectra unused just before `AETLikelihood` finds and requests them."""
+    if "do not appear to be actually used" not in str(record.msg) or not record.args:
+        return True
+    unused: Any = next(iter(record.args))
+    return not all(isinstance(theory, SpectrumTheory) for theory in unused)
+
+
+logging.getLogger("model").addFilter(_not_about_unused_spectra)

@@ -1,0 +1,1 @@
+"""The Dataset and the ways to make one."""

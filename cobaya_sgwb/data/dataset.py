@@ -1,0 +1,187 @@
+"""The Dataset, which is all that inference sees, and its HDF5 file."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any, Self
+
+import h5py
+import numpy as np
+
+from cobaya_sgwb import __version__
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import InputError, format_hz
+from cobaya_sgwb.base.files import PathLike, atomic, existing_file, refuse_to_replace
+from cobaya_sgwb.instrument.lisa import channel_names
+from cobaya_sgwb.instrument.noise import NoiseModel, total_noise
+from cobaya_sgwb.instrument.sensitivity import Sensitivity
+
+FORMAT_NAME = "cobaya_sgwb.dataset"
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One channel's compressed spectrum. Its mean is h²Ω_GW + A² acceleration + P² metrology."""
+
+    f: Array
+    """Hz, ascending."""
+    omega: Array
+    """Measured power as h²Ω."""
+    modes: Array
+    """Effective number of independent Fourier modes in each point."""
+    acceleration: Array
+    metrology: Array
+
+    def noise(self, A: float, P: float) -> Array:
+        return total_noise(self.acceleration, self.metrology, A, P)
+
+    def within(self, low: float, high: float) -> Self:
+        keep = (self.f >= low) & (self.f <= high)
+        return type(self)(**{name: values[keep] for name, values in vars(self).items()})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
+    """Compressed spectra, with everything that is needed to fit them."""
+
+    channels: Mapping[str, Channel]
+    band: tuple[float, float]
+    """Hz."""
+    noise: NoiseModel
+    """The nominal noise: it set the weights, and it centres the priors on A and P."""
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+    """How the data were made, as plain values."""
+    injected: Mapping[str, Array] = field(default_factory=dict)
+    """For a mock: a table with the columns f, signal, and one for each foreground."""
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{name}: {len(c.f)} points" for name, c in self.channels.items())
+        return f"<Dataset from {format_hz(self.band[0])} to {format_hz(self.band[1])}; {sizes}>"
+
+    def select(
+        self, channels: str | None = None, fmin: float | None = None, fmax: float | None = None
+    ) -> "Dataset":
+        """A part of the data: `channels` such as "AE", between two frequencies in Hz."""
+        names = tuple(self.channels) if channels is None else channel_names(channels)
+        if missing := [name for name in names if name not in self.channels]:
+            raise InputError(
+                f"the data have no channel {missing[0]}. They hold {', '.join(self.channels)}."
+            )
+        low, high = max(fmin or 0, self.band[0]), min(fmax or np.inf, self.band[1])
+        kept = {name: self.channels[name].within(low, high) for name in names}
+        if min(len(channel.f) for channel in kept.values()) < 3:
+            raise InputError(
+                f"almost no data lie between {low:g} and {high:g} Hz. "
+                f"Choose fmin and fmax within {self.band[0]:g} to {self.band[1]:g} Hz."
+            )
+        return Dataset(kept, (low, high), self.noise, self.provenance, self.injected, self.warnings)
+
+    def injected_signal(self, f: Array) -> Array:
+        """A mock's signal, interpolated from the stored table."""
+        log_omega = np.log(np.maximum(self.injected["signal"], 1e-300))
+        omega = np.exp(np.interp(np.log(f), np.log(self.injected["f"]), log_omega))
+        return np.where(omega > 1e-290, omega, 0.0)
+
+    def sensitivity(self, channels: str | None = None) -> Sensitivity:
+        """What sets the SNR in these data, at the nominal noise."""
+        chosen = self.select(channels).channels.values()
+        return Sensitivity(
+            np.concatenate([c.f for c in chosen]),
+            np.concatenate([c.modes / c.noise(self.noise.A, self.noise.P) ** 2 for c in chosen]),
+        )
+
+    def save(self, path: PathLike, *, force: bool = False) -> None:
+        """Write an HDF5 file. An existing one is replaced only with `force`."""
+        refuse_to_replace(Path(path), force=force)
+        with atomic(path) as scratch:
+            scratch.write_bytes(self._as_hdf5())
+
+    def _as_hdf5(self) -> bytes:
+        # Built in memory: the HDF5 library can crash when a disk fills up under it.
+        with h5py.File(f"dataset-{id(self)}", "w", driver="core", backing_store=False) as file:
+            file.attrs.update(
+                format=FORMAT_NAME,
+                format_version=FORMAT_VERSION,
+                package_version=__version__,
+                band_hz=self.band,
+                channels=json.dumps(list(self.channels)),
+                noise=json.dumps(asdict(self.noise)),
+                provenance=json.dumps(self.provenance),
+                warnings=json.dumps(self.warnings),
+            )
+            groups = {name: vars(channel) for name, channel in self.channels.items()}
+            for group, arrays in (groups | {"injected": dict(self.injected)}).items():
+                file.create_group(group, track_order=True)
+                for name, values in arrays.items():
+                    file[group].create_dataset(name, data=values, fletcher32=True)
+            file.flush()
+            return bytes(file.id.get_file_image())
+
+
+def open_hdf5(path: PathLike) -> h5py.File:
+    path = existing_file(path)
+    if not h5py.is_hdf5(path):
+        raise InputError(f"{path} is not an HDF5 file. Make one with 'cobaya-sgwb compress'.")
+    try:
+        # Without locks, so that many ranks can read it on any cluster file system.
+        return h5py.File(path, "r", locking=False)
+    except PermissionError:
+        raise
+    except OSError as error:
+        if "locking flag" in str(error):
+            return h5py.File(path, "r")
+        raise InputError(f"{path} is truncated or damaged. Copy or make it again.") from None
+
+
+def is_dataset_file(path: PathLike) -> bool:
+    if not h5py.is_hdf5(existing_file(path)):
+        return False
+    with open_hdf5(path) as file:
+        return str(file.attrs.get("format")) == FORMAT_NAME
+
+
+def load(path: PathLike) -> Dataset:
+    """Read a file written by `Dataset.save`."""
+    with open_hdf5(path) as file:
+        try:
+            return _read(file, path)
+        except InputError:
+            raise
+        except (KeyError, OSError, TypeError, ValueError, RuntimeError):
+            raise InputError(f"{path} is incomplete or damaged. Copy or make it again.") from None
+
+
+def _read(file: h5py.File, path: PathLike) -> Dataset:
+    attrs = file.attrs
+    if str(attrs.get("format")) != FORMAT_NAME:
+        raise InputError(
+            f"{path} is not a cobaya_sgwb data set (it holds: {', '.join(file) or 'nothing'}). "
+            "Convert it with 'cobaya-sgwb compress'."
+        )
+    if attrs["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {attrs['format_version']}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade cobaya_sgwb."
+        )
+    channels = {}
+    for name in json.loads(attrs["channels"]):
+        columns = np.array([file[name][column.name][()] for column in fields(Channel)], dtype=float)
+        channels[name] = Channel(*columns)
+        positive = np.all(columns[:3] > 0) and np.all(columns >= 0) and np.isfinite(columns).all()
+        if not positive or np.any(np.diff(channels[name].f) <= 0):
+            raise InputError(
+                f"{path}: channel {name} has NaN or negative values, or frequencies out of order. "
+                "Make the file again."
+            )
+    low, high = attrs["band_hz"]
+    return Dataset(
+        channels,
+        (float(low), float(high)),
+        NoiseModel(**json.loads(attrs["noise"])),
+        json.loads(attrs["provenance"]),
+        {name: values[()] for name, values in file["injected"].items()},
+        tuple(json.loads(attrs["warnings"])),
+    )

@@ -1,0 +1,108 @@
+"""Mock data in the frequency domain."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from cobaya_sgwb.base.arrays import Array, OmegaFunction, log_grid
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.data.compression import (
+    MAX_FREQUENCIES,
+    POINTS_PER_DECADE,
+    Weights,
+    channel_from,
+    group_edges,
+    instrument_record,
+)
+from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.instrument.constants import DAY, F_MAX, F_MIN, N_SEGMENTS, SEGMENT_DAYS
+from cobaya_sgwb.instrument.lisa import LISA, channel_names
+from cobaya_sgwb.instrument.noise import total_noise
+from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
+from cobaya_sgwb.spectra.catalogue import spectrum
+
+
+def simulate(
+    omega: OmegaFunction | str | None = None,
+    seed: int | None = None,
+    *,
+    asimov: bool = False,
+    lisa: LISA | None = None,
+    A: float | None = None,
+    P: float | None = None,
+    channels: str = "AET",
+    n_segments: int = N_SEGMENTS,
+    segment_days: float = SEGMENT_DAYS,
+    fmin: float = F_MIN,
+    fmax: float = F_MAX,
+    points_per_decade: float = POINTS_PER_DECADE,
+) -> Dataset:
+    """Inject `omega` (f in Hz -> h²Ω, a model's name, or None for noise alone) and compress.
+
+    Without a `seed` a fresh one is drawn and recorded. `asimov` data are the mean itself, without
+    scatter. `A` and `P` inject other noise amplitudes than the nominal ones of `lisa`.
+    """
+    lisa = lisa or LISA()
+    signal = omega if callable(omega) else spectrum(omega)
+    A, P = lisa.noise.A if A is None else A, lisa.noise.P if P is None else P
+    if not (n_segments >= 1 and segment_days > 0 and A > 0 and P > 0):
+        raise InputError("n_segments must be 1 or more, and segment_days, A and P above 0.")
+    if seed is None and not asimov:
+        seed = int(np.random.default_rng().integers(2**32))
+    if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
+        raise InputError(f"the seed is {seed!r}. Give a whole number, 0 or more.")
+    band, names = (float(fmin), float(fmax)), channel_names(channels)
+    f, plans = _plan(lisa, names, band, segment_days, n_segments, points_per_decade)
+    background = evaluate_spectrum(signal, f)
+    rng = np.random.default_rng(seed)
+    compressed = {}
+    for name, (templates, weights) in plans.items():
+        power = background + total_noise(*templates, A, P)
+        if not asimov:
+            # Signal and noise add as amplitudes, so the mean over segments is one Gamma draw.
+            power *= rng.standard_gamma(n_segments, len(f)) / n_segments
+        compressed[name] = channel_from(weights.sums(power), lisa.noise)
+    provenance: dict[str, Any] = {
+        "origin": "asimov" if asimov else "simulation",
+        "seed": None if seed is None else int(seed),
+        "signal": getattr(signal, "definition", None),
+        "injected_noise": {"A": float(A), "P": float(P)},
+        "instrument": instrument_record(lisa),
+        "n_segments": float(n_segments),
+        "segment_days": float(segment_days),
+        "points_per_decade": float(points_per_decade),
+    }
+    grid = log_grid(*band, per_decade=400)
+    injected = {"f": grid, "signal": np.array(evaluate_spectrum(signal, grid))}
+    return Dataset(compressed, band, lisa.noise, provenance, injected)
+
+
+@lru_cache(maxsize=2)
+def _plan(
+    lisa: LISA,
+    names: tuple[str, ...],
+    band: tuple[float, float],
+    segment_days: float,
+    n_segments: int,
+    points_per_decade: float,
+) -> tuple[Array, dict[str, tuple[tuple[Array, Array], Weights]]]:
+    """Frequencies, noise templates and weights: all that does not depend on signal or seed."""
+    edges, duration = group_edges(band, points_per_decade), segment_days * DAY
+    count = (band[1] - band[0]) * duration
+    if not 10 <= count <= MAX_FREQUENCIES:
+        raise InputError(
+            f"segments of {segment_days:g} days have {count:.3g} frequencies in the band, outside "
+            f"the limits of 10 to {MAX_FREQUENCIES:.0e}. Change segment_days or fmax."
+        )
+    f = np.arange(np.ceil(band[0] * duration), np.floor(band[1] * duration) + 1) / duration
+    f = np.clip(f, *band)
+    f.flags.writeable = False
+    plans: dict[str, tuple[tuple[Array, Array], Weights]] = {}
+    for name in names:
+        if name == "EE" and "AA" in plans:
+            plans[name] = plans["AA"]
+        else:
+            templates = lisa.noise_templates(f, name)
+            plans[name] = templates, Weights(f, edges, templates, n_segments, lisa.noise)
+    return f, plans

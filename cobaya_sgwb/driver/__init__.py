@@ -1,0 +1,1 @@
+"""Settings, pipeline steps, Cobaya input files and the command line."""

@@ -1,0 +1,136 @@
+"""Read a folder's chains with GetDist, and add what they say to its results."""
+
+import contextlib
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import getdist
+import numpy as np
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.settings import parse_yaml
+from cobaya_sgwb.driver import figures, folder
+from cobaya_sgwb.inference.bands import TABLE_COLUMNS, TABLE_QUANTILES, weighted_quantiles
+from cobaya_sgwb.inference.binned import binned_quantiles
+from cobaya_sgwb.inference.one_bin import BinDraws
+from cobaya_sgwb.plots.triangle import plot_triangle
+from cobaya_sgwb.spectra.binned import bin_parameters
+from cobaya_sgwb.spectra.catalogue import spectrum
+
+BURN_IN = 0.3
+MAX_DRAWS = 20_000
+MAX_TRIANGLE = 8
+_CHAIN_WARNING = "Chain: "
+
+
+def samplers_in(output: Path) -> list[str]:
+    chains = output / folder.CHAINS
+    return [name for name in figures.SAMPLER_LABELS if (chains / f"{name}.1.txt").is_file()]
+
+
+def add_chains(output: Path, suffix: str, preferred: str | None = None) -> dict[str, Any]:
+    """Write bands, a triangle plot and an entry in the summary for the folder's chains."""
+    summary = folder.read_json(output / folder.SUMMARY)
+    present = samplers_in(output)
+    if preferred and preferred not in present:
+        raise InputError(
+            f"{output} has no {preferred} chain. Run 'cobaya-run {output / preferred}.yaml' first."
+        )
+    chains = {name: _load(output / folder.CHAINS / name, summary) for name in present}
+    warnings = [text for text in summary["warnings"] if not text.startswith(_CHAIN_WARNING)]
+    summary["chains"] = {}
+    f = figures.read_bands(output / "bands.csv")[0]
+    for name, samples in chains.items():
+        entry = _describe(output / folder.CHAINS / name, samples)
+        summary["chains"][name] = entry
+        if "log_evidence" in entry:
+            summary["log_evidence"] = entry["log_evidence"] | {"sampler": name}
+        if not entry["converged"]:
+            warnings.append(
+                f"{_CHAIN_WARNING}{name} has not converged, so its errors are not final. "
+                f"Continue it with 'cobaya-run {name}.yaml --resume'."
+            )
+        table = np.vstack([f, _quantiles(samples, summary, f)])
+        folder.write_csv(output / f"{name}_bands.csv", TABLE_COLUMNS, table)
+    summary["warnings"] = warnings
+    folder.write_json(output / folder.SUMMARY, summary)
+
+    labelled = {figures.SAMPLER_LABELS[name]: samples for name, samples in chains.items()}
+    truth = summary["data"].get("injected_noise", {})
+    plot_triangle(output / f"triangle.{suffix}", labelled, _triangle_names(summary), truth)
+    figures.draw(output, suffix, preferred or present[0])
+    return summary
+
+
+def _load(root: Path, summary: Mapping[str, Any]) -> Any:
+    # Nested samples have no burn-in. GetDist's cache is a pickle, so it is never read.
+    settings = {"ignore_rows": BURN_IN if root.name == "mcmc" else 0}
+    try:
+        with contextlib.redirect_stdout(io.StringIO()):
+            samples = getdist.loadMCSamples(str(root), settings=settings, no_cache=True)
+        too_short = samples.numrows < 50
+    except (OSError, ValueError, IndexError, getdist.chains.WeightedSampleError):
+        too_short = True
+    if too_short:
+        raise InputError(
+            f"the chain {root} is too short or cut off. Let it run, or continue it with --resume."
+        )
+    if missing := set(summary["parameters"]) - set(samples.getParamNames().list()):
+        raise InputError(
+            f"the chain {root} lacks {', '.join(sorted(missing))}, so it is not of these results. "
+            "Move it away, and sample again."
+        )
+    return samples
+
+
+def _describe(root: Path, samples: Any) -> dict[str, Any]:
+    names = [n for n in samples.getParamNames().list() if not n.startswith(("chi2", "minuslog"))]
+    entry: dict[str, Any] = {
+        "parameters": {n: {"value": samples.mean(n), "sigma": samples.std(n)} for n in names},
+        "rows": samples.numrows,
+    }
+    if root.name == "mcmc":
+        state = _read_yaml(root.with_suffix(".checkpoint")).get("sampler", {}).get("mcmc", {})
+        return entry | {"converged": bool(state.get("converged")), "r_minus_1": state.get("Rminus1_last")}
+    evidence = _read_yaml(root.with_suffix(".logZ"))
+    if "logZ" in evidence:
+        entry["log_evidence"] = {"value": evidence["logZ"], "sigma": evidence["logZstd"]}
+    return entry | {"converged": evidence.get("converged", "logZ" in evidence)}
+
+
+def _read_yaml(path: Path) -> dict[str, Any]:
+    return (parse_yaml(path.read_text("utf-8"), path) if path.is_file() else None) or {}
+
+
+def _resampled(weights: Array, size: int) -> Array:
+    """Rows that stand for the weighted samples with equal weights."""
+    cumulative = np.cumsum(weights)
+    return np.searchsorted(cumulative, cumulative[-1] * (np.arange(size) + 0.5) / size)
+
+
+def _quantiles(samples: Any, summary: Mapping[str, Any], f: Array) -> Array:
+    quantiles = np.array(TABLE_QUANTILES)
+    if summary["kind"] == "fit":
+        model, rows = spectrum(summary["signal"]), _resampled(samples.weights, 4000)
+        columns = {p.name: samples[p.name][rows] for p in model.free}
+        spectra = [model(f, **{n: c[i] for n, c in columns.items()}) for i in range(len(rows))]
+        return weighted_quantiles(np.transpose(spectra), None, quantiles)
+    rows = _resampled(samples.weights, MAX_DRAWS)
+    draws = []
+    for number, entry in enumerate(summary["bins"], 1):
+        log10_omega, tilt = (samples[p.name][rows] for p in bin_parameters(number))
+        draws.append(BinDraws(log10_omega, tilt, None, entry["detected"]))
+    return binned_quantiles(np.array(summary["edges_hz"]), draws, f, quantiles)
+
+
+def _triangle_names(summary: Mapping[str, Any]) -> list[str]:
+    """Everything, or else the noise and the best-measured bins. GetDist is slow on many panels."""
+    names = list(summary["parameters"])
+    if len(names) <= MAX_TRIANGLE or "bins" not in summary:
+        return names
+    bins = summary["bins"]
+    loudest = sorted(np.argsort([-entry["delta_chi2"] for entry in bins])[:3])
+    return [p.name for i in loudest for p in bin_parameters(i + 1)] + names[2 * len(bins) :]

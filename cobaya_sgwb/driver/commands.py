@@ -1,0 +1,100 @@
+"""What each command does, once its arguments are read."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.files import refuse_to_replace
+from cobaya_sgwb.base.tables import read_table
+from cobaya_sgwb.data.dataset import Dataset, load
+from cobaya_sgwb.data.psd import compress_table
+from cobaya_sgwb.driver import figures, folder, pipeline, report
+from cobaya_sgwb.driver.settings import Settings
+
+
+def show(lines: Iterable[str], warnings: Iterable[str] = ()) -> None:
+    for line in lines:
+        click.echo(line)
+    for warning in warnings:
+        click.secho(f"Warning: {warning}", fg="yellow", err=True)
+
+
+def run(settings: Settings, output: Path, *, force: bool) -> None:
+    folder.check_free(output, force=force)
+    summary = pipeline.reconstruct_into(output, settings.simulate(), settings, _record(settings))
+    _finish(summary, output)
+
+
+def simulate(settings: Settings, output: Path, *, force: bool) -> None:
+    refuse_to_replace(output, force=force)
+    _save(settings.simulate(), output, force)
+
+
+def compress(
+    source: Path,
+    settings: Settings,
+    output: Path,
+    *,
+    segments: float | None,
+    frequency_unit: str | None,
+    masks: list[tuple[float, ...]],
+    force: bool,
+) -> None:
+    refuse_to_replace(output, force=force)
+    if output.exists() and source.exists() and output.samefile(source):
+        raise InputError(f"{output} is the input. Give the output another name.")
+    data = compress_table(
+        read_table(source),
+        segments,
+        frequency_unit=frequency_unit,
+        lisa=settings.lisa(),
+        masks=masks,
+        **settings.data.model_dump(include={"fmin", "fmax", "points_per_decade"}),
+    )
+    _save(data, output, force)
+
+
+def reconstruct(source: Path, settings: Settings, output: Path, *, force: bool) -> None:
+    data = load(source)
+    folder.check_free(output, force=force, source=source)
+    recorded = {"input": source, **settings.model_dump(include={"analysis"})}
+    _finish(pipeline.reconstruct_into(output, data, settings, recorded), output)
+
+
+def fit(source: Path, settings: Settings, output: Path, *, force: bool) -> None:
+    if settings.signal is None:
+        raise InputError("there is no model to fit. Name one, as in --signal power_law.")
+    data = load(source)
+    folder.check_free(output, force=force, source=source)
+    recorded = {"input": source, **settings.model_dump(include={"signal", "analysis"})}
+    _finish(pipeline.fit_into(output, data, settings, recorded), output)
+
+
+def plot(output: Path, suffix: str, sampler: str | None) -> None:
+    from cobaya_sgwb.driver import chains  # GetDist takes a second to import
+
+    summary = folder.read_json(output / folder.SUMMARY)
+    if sampler or chains.samplers_in(output):
+        summary = chains.add_chains(output, suffix, sampler)
+        show(report.describe_chains(summary), summary["warnings"])
+    else:
+        figures.draw(output, suffix)
+    show([f"Figures are in {output}"])
+
+
+def _record(settings: Settings) -> dict[str, Any]:
+    """Every setting with its default filled in. `run` takes the result back as input."""
+    return settings.model_dump() | {"noise": vars(settings.noise.build())}
+
+
+def _save(data: Dataset, output: Path, force: bool) -> None:
+    data.save(output, force=force)
+    show([f"Wrote {output}: {repr(data).strip('<>')}"], data.warnings)
+
+
+def _finish(summary: Mapping[str, Any], output: Path) -> None:
+    closing = f"\nResults are in {output}. To sample the posterior: cobaya-run {output}/mcmc.yaml"
+    show([*report.describe(summary), closing], summary["warnings"])

@@ -1,0 +1,84 @@
+"""Store what the figures need, and draw them from a folder."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cobaya_sgwb.base.arrays import Array, log_grid
+from cobaya_sgwb.base.errors import InputError, format_hz
+from cobaya_sgwb.base.tables import read_table
+from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.driver import folder
+from cobaya_sgwb.inference.bands import TABLE_COLUMNS
+from cobaya_sgwb.inference.binned import BinnedResult
+from cobaya_sgwb.inference.results import Result
+from cobaya_sgwb.plots import style
+from cobaya_sgwb.plots.contours import plot_contours
+from cobaya_sgwb.plots.spectrum import Band, Curves, plot_spectrum
+
+SAMPLER_LABELS = {"mcmc": "MCMC", "polychord": "PolyChord"}
+
+# Δχ² that holds 68% and 95% of a two-dimensional Gaussian.
+_CONTOUR_LEVELS = {"68": -2 * np.log(0.32), "95": -2 * np.log(0.05)}
+
+
+def curves_of(data: Dataset, A: float, P: float) -> dict[str, Any]:
+    """The fields of `Curves` that the data alone give."""
+    f = log_grid(*data.band, per_decade=50)
+    noise = {
+        name: [channel.f[::4], channel.noise(A, P)[::4]]
+        for name, channel in data.channels.items()
+        if name != "EE" or "AA" not in data.channels
+    }
+    curves: dict[str, Any] = {
+        "noise": noise,
+        "power_law_sensitivity": [f, data.sensitivity().power_law_curve(f)],
+    }
+    if data.injected:
+        curves["injected"] = [data.injected["f"], data.injected["signal"]]
+    return curves
+
+
+def figure_data(result: Result) -> dict[str, Any]:
+    curves = curves_of(result.data, result.parameters["A"].value, result.parameters["P"].value)
+    bins = result.bins if isinstance(result, BinnedResult) else []
+    contours = [
+        {
+            "number": number,
+            "title": f"{format_hz(fit.low)} to {format_hz(fit.high)}",
+            "maximum": fit.maximum.position[:2],
+            **{name: fit.contour(level).round(7) for name, level in _CONTOUR_LEVELS.items()},
+        }
+        for number, fit in enumerate(bins, 1)
+        if fit.detected
+    ]
+    return {"curves": curves, "contours": contours}
+
+
+def draw(output: Path, suffix: str = "png", sampler: str | None = None) -> None:
+    """Draw a folder's figures, with the bands of `sampler` in place of the fast ones."""
+    summary = folder.read_json(output / folder.SUMMARY)
+    stored = folder.read_json(output / folder.FIGURE_DATA)
+    plot_spectrum(
+        output / f"reconstruction.{suffix}",
+        Curves(**stored["curves"]),
+        _bands(output, summary, sampler),
+    )
+    if stored["contours"]:
+        plot_contours(output / f"contours.{suffix}", stored["contours"])
+
+
+def _bands(output: Path, summary: Mapping[str, Any], sampler: str | None) -> list[Band]:
+    label = "Bins" if summary["kind"] == "reconstruction" else "Fit"
+    table = read_bands(output / (f"{sampler}_bands.csv" if sampler else "bands.csv"))
+    label += f" ({SAMPLER_LABELS[sampler]})" if sampler else ""
+    return [Band(label, table, style.ORANGE, summary.get("edges_hz", ()))]
+
+
+def read_bands(path: Path) -> Array:
+    table = read_table(path)
+    if tuple(column.name for column in table.columns) != TABLE_COLUMNS:
+        raise InputError(f"{path} has {table.describe()}. Make the results again.")
+    return np.array([column.numbers() for column in table.columns])

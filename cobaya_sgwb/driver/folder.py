@@ -1,0 +1,138 @@
+"""The output folder: files appear together or not at all, and nothing is replaced unasked."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from fnmatch import fnmatch
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cobaya_sgwb import __version__
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.files import atomic, write_text
+
+FORMAT_VERSION = 1
+SUMMARY = "summary.json"
+FIGURE_DATA = "figure_data.json"
+DATA = "data.h5"
+CHAINS = "chains"
+
+# What a command may leave. Anything else in the folder is the user's, and is never touched.
+_OURS = (
+    SUMMARY,
+    FIGURE_DATA,
+    CHAINS,
+    "bands.csv",
+    "mcmc.yaml",
+    "polychord.yaml",
+    "proposal.covmat",
+    "mcmc_bands.csv",
+    "polychord_bands.csv",
+    *(f"{name}.p[nd][gf]" for name in ("reconstruction", "contours", "triangle")),
+)
+_READY = ".ready"
+
+
+def check_free(folder: Path, *, force: bool, source: Path | None = None) -> None:
+    """Refuse a folder that holds results. `source` is an input, which may live there."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give a folder for the results.")
+    finish_interrupted(folder)
+    present = [path.name for path in _results_in(folder)]
+    if (folder / DATA).exists() and not (source and source.samefile(folder / DATA)):
+        present.append(DATA)
+    if present and not force:
+        raise InputError(
+            f"{folder} already holds results ({', '.join(present[:3])}). "
+            "Choose another folder, or pass --force to replace them."
+        )
+
+
+@contextmanager
+def staged(folder: Path) -> Iterator[Path]:
+    """Yield a scratch folder whose files take the place of `folder`'s results at the end.
+
+    One rename marks them complete. If the process dies after it, the next command finishes the
+    job; if before, the earlier results are untouched.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
+    try:
+        (scratch / "new").mkdir()
+        yield scratch / "new"
+        scratch.rename(folder / _READY)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+    finish_interrupted(folder)
+
+
+def finish_interrupted(folder: Path) -> None:
+    """Move a complete set of staged files into place, the summary last."""
+    ready = folder / _READY
+    if (ready / "new").is_dir():
+        (folder / SUMMARY).unlink(missing_ok=True)
+        for path in _results_in(folder):
+            if path.name == CHAINS:
+                # They cost hours, so even --force only sets them aside.
+                spare = (folder / f"{CHAINS}.old{n}" for n in count(1))
+                path.rename(next(name for name in spare if not name.exists()))
+            else:
+                path.unlink()
+        (ready / "new").rename(ready / "moving")
+    if (ready / "moving").is_dir():
+        for path in sorted((ready / "moving").iterdir(), key=lambda path: path.name == SUMMARY):
+            path.replace(folder / path.name)
+    shutil.rmtree(ready, ignore_errors=True)
+
+
+def _results_in(folder: Path) -> list[Path]:
+    paths = sorted(folder.iterdir()) if folder.is_dir() else []
+    return [path for path in paths if any(fnmatch(path.name, pattern) for pattern in _OURS)]
+
+
+def write_json(path: Path, content: Mapping[str, Any], *, indent: int | None = 2) -> None:
+    stamped = {"format_version": FORMAT_VERSION, "package_version": __version__, **content}
+    write_text(path, json.dumps(plain(stamped), indent=indent, ensure_ascii=False) + "\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    finish_interrupted(path.parent)
+    if not path.is_file():
+        raise InputError(
+            f"{path} does not exist. Give a folder that run, reconstruct or fit has written."
+        )
+    try:
+        content = json.loads(path.read_text(encoding="utf-8-sig"))
+        version = int(content["format_version"])
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is truncated or not ours. Make the results again.") from None
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade cobaya_sgwb."
+        )
+    return content
+
+
+def write_csv(path: Path, names: Sequence[str], columns: Array) -> None:
+    with atomic(path) as scratch:
+        np.savetxt(scratch, np.transpose(columns), "%.8g", ",", header=",".join(names), comments="")
+
+
+def plain(value: Any) -> Any:
+    """`value` in built-in types that JSON and YAML write faithfully. NaN becomes None."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if np.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)

@@ -1,0 +1,88 @@
+"""The settings of a run: from a YAML file or a named example, with overrides."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from cobaya_sgwb.base.errors import InputError, unknown
+from cobaya_sgwb.base.files import read_text
+from cobaya_sgwb.base.settings import Number, Section, Whole, parse_yaml
+from cobaya_sgwb.data.mock import Frequency, MockSettings
+from cobaya_sgwb.inference.binned import INITIAL_BINS
+from cobaya_sgwb.inference.likelihood import Form
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, str):
+        return value.split(",")
+    return value if value is None or isinstance(value, list | tuple) else [value]
+
+
+Listed = BeforeValidator(_listed)
+
+
+class AnalysisSettings(Section):
+    likelihood: Form = "whittle"
+    channels: Literal["AET", "AE", "A", "E", "X"] | None = None
+    fmin: Frequency | None = None
+    fmax: Frequency | None = None
+    initial_bins: Annotated[tuple[Whole, ...], Listed] = INITIAL_BINS
+    spacing: Literal["log", "equal_snr"] = "log"
+    edges: Annotated[tuple[Number, ...] | None, Listed] = None
+    merge: bool = True
+
+
+class Settings(MockSettings):
+    analysis: AnalysisSettings = Field(default_factory=AnalysisSettings)
+
+
+def examples() -> dict[str, Path]:
+    """The paper's cases. A clone has them in yaml_inputs/, and a wheel carries a copy."""
+    package = Path(__file__).parents[1]
+    folder = package / "examples"
+    if not folder.is_dir():
+        folder = package.parent / "yaml_inputs" / "paper"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def read_settings(
+    source: str | None, assignments: Sequence[str] = (), flags: Mapping[str, Any] | None = None
+) -> Settings:
+    """Read a file or an example, then apply "name=value" `assignments`, then `flags`."""
+    values = {} if source is None else _read_file(source)
+    for assignment in assignments:
+        name, equals, text = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set {assignment} has no value. Write it as in data.seed=2.")
+        _assign(values, name.strip(), parse_yaml(text, f"--set {name}"))
+    for name, value in (flags or {}).items():
+        if value is not None:
+            _assign(values, name, value)
+    return Settings.parse(values)
+
+
+def _read_file(source: str) -> dict[str, Any]:
+    path = Path(source)
+    if not path.is_file() and not path.suffix and len(path.parts) == 1:
+        if source not in examples():
+            raise unknown("example", source, examples())
+        path = examples()[source]
+    values = parse_yaml(read_text(path), path)
+    if not isinstance(values, dict):
+        raise InputError(f"{path} holds no settings. Start it with a line like 'signal: bump'.")
+    if "sampler" in values or "theory" in values:
+        raise InputError(f"{path} is an input for Cobaya. Run it with 'cobaya-run {path}'.")
+    return values
+
+
+def _assign(values: dict[str, Any], name: str, value: Any) -> None:
+    *sections, key = name.split(".")
+    for section in sections:
+        inner = values.get(section)
+        if not isinstance(inner, dict):
+            # `signal: bump` is short for `signal: {model: bump}`.
+            values[section] = {} if inner is None else {"model": inner}
+        values = values[section]
+    values[key] = value

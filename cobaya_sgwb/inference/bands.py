@@ -1,0 +1,34 @@
+"""Bands and upper limits from weighted draws of a spectrum."""
+
+import numpy as np
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import InputError
+
+TABLE_QUANTILES = (0.5, 0.16, 0.84, 0.025, 0.975)
+TABLE_COLUMNS = ("f_hz", "median", "lower_68", "upper_68", "lower_95", "upper_95")
+
+
+def band_ends(level: float) -> tuple[float, float]:
+    if not 0 < level < 1:
+        raise InputError(f"the level is {level}. Give a probability, as in 0.95.")
+    return (1 - level) / 2, (1 + level) / 2
+
+
+def weighted_quantiles(draws: Array, weights: Array | None, quantiles: Array) -> Array:
+    """(quantile, f) from `draws` (f, draw). `weights` is (draw,), (f, draw), or None if equal."""
+    if weights is None:
+        return np.quantile(draws, quantiles, axis=1)
+    result = np.empty((len(quantiles), len(draws)))
+    for row, (values, weight) in enumerate(
+        zip(draws, np.broadcast_to(weights, draws.shape), strict=True)
+    ):
+        order = np.argsort(values)
+        cumulative = np.cumsum(weight[order]) - weight[order] / 2
+        result[:, row] = np.interp(quantiles * weight.sum(), cumulative, values[order])
+    return result
+
+
+def as_limit(values: Array, quantiles: Array, undetected: Array | bool) -> Array:
+    """Zero the median and the lower ends (quantile, f) where there is only an upper limit."""
+    return np.where((quantiles <= 0.5)[:, None] & undetected, 0.0, values)

@@ -1,0 +1,137 @@
+"""`fit`: the maximum of a model's posterior, with Fisher errors."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import warn_all
+from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.coordinates import Coordinates
+from cobaya_sgwb.inference.nuisance import Nuisance
+from cobaya_sgwb.inference.optimize import Maximum
+from cobaya_sgwb.inference.points import Points
+from cobaya_sgwb.inference.posterior import Posterior
+from cobaya_sgwb.inference.results import Gaussian, Result
+from cobaya_sgwb.inference.search import find_peaks
+from cobaya_sgwb.spectra.catalogue import spectrum
+from cobaya_sgwb.spectra.model import Model
+
+WEAK_SIGNAL = 50.0
+"""Δχ² over noise alone below which a posterior is too far from Gaussian for Fisher errors."""
+
+
+@dataclass(eq=False, kw_only=True, repr=False)
+class FitResult(Result):
+    coordinates: Coordinates
+    posterior: Posterior
+    maximum: Maximum
+    delta_chi2: float
+    """The improvement over noise and foregrounds alone."""
+
+    @property
+    def model(self) -> Model:
+        return self.coordinates.model
+
+    @property
+    def aic(self) -> float:
+        return -2 * self.maximum.value + 2 * len(self.maximum.position)
+
+    def best_fit(self, f: Array) -> Array:
+        return self.coordinates.omega(f, self.maximum.position[: self.posterior.n_signal])
+
+    def _quantiles(self, f: Array, quantiles: Array) -> Array:
+        """The Fisher errors, carried linearly to ln h²Ω."""
+        size = self.posterior.n_signal
+        omega, jacobian = self.coordinates.with_derivatives(f, self.maximum.position[:size])
+        jacobian = np.divide(jacobian, omega, out=np.zeros_like(jacobian), where=omega > 1e-200)
+        covariance = self.posterior.covariance(self.maximum)[:size, :size]
+        sigma = np.sqrt(np.sum(jacobian * (covariance @ jacobian), axis=0).clip(0, 1e3))
+        return omega * np.exp(ndtri(quantiles)[:, None] * sigma)
+
+    def summary(self) -> dict[str, Any]:
+        return super().summary() | {
+            "signal": self.model.definition,
+            "aic": self.aic,
+            "delta_chi2": self.delta_chi2,
+        }
+
+
+def fit(data: Dataset, signal: Any = "power_law", *, likelihood: str = "whittle") -> FitResult:
+    """Fit a model and the noise to all channels.
+
+    `signal` is a Model, or anything that `spectrum` takes. No starting point is needed.
+    """
+    result = fit_model(data, spectrum(signal), Nuisance.of(data.noise), likelihood)
+    warn_all(result.warnings)
+    return result
+
+
+def fit_model(data: Dataset, model: Model, nuisance: Nuisance, form: str) -> FitResult:
+    points, coordinates = Points.of(data), Coordinates(model)
+    posterior = Posterior(points, nuisance, coordinates.signal(points.f), form)
+    peaks = find_peaks(points, nuisance, coordinates)
+    # Coarse data can rank two close peaks wrongly, so the runner-up is climbed too.
+    maximum = max((posterior.maximum(peak.position) for peak in peaks[:2]), key=lambda m: m.value)
+    without = Posterior(points, nuisance, form=form).maximum()
+    delta_chi2 = max(0.0, 2 * (maximum.value - without.value))
+    joint = as_parameters(coordinates, posterior, maximum)
+    warnings = fisher_warnings(coordinates, posterior, maximum, delta_chi2)
+    if not maximum.converged:
+        warnings.append("The fit did not converge. Fix some parameters, or sample mcmc.yaml.")
+    return FitResult(
+        data=data,
+        nuisance=nuisance,
+        likelihood=form,
+        parameters=joint.estimates(),
+        joint=joint,
+        frequency_range=data.band,
+        warnings=warnings,
+        coordinates=coordinates,
+        posterior=posterior,
+        maximum=maximum,
+        delta_chi2=delta_chi2,
+    )
+
+
+def as_parameters(coordinates: Coordinates, posterior: Posterior, maximum: Maximum) -> Gaussian:
+    """The maximum and its Fisher covariance, taken from coordinates back to parameters."""
+    signal, rest = np.split(maximum.position, [posterior.n_signal])
+    stretch = np.concatenate([coordinates.stretch(signal), np.ones(len(rest))])
+    return Gaussian(
+        [*coordinates.names, *posterior.nuisance.names],
+        np.concatenate([coordinates.values(signal), rest]),
+        posterior.covariance(maximum) * stretch * stretch[:, None],
+    )
+
+
+def fisher_warnings(
+    coordinates: Coordinates, posterior: Posterior, maximum: Maximum, delta_chi2: float
+) -> list[str]:
+    """Reasons why Fisher errors may not describe this posterior."""
+    if not coordinates.names:
+        return []
+    if delta_chi2 < WEAK_SIGNAL:
+        return [
+            f"The signal is too weak (Δχ² = {delta_chi2:.1f} over noise alone) for Fisher errors "
+            "to hold. Sample the posterior instead."
+        ]
+    size, names = posterior.n_signal, np.array(coordinates.names)
+    position = maximum.position[:size]
+    sigma = np.sqrt(posterior.covariance(maximum).diagonal()[:size])
+    loose = (sigma > 0.3 * coordinates.scale) & ~coordinates.is_normal
+    room = np.minimum(position - coordinates.lower, coordinates.upper - position)
+    warnings = []
+    if loose.any():
+        warnings.append(
+            f"The Fisher matrix is degenerate: the prior, not the data, sets the error of "
+            f"{', '.join(names[loose])}. Fix one of them, or sample the posterior."
+        )
+    if (cut := (room < sigma) & ~loose).any():
+        warnings.append(
+            f"The prior on {', '.join(names[cut])} ends within 1σ of the best value, so the "
+            "Fisher errors do not hold. Widen it, or sample the posterior."
+        )
+    return warnings

@@ -1,0 +1,127 @@
+"""The data as the likelihood takes them: all channels in one list, ascending in frequency."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from cobaya_sgwb.base.arrays import Array, log_grid
+from cobaya_sgwb.data.dataset import Channel, Dataset
+from cobaya_sgwb.instrument.noise import NoiseModel
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    f: Array
+    omega: Array
+    modes: Array
+    acceleration: Array
+    metrology: Array
+    level: Array
+    """The data smoothed over neighbours: a stand-in for the model before there is a fit."""
+    is_t: Array
+    """Whether the point is from the T channel."""
+    # A and E have one model when the arms are equal, so they are stored as their mean. With
+    # u = (single channel)/(that mean), these averages keep every likelihood form exact.
+    mean_square: Array
+    mean_log: Array
+    mean_log_square: Array
+
+    @classmethod
+    def of(cls, data: Dataset, names: Iterable[str] | None = None) -> Self:
+        pools: list[list[str]] = []
+        for name in data.channels if names is None else names:
+            if pools and _same_model(data.channels[pools[-1][0]], data.channels[name]):
+                pools[-1].append(name)
+            else:
+                pools.append([name])
+        parts = [
+            _pooled([data.channels[name] for name in pool], data.noise, is_t=pool == ["TT"])
+            for pool in pools
+        ]
+        return cls.joined(parts)
+
+    @classmethod
+    def joined(cls, parts: Iterable["Points"]) -> Self:
+        columns = [np.concatenate(c) for c in zip(*(vars(p).values() for p in parts), strict=True)]
+        order = np.argsort(columns[0], kind="stable")
+        return cls(*(column[order] for column in columns))
+
+    def __len__(self) -> int:
+        return len(self.f)
+
+    def __getitem__(self, rows: Any) -> Self:
+        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    def coarsened(self, edges: Array | float, shape: Array | None = None) -> "Points":
+        """Fewer points: one between each two `edges`, or so many a decade, and as many for T.
+
+        A spectrum is then evaluated once for a whole group. That is exact for a flat spectrum, or
+        for multiples of `shape` if it is given at the present points. Use the Whittle likelihood.
+        """
+        if np.ndim(edges) == 0:
+            edges = log_grid(self.f[0], self.f[-1], float(edges))
+        cell = np.searchsorted(np.asarray(edges)[1:-1], self.f, side="right")
+        _, group = np.unique(2 * cell + self.is_t, return_inverse=True)
+        weight = self.modes / self.level**2
+        total = np.bincount(group, weight)
+
+        def mean(values: Array) -> Array:
+            return np.bincount(group, weight * values) / total
+
+        log_f = mean(np.log(self.f))
+        scale: Array | float = 1.0
+        if shape is not None:
+            # In units where the group's mean of `shape` is its value at the group's frequency.
+            scale = np.exp(mean(np.log(shape))) / mean(shape)
+        level = mean(self.level)
+        coarse = Points(
+            np.exp(log_f),
+            scale * mean(self.omega),
+            total * level**2,
+            scale * mean(self.acceleration),
+            scale * mean(self.metrology),
+            scale * level,
+            mean(self.is_t) > 0.5,
+            np.ones_like(total),
+            np.zeros_like(total),
+            np.zeros_like(total),
+        )
+        return Points.joined([coarse])
+
+
+def _same_model(first: Channel, second: Channel) -> bool:
+    names = ("f", "modes", "acceleration", "metrology")
+    return len(first.f) == len(second.f) and all(
+        np.allclose(getattr(first, name), getattr(second, name), rtol=1e-9, atol=0)
+        for name in names
+    )
+
+
+def _pooled(channels: list[Channel], noise: NoiseModel, *, is_t: bool) -> Points:
+    first = channels[0]
+    omega = np.mean([channel.omega for channel in channels], axis=0)
+    ratios = np.array([channel.omega for channel in channels]) / omega
+    modes = first.modes * len(channels)
+    return Points(
+        first.f,
+        omega,
+        modes,
+        first.acceleration,
+        first.metrology,
+        _smoothed(omega, modes, first.noise(noise.A, noise.P)),
+        np.full(len(omega), is_t),
+        np.mean(ratios**2, axis=0),
+        np.mean(np.log(ratios), axis=0),
+        np.mean(np.log(ratios) ** 2, axis=0),
+    )
+
+
+def _smoothed(omega: Array, modes: Array, nominal: Array) -> Array:
+    """The nominal noise times a running mean of data/nominal, over 10 points on either side."""
+    ratio = omega / nominal
+    window = np.ones(21)
+    inside = slice(10, 10 + len(omega))
+    running = np.convolve(modes * ratio, window)[inside] / np.convolve(modes, window)[inside]
+    return nominal * running

@@ -1,0 +1,111 @@
+"""What every fit and reconstruction gives back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cobaya_sgwb.base.arrays import Array, OmegaFunction
+from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.bands import band_ends
+from cobaya_sgwb.inference.nuisance import Nuisance
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    sigma: float
+
+    def __str__(self) -> str:
+        if not 0 < self.sigma < np.inf:
+            return f"{self.value:.6g}"
+        decimals = 1 - int(np.floor(np.log10(self.sigma)))
+        if not 0 <= decimals <= 7:
+            return f"{self.value:.6g} ± {self.sigma:.2g}"
+        return f"{self.value:.{decimals}f} ± {self.sigma:.{decimals}f}"
+
+
+@dataclass(frozen=True, eq=False)
+class Gaussian:
+    """Named parameters with a mean and a covariance."""
+
+    names: Sequence[str]
+    mean: Array
+    covariance: Array
+
+    def estimates(self) -> dict[str, Estimate]:
+        sigmas = np.sqrt(self.covariance.diagonal())
+        return {
+            name: Estimate(float(value), float(sigma))
+            for name, value, sigma in zip(self.names, self.mean, sigmas, strict=True)
+        }
+
+
+@dataclass(eq=False, kw_only=True, repr=False)
+class Result(ABC):
+    data: Dataset
+    nuisance: Nuisance
+    likelihood: str
+    parameters: dict[str, Estimate]
+    joint: Gaussian
+    """The joint posterior in brief: a starting point and a proposal for a sampler."""
+    frequency_range: tuple[float, float]
+    """Hz. Outside it the bands are NaN."""
+    warnings: list[str] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{name} = {value}" for name, value in self.parameters.items())
+        return f"<{type(self).__name__}: {shown}>"
+
+    def band(self, f: ArrayLike, level: float = 0.95) -> tuple[Array, Array]:
+        """Lower and upper ends in h²Ω. The lower end is 0 where there is only an upper limit."""
+        lower, upper = self.quantiles(f, band_ends(level))
+        return lower, upper
+
+    def median(self, f: ArrayLike) -> Array:
+        """The central h²Ω, or 0 where there is only an upper limit."""
+        return self.quantiles(f, [0.5])[0]
+
+    def quantiles(self, f: ArrayLike, quantiles: Sequence[float]) -> Array:
+        """Posterior quantiles of h²Ω, as (quantile, *f.shape)."""
+        f = np.asarray(f, dtype=float)
+        low, high = self.frequency_range
+        inside = np.flatnonzero((f >= low * (1 - 1e-9)) & (f <= high * (1 + 1e-9)))
+        values = np.full((len(quantiles), f.size), np.nan)
+        # In blocks, because each frequency takes thousands of draws.
+        for start in range(0, len(inside), 256):
+            rows = inside[start : start + 256]
+            block = np.clip(f.ravel()[rows], low, high)
+            values[:, rows] = self._quantiles(block, np.array(quantiles))
+        return values.reshape(-1, *f.shape)
+
+    @property
+    def snr(self) -> dict[str, float]:
+        """Of the reconstructed signal, in one channel and in all."""
+        return channel_snrs(self.data, self.best_fit)
+
+    def summary(self) -> dict[str, Any]:
+        """The numbers, as plain values."""
+        return {"parameters": plain_estimates(self.parameters), "snr": self.snr}
+
+    @abstractmethod
+    def best_fit(self, f: Array) -> Array:
+        """The best-fitting h²Ω, with 0 where nothing is detected. Quicker than `median`."""
+
+    @abstractmethod
+    def _quantiles(self, f: Array, quantiles: Array) -> Array: ...
+
+
+def plain_estimates(estimates: dict[str, Estimate]) -> dict[str, dict[str, float]]:
+    return {name: asdict(estimate) for name, estimate in estimates.items()}
+
+
+def channel_snrs(data: Dataset, omega: OmegaFunction) -> dict[str, float]:
+    letters = "".join(name[0] for name in data.channels)
+    return {
+        letters[0]: data.sensitivity(letters[0]).snr(omega),
+        letters: data.sensitivity().snr(omega),
+    }

@@ -1,0 +1,1 @@
+"""LISA: geometry, TDI response and noise."""

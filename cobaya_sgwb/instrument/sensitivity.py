@@ -1,0 +1,80 @@
+"""Signal-to-noise ratio and the power-law sensitivity curve."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from cobaya_sgwb.base.arrays import Array, OmegaFunction, log_grid
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.instrument.constants import F_MAX, F_MIN, OBSERVING_TIME
+from cobaya_sgwb.instrument.lisa import LISA, channel_names
+
+
+def evaluate_spectrum(omega: OmegaFunction, f: Array) -> Array:
+    """Call a user's spectrum, and check that it is one."""
+    if not callable(omega):
+        raise InputError("the spectrum must be a function from frequencies in Hz to h²Ω.")
+    values = np.asarray(omega(f), dtype=float)
+    if values.shape not in ((), f.shape):
+        raise InputError(
+            f"the spectrum returned shape {values.shape} for {f.size} frequencies. "
+            "Return one h²Ω for each."
+        )
+    values = np.broadcast_to(values, f.shape)
+    if not (values.min() >= 0 and values.max() < np.inf):
+        bad = np.argmin(np.isfinite(values) & (values >= 0))
+        raise InputError(
+            f"the spectrum is {values[bad]:g} at {f[bad]:.3g} Hz. "
+            "Return a finite h²Ω ≥ 0, not its logarithm."
+        )
+    return values
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """SNR² = Σ weight (h²Ω)², over frequencies `f`."""
+
+    f: Array
+    weight: Array
+
+    @classmethod
+    def of(
+        cls,
+        lisa: LISA,
+        channels: str = "AET",
+        duration: float = OBSERVING_TIME,
+        band: tuple[float, float] = (F_MIN, F_MAX),
+        foreground: OmegaFunction | None = None,
+    ) -> Self:
+        edges = log_grid(*band, per_decade=500)
+        f = np.sqrt(edges[1:] * edges[:-1])
+        extra = 0 if foreground is None else foreground(f)
+        noises = [lisa.noise_omega(f, name) + extra for name in channel_names(channels)]
+        return cls(f, duration * np.diff(edges) * np.sum(np.power(noises, -2), axis=0))
+
+    def snr(self, omega: OmegaFunction) -> float:
+        return float(np.sqrt(self.weight @ evaluate_spectrum(omega, self.f) ** 2))
+
+    def power_law_curve(self, f: Array, snr: float = 10) -> Array:
+        """The envelope of all power laws that reach `snr`."""
+        tilts = np.linspace(-12, 12, 241)[:, None]
+        pivot = self.f[np.argmax(self.weight)]
+        amplitudes = snr / np.sqrt(np.exp(2 * tilts * np.log(self.f / pivot)) @ self.weight)
+        return np.max(amplitudes[:, None] * (f / pivot) ** tilts, axis=0)
+
+
+def snr(
+    omega: OmegaFunction,
+    channels: str = "AET",
+    *,
+    lisa: LISA | None = None,
+    duration: float = OBSERVING_TIME,
+    band: tuple[float, float] = (F_MIN, F_MAX),
+    foreground: OmegaFunction | None = None,
+) -> float:
+    """sqrt(T Σ_channels ∫ (Ω/Ω_n)² df), for `duration` T in seconds and `band` in Hz.
+
+    A `foreground` is added to the noise.
+    """
+    return Sensitivity.of(lisa or LISA(), channels, duration, band, foreground).snr(omega)

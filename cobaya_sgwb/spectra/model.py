@@ -1,0 +1,133 @@
+"""The Model: a function of frequency, and its parameters."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import InputError, unknown
+from cobaya_sgwb.base.parameters import Parameter, Uniform
+
+Formula = Callable[..., Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """h²Ω(f). Calling it uses each parameter's default, unless a keyword gives another value."""
+
+    name: str
+    formula: Formula
+    parameters: tuple[Parameter, ...]
+    summary: str = ""
+    source: str = ""
+    definition: Any = None
+    """Plain data from which `spectrum` makes this model again."""
+    notes: tuple[str, ...] = field(default=())
+    """What the user should know about how it was read."""
+
+    def __call__(self, f: ArrayLike, **values: float) -> Array:
+        for name, value in values.items():
+            self.check(name, value)
+        return self.formula(np.asarray(f, dtype=float), **(self.values | values))
+
+    def __add__(self, other: "Model") -> "Model":
+        return add([self, other])
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {parameter.name: parameter.default for parameter in self.parameters}
+
+    @property
+    def free(self) -> tuple[Parameter, ...]:
+        return tuple(parameter for parameter in self.parameters if parameter.free)
+
+    def parameter(self, name: str) -> Parameter:
+        for parameter in self.parameters:
+            if parameter.name == name:
+                return parameter
+        raise unknown(f"{self.name} parameter", name, self.values)
+
+    def check(self, name: str, value: Any) -> float:
+        """`value` as a number, if the model holds there."""
+        parameter = self.parameter(name)
+        try:
+            number = math.nan if isinstance(value, bool) else float(value)
+        except (TypeError, ValueError, OverflowError):
+            number = math.nan
+        if not math.isfinite(number):
+            raise InputError(f"{self.name}: {name} is {value!r:.60}. Give a number, as in 1.5e-3.")
+        low, high = parameter.valid
+        if not low <= number <= high:
+            unit = f" {parameter.unit}" if parameter.unit else ""
+            raise InputError(
+                f"{self.name}: {name} = {number:g} is out of range. "
+                f"Give a value from {low:g} to {high:g}{unit}."
+            )
+        return number
+
+    def changed(self, name: str, **fields: Any) -> Self:
+        """The model with some fields of one parameter replaced."""
+        old = self.parameter(name)
+        new = tuple(replace(p, **fields) if p is old else p for p in self.parameters)
+        return replace(self, parameters=new)
+
+
+def add(models: Sequence[Model]) -> Model:
+    """The sum. A parameter name that occurs in several terms gets the term's number: tilt_2."""
+    if len(models) == 1:
+        return models[0]
+    counts = Counter(name for model in models for name in model.values)
+    parameters, aliases = [], []
+    for number, model in enumerate(models, 1):
+        aliases.append({n: f"{n}_{number}" if counts[n] > 1 else n for n in model.values})
+        for parameter in model.parameters:
+            name = aliases[-1][parameter.name]
+            mark = "" if name == parameter.name else rf"\,[{number}]"
+            parameters.append(replace(parameter, name=name, latex=parameter.latex + mark))
+
+    def formula(f: Array, **values: float) -> Array:
+        total = np.zeros(f.shape)
+        for model, alias in zip(models, aliases, strict=True):
+            total += model.formula(f, **{name: values[alias[name]] for name in alias})
+        return total
+
+    definitions = [model.definition for model in models]
+    return Model(
+        "+".join(model.name for model in models) or "none",
+        formula,
+        tuple(parameters),
+        definition=None if None in definitions else definitions,
+        notes=tuple(note for model in models for note in model.notes),
+    )
+
+
+def define(*parameters: Parameter, source: str) -> Callable[[Formula], Model]:
+    """Decorator that makes a Model of a formula. Its docstring's first line is the summary."""
+
+    def decorate(formula: Formula) -> Model:
+        summary = (formula.__doc__ or "").partition("\n")[0]
+        name = formula.__name__
+        return Model(name, formula, parameters, summary, source, {"model": name})
+
+    return decorate
+
+
+def amplitude(default: float, meaning: str) -> Parameter:
+    return Parameter(
+        "log10_omega",
+        default,
+        Uniform(-18, -4),
+        r"\log_{10} h^2\Omega_*",
+        f"log10 h²Ω {meaning}",
+        valid=(-100, 0),
+        is_amplitude=True,
+    )
+
+
+def models_in(namespace: Mapping[str, Any]) -> dict[str, Model]:
+    return {model.name: model for model in namespace.values() if isinstance(model, Model)}
