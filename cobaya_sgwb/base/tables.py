@@ -18,7 +18,7 @@ FREQUENCY_UNITS = {"Hz": 1.0, "mHz": 1e-3, "uHz": 1e-6, "nHz": 1e-9, "kHz": 1e3}
 
 _FREQUENCY_NAME = re.compile(r"(f|freqs?|frequency|frequencies|nu)([ _/]*(in )?[nµμumk]?hz)?")
 _SEPARATORS = (";", "\t", "|", ",", " ")
-_COMMENT_MARKS = ("#", "%", "!", "//")
+_COMMENT_MARKS = ("#", "%", "!", "//", "```")
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " "})
 _EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|\*\^|\s*[*×x]\s*10\^)(?=[-+]?\d)")
 _UNIT = re.compile(r"\s*[\[(]([^\])]*)[\])]$")
@@ -155,15 +155,22 @@ def _read_text_table(path: Path) -> Table:
             "Separate the columns by commas, semicolons, tabs or spaces."
         )
     rows = rows[first:]
+    filled = len(_trimmed(rows[0][1]))
     width = len(rows[0][1])
     for number, cells in rows:
-        if len(cells) != width:
+        if len(cells) < filled or len(_trimmed(cells)) > width:
             raise InputError(
-                f"{path}, line {number}: {len(cells)} values, but line {rows[0][0]} has {width}. "
+                f"{path}, line {number}: {len(cells)} values, but line {rows[0][0]} has {filled}. "
                 "Complete the row or remove it."
             )
+        cells[:] = _padded(cells, width)
     line_numbers = np.array([number for number, _ in rows])
-    names = _header(path, [line for line in lines if line[0] < line_numbers[0]], separator, width)
+    names = _header(
+        path,
+        [line for line in lines if line[0] < line_numbers[0]],
+        separator,
+        range(filled, width + 1),
+    )
     cell_columns = zip(*(cells for _, cells in rows), strict=True)
     columns = [
         _text_column(path, name, cells, line_numbers)
@@ -182,9 +189,16 @@ def _split(text: str, separator: str) -> list[str]:
     else:
         cells = text.split() if separator == " " else text.split(separator)
     cells = [cell.strip(" \t'{}") for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+    return cells if separator != " " else [cell for cell in cells if cell]
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    """Without the empty cells that a spreadsheet leaves at the end of a row."""
+    return cells[: max((i for i, cell in enumerate(cells, 1) if cell), default=0)]
+
+
+def _padded(cells: list[str], width: int) -> list[str]:
+    return (cells + [""] * width)[:width]
 
 
 def _number(cell: str) -> float | None:
@@ -207,8 +221,9 @@ def _merit(sample: list[str], separator: str) -> float:
     return sum(-0.1 if _number(cell) is None or cell.endswith(",") else 1 for cell in cells)
 
 
-def _header(path: Path, lines: list[tuple[int, str]], separator: str, width: int) -> list[str]:
+def _header(path: Path, lines: list[tuple[int, str]], separator: str, widths: range) -> list[str]:
     """The column names among the lines above the data, with a row of units folded in."""
+    width = widths[-1]
     units = [""] * width
     for number, line in reversed(lines):
         text = line.lstrip("#%!/ ")
@@ -217,20 +232,19 @@ def _header(path: Path, lines: list[tuple[int, str]], separator: str, width: int
             names = _split(text, attempt)
             if attempt == " ":
                 names = re.findall(r"[^\s\"]+(?:\s+[\[(][^\])]*[\])])?", text)
-            if len(names) != width or _is_data(names):
+            if len(names) < widths[0] or len(_trimmed(names)) > width or _is_data(names):
                 continue
+            if not any(names[1:]) and not re.fullmatch(r"[\[(]?m?Hz[\])]?", names[0]):
+                continue  # a title
+            names = _padded(names, width)
             if all(re.fullmatch(r"[\[(].*[\])]|(1/)?m?Hz|-|", name) for name in names):
                 units = [f" [{name.strip('[]()')}]" if "Hz" in name else "" for name in names]
                 break
-            if any(_number(name) is not None for name in names) and text == line:
-                if _number(names[0]) is None and _number(names[-1]) is None:
-                    continue
-                if sum(bool(re.match(r"[-+.\d]|$", name)) for name in names) == width:
-                    raise InputError(
-                        f"{path}, line {number}: {line!r} is neither a header nor a row of "
-                        "numbers. Correct it or remove it."
-                    )
-                continue
+            if text == line and re.match(r"[-+]?\.?\d[^ ]*$", names[0]):
+                raise InputError(
+                    f"{path}, line {number}: {line!r} is neither a header nor a row of numbers. "
+                    "Correct it or remove it."
+                )
             return [name + unit for name, unit in zip(names, units, strict=True)]
     return [unit.strip() for unit in units]
 

@@ -21,8 +21,10 @@ def check_units(channels: Mapping[str, Channel], noise: NoiseModel, remedy: str)
     raised_everywhere = min(np.quantile(ratio, 0.05) for ratio in ratios.values()) > 50
     for name, ratio in ratios.items():
         median = np.median(ratio)
-        if raised_everywhere or not 0.02 < median < 1e5:
-            raise InputError(f"{name} is {median:.2g} times LISA's nominal noise. {remedy}")
+        high = np.quantile(ratio, 0.9)
+        if raised_everywhere or not 0.02 < median < 1e5 or high > 1e8:
+            factor = high if 1 < median < 50 else median
+            raise InputError(f"{name} is {factor:.2g} times LISA's nominal noise. {remedy}")
 
 
 def scatter_warnings(channels: Mapping[str, Channel], noise: NoiseModel) -> list[str]:

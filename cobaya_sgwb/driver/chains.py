@@ -94,7 +94,10 @@ def _describe(root: Path, samples: Any) -> dict[str, Any]:
     }
     if root.name == "mcmc":
         state = _read_yaml(root.with_suffix(".checkpoint")).get("sampler", {}).get("mcmc", {})
-        return entry | {"converged": bool(state.get("converged")), "r_minus_1": state.get("Rminus1_last")}
+        return entry | {
+            "converged": bool(state.get("converged")),
+            "r_minus_1": state.get("Rminus1_last"),
+        }
     evidence = _read_yaml(root.with_suffix(".logZ"))
     if "logZ" in evidence:
         entry["log_evidence"] = {"value": evidence["logZ"], "sigma": evidence["logZstd"]}

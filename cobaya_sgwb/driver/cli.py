@@ -45,7 +45,9 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
 def _options(*flags: str, output: str, settings_file: bool = True) -> Decorator:
     """The options of a command that writes `output`, a DIR or a FILE."""
     options = [
-        click.option("-o", "--output", type=PATH, required=True, metavar=output, help="Where to write."),
+        click.option(
+            "-o", "--output", type=PATH, required=True, metavar=output, help="Where to write."
+        ),
         *(click.option(f"--{flag}", **_FLAGS[flag][1]) for flag in flags),
         click.option(
             "--set",
@@ -57,7 +59,9 @@ def _options(*flags: str, output: str, settings_file: bool = True) -> Decorator:
         click.option("--force", is_flag=True, help="Replace earlier results."),
     ]
     if settings_file:
-        options.insert(1, click.option("--settings", metavar="FILE", help="A YAML file of settings."))
+        options.insert(
+            1, click.option("--settings", metavar="FILE", help="A YAML file of settings.")
+        )
 
     def decorate(command: Any) -> Any:
         for option in reversed(options):
@@ -153,7 +157,9 @@ def compress(
 @cli.command()
 @click.argument("source", metavar="DATA.h5", type=PATH)
 @_options("initial-bins", "edges", "likelihood", "fmin", "fmax", output="DIR")
-def reconstruct(source: Path, output: Path, settings: str | None, force: bool, **flags: Any) -> None:
+def reconstruct(
+    source: Path, output: Path, settings: str | None, force: bool, **flags: Any
+) -> None:
     """Reconstruct the spectrum in a data set, without a model."""
     _driver().reconstruct(source, _settings(settings, flags), output, force=force)
 

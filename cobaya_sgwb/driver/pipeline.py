@@ -24,7 +24,9 @@ def prepare(data: Dataset, analysis: AnalysisSettings) -> tuple[Dataset, Nuisanc
 
 
 def bins_of(data: Dataset, analysis: AnalysisSettings) -> BinnedResult:
-    options = analysis.model_dump(include={"initial_bins", "spacing", "edges", "merge"})
+    options = analysis.model_dump(
+        include={"initial_bins", "spacing", "edges", "merge", "shared_noise"}
+    )
     return reconstruct_bins(*prepare(data, analysis), analysis.likelihood, **options)
 
 

@@ -32,6 +32,7 @@ class AnalysisSettings(Section):
     spacing: Literal["log", "equal_snr"] = "log"
     edges: Annotated[tuple[Number, ...] | None, Listed] = None
     merge: bool = True
+    shared_noise: bool = True
 
 
 class Settings(MockSettings):

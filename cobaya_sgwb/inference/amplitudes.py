@@ -33,7 +33,9 @@ class Amplitudes:
         return self.nuisance_at_zero + np.asarray(amplitude)[..., None] * self.nuisance_slope[index]
 
 
-def fit_amplitudes(posterior: Posterior, templates: Array, around: Array | None = None) -> Amplitudes:
+def fit_amplitudes(
+    posterior: Posterior, templates: Array, around: Array | None = None
+) -> Amplitudes:
     """Fit `templates` (template, point) in place of the posterior's signal.
 
     The weights come from the model at the position `around`, or else from the smoothed data.

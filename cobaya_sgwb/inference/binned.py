@@ -13,10 +13,10 @@ from cobaya_sgwb.inference import noise_prior
 from cobaya_sgwb.inference.binning import Binner
 from cobaya_sgwb.inference.noise_prior import NoisePrior
 from cobaya_sgwb.inference.nuisance import Nuisance
-from cobaya_sgwb.inference.one_bin import BinDraws, BinFit
+from cobaya_sgwb.inference.one_bin import BinDraws, BinFit, edges_of
 from cobaya_sgwb.inference.points import Points
-from cobaya_sgwb.inference.posterior import Posterior, Signal
 from cobaya_sgwb.inference.results import Estimate, Gaussian, Result, plain_estimates
+from cobaya_sgwb.inference.shared_noise import joint_fit, share_noise
 from cobaya_sgwb.spectra.binned import (
     AMPLITUDE_PRIOR,
     TILT_PRIOR,
@@ -34,6 +34,8 @@ MAX_INITIAL_BINS = 1000
 @dataclass(eq=False, kw_only=True, repr=False)
 class BinnedResult(Result):
     bins: list[BinFit]
+    own_noise_bins: list[BinFit]
+    """As the merging left them, each with its own noise parameters."""
     noise_prior: NoisePrior
     trials: dict[int, tuple[int, float]]
     """Initial number of bins -> final number, and AIC."""
@@ -45,7 +47,7 @@ class BinnedResult(Result):
 
     @property
     def aic(self) -> float:
-        return sum(fit.aic for fit in self.bins)
+        return sum(fit.aic for fit in self.own_noise_bins)
 
     def best_fit(self, f: Array) -> Array:
         omega, index = np.zeros(f.shape), bin_of(self.edges, f)
@@ -71,9 +73,9 @@ class BinnedResult(Result):
                     "detected": fit.detected,
                     "delta_chi2": fit.delta_chi2,
                     "upper_95_at_pivot": float(self.band(fit.pivot)[1]),
-                    "noise": plain_estimates(_nuisance_estimates(fit)),
+                    "with_own_noise": plain_estimates(_own_estimates(own)),
                 }
-                for fit in self.bins
+                for fit, own in zip(self.bins, self.own_noise_bins, strict=True)
             ],
             "initial_bins": [
                 {"initial": initial, "final": final, "aic": aic}
@@ -81,10 +83,6 @@ class BinnedResult(Result):
             ],
             "noise_prior": self.noise_prior.summary(),
         }
-
-
-def edges_of(bins: Sequence[BinFit]) -> Array:
-    return np.array([bins[0].low, *(fit.high for fit in bins)])
 
 
 def binned_quantiles(edges: Array, draws: Sequence[BinDraws], f: Array, quantiles: Array) -> Array:
@@ -105,6 +103,7 @@ def reconstruct_bins(
     spacing: str,
     edges: Sequence[float] | None,
     merge: bool,
+    shared_noise: bool,
 ) -> BinnedResult:
     prior = noise_prior.from_t_channel(data, nuisance, form)
     band = data.band
@@ -120,9 +119,12 @@ def reconstruct_bins(
         starts = _initial_edges(binner, initial_bins, spacing)
     outcomes = {n: binner.merged(e) if merge else binner.fits(e) for n, e in starts.items()}
     trials = {n: (len(bins), sum(fit.aic for fit in bins)) for n, bins in outcomes.items()}
-    bins = outcomes[min(trials, key=lambda n: trials[n][1])]
+    own_noise_bins = bins = outcomes[min(trials, key=lambda n: trials[n][1])]
 
-    joint = _joint_fit(Points.of(data), nuisance, bins, form)
+    if shared_noise:
+        bins, joint = share_noise(Points.of(data), nuisance, bins, form)
+    else:
+        joint = joint_fit(Points.of(data), nuisance, bins, form)
     parameters = joint.estimates()
     for number, fit in enumerate(bins, 1):
         parameters |= _bin_estimates(fit, number)
@@ -135,6 +137,7 @@ def reconstruct_bins(
         frequency_range=band,
         warnings=_bin_warnings(bins),
         bins=bins,
+        own_noise_bins=own_noise_bins,
         noise_prior=prior,
         trials=trials,
     )
@@ -162,43 +165,9 @@ def _bin_estimates(fit: BinFit, number: int) -> dict[str, Estimate]:
     return Gaussian(names, centre[:2], covariance[:2, :2]).estimates()
 
 
-def _nuisance_estimates(fit: BinFit) -> dict[str, Estimate]:
-    mean, covariance = fit.marginal
-    return Gaussian(fit.posterior.nuisance.names, mean[2:], covariance[2:, 2:]).estimates()
-
-
-def _joint_fit(points: Points, nuisance: Nuisance, bins: list[BinFit], form: str) -> Gaussian:
-    """All bins and channels with shared noise, under the original priors.
-
-    An undetected bin is nearly empty over most of its posterior. Its maximum is a noise
-    fluctuation that would drag A and P, so here it is empty, and keeps its own mean and width.
-    """
-    everything = Signal.binned(points, edges_of(bins))
-    start = np.concatenate([fit.maximum.position[:2] for fit in bins])
-    free = np.repeat([fit.detected for fit in bins], 2)
-
-    def detected_bins(values: Array) -> tuple[Array, Array]:
-        filled = np.tile([-100.0, 0.0], len(bins))
-        filled[free] = values
-        omega, jacobian = everything.with_derivatives(filled)
-        return omega, jacobian[free]
-
-    signal = Signal(
-        detected_bins, everything.lower[free], everything.upper[free], everything.scale[free]
-    )
-    posterior = Posterior(points, nuisance, signal, form)
-    maximum = posterior.maximum(np.concatenate([start[free], bins[0].posterior.nuisance.mean]))
-
-    fitted = np.concatenate([free, np.ones(len(nuisance), dtype=bool)])
-    mean, covariance = np.zeros(len(fitted)), np.zeros((len(fitted), len(fitted)))
-    mean[fitted] = maximum.position
-    covariance[np.ix_(fitted, fitted)] = posterior.covariance(maximum)
-    for i, fit in enumerate(bins):
-        if not fit.detected:
-            pair = slice(2 * i, 2 * i + 2)
-            mean[pair], covariance[pair, pair] = fit.marginal[0][:2], fit.marginal[1][:2, :2]
-    names = [p.name for number in range(1, len(bins) + 1) for p in bin_parameters(number)]
-    return Gaussian([*names, *nuisance.names], mean, covariance)
+def _own_estimates(fit: BinFit) -> dict[str, Estimate]:
+    names = ["log10_omega", "tilt", *fit.posterior.nuisance.names]
+    return Gaussian(names, *fit.marginal).estimates()
 
 
 def _bin_warnings(bins: list[BinFit]) -> list[str]:

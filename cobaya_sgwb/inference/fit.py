@@ -47,7 +47,7 @@ class FitResult(Result):
         size = self.posterior.n_signal
         omega, jacobian = self.coordinates.with_derivatives(f, self.maximum.position[:size])
         jacobian = np.divide(jacobian, omega, out=np.zeros_like(jacobian), where=omega > 1e-200)
-        covariance = self.posterior.covariance(self.maximum)[:size, :size]
+        covariance = self.posterior.covariance(self.maximum.fisher)[:size, :size]
         sigma = np.sqrt(np.sum(jacobian * (covariance @ jacobian), axis=0).clip(0, 1e3))
         return omega * np.exp(ndtri(quantiles)[:, None] * sigma)
 
@@ -103,7 +103,7 @@ def as_parameters(coordinates: Coordinates, posterior: Posterior, maximum: Maxim
     return Gaussian(
         [*coordinates.names, *posterior.nuisance.names],
         np.concatenate([coordinates.values(signal), rest]),
-        posterior.covariance(maximum) * stretch * stretch[:, None],
+        posterior.covariance(maximum.fisher) * stretch * stretch[:, None],
     )
 
 
@@ -120,7 +120,7 @@ def fisher_warnings(
         ]
     size, names = posterior.n_signal, np.array(coordinates.names)
     position = maximum.position[:size]
-    sigma = np.sqrt(posterior.covariance(maximum).diagonal()[:size])
+    sigma = np.sqrt(posterior.covariance(maximum.fisher).diagonal()[:size])
     loose = (sigma > 0.3 * coordinates.scale) & ~coordinates.is_normal
     room = np.minimum(position - coordinates.lower, coordinates.upper - position)
     warnings = []

@@ -18,7 +18,9 @@ from cobaya_sgwb.spectra.model import Model
 def noise_parameters(noise: NoiseModel) -> tuple[Parameter, Parameter]:
     a, p = (Normal(mean, round(noise.prior_width * mean, 12)) for mean in (noise.A, noise.P))
     return (
-        Parameter("A", noise.A, a, "A", "acceleration noise", "fm/s²/√Hz", (1e-3 * noise.A, np.inf)),
+        Parameter(
+            "A", noise.A, a, "A", "acceleration noise", "fm/s²/√Hz", (1e-3 * noise.A, np.inf)
+        ),
         Parameter("P", noise.P, p, "P", "metrology noise", "pm/√Hz", (1e-3 * noise.P, np.inf)),
     )
 

@@ -1,5 +1,6 @@
 """A power law in one frequency bin: its maximum, and its full posterior."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -83,7 +84,13 @@ class BinFit:
     def contour(self, delta_chi2: float) -> Array:
         """The closed curve (point, [amplitude, tilt]) at `delta_chi2` below the maximum."""
         tilts, fits = self._tilt_scan
-        room = delta_chi2 - 2 * (fits.gain.max() - fits.gain)
+        peak = fits.gain.max()
+        held = np.flatnonzero(delta_chi2 > 2 * (peak - fits.gain))
+        low, high = _bracket(tilts, held)
+        # Closer steps towards the two tips, where the curve turns.
+        tilts = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, 121)) ** 2
+        fits = self._amplitudes(tilts, self.maximum.position)
+        room = delta_chi2 - 2 * (peak - fits.gain)
         inside = room > 0
         best, reach = fits.best[inside], fits.sigma[inside] * np.sqrt(room[inside])
         amplitudes = np.concatenate([best + reach, (best - reach)[::-1], best[:1] + reach[:1]])
@@ -109,13 +116,13 @@ class BinFit:
     def _tilt_scan(self) -> tuple[Array, Amplitudes]:
         """Evenly spaced tilts that span the posterior, and the amplitude at each."""
         position = self.maximum.position
-        sigma = np.sqrt(self.posterior.covariance(self.maximum)[1, 1])
+        sigma = np.sqrt(self.posterior.covariance(self.maximum.fisher)[1, 1])
         near = position[1] + sigma * np.linspace(-8, 8, 17)
         wide = np.linspace(TILT_PRIOR.low, TILT_PRIOR.high, 31)
         tilts = np.unique(np.clip([*near, *wide], TILT_PRIOR.low, TILT_PRIOR.high))
         gain = self._amplitudes(tilts, position).gain
         held = np.flatnonzero(gain > gain.max() - 18)
-        tilts = np.linspace(tilts[max(held[0] - 1, 0)], tilts[min(held[-1] + 1, len(tilts) - 1)], 201)
+        tilts = np.linspace(*_bracket(tilts, held), 201)
         return tilts, self._amplitudes(tilts, position)
 
     @cached_property
@@ -146,3 +153,12 @@ class BinFit:
         covariance[2:, 2:] += fits.nuisance_covariance
         draws = BinDraws(amplitudes, tilts[rows], weights, self.detected)
         return draws, np.average(samples, axis=0, weights=weights), covariance
+
+
+def _bracket(grid: Array, held: Array) -> tuple[float, float]:
+    """The grid values just outside the indices `held`."""
+    return grid[max(held[0] - 1, 0)], grid[min(held[-1] + 1, len(grid) - 1)]
+
+
+def edges_of(bins: Sequence[BinFit]) -> Array:
+    return np.array([bins[0].low, *(fit.high for fit in bins)])

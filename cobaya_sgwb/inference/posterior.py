@@ -44,7 +44,11 @@ class Posterior:
     """ln L plus the exponent of the Gaussian priors, with no normalization."""
 
     def __init__(
-        self, points: Points, nuisance: Nuisance, signal: Signal | None = None, form: str = "whittle"
+        self,
+        points: Points,
+        nuisance: Nuisance,
+        signal: Signal | None = None,
+        form: str = "whittle",
     ) -> None:
         self.points, self.nuisance = points, nuisance
         self.signal = signal = signal or Signal.nothing(points)
@@ -79,7 +83,7 @@ class Posterior:
         start = self.prior_mean if start is None else start
         return maximize(self, start, self.lower, self.upper, self.scale, **options)
 
-    def covariance(self, maximum: Maximum) -> Array:
-        """The inverse Fisher matrix. A box prior counts with its variance, to keep it finite."""
+    def covariance(self, fisher: Array) -> Array:
+        """The inverse. A box prior counts with its variance, to keep it finite."""
         boxed = self.prior_precision.diagonal() == 0
-        return invert(maximum.fisher + np.diag(np.where(boxed, self.scale**-2, 0)))
+        return invert(fisher + np.diag(np.where(boxed, self.scale**-2, 0)))

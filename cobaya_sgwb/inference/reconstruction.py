@@ -18,12 +18,14 @@ def reconstruct(
     spacing: str = "log",
     edges: Sequence[float] | None = None,
     merge: bool = True,
+    shared_noise: bool = True,
 ) -> Result:
     """Reconstruct h²Ω(f) from `data`.
 
     `method="bins"` is the algorithm of Flauger et al. It starts from `edges` [Hz], or else from
     each count in `initial_bins` with "log" or "equal_snr" `spacing`, merges bins unless `merge`
-    is false, and keeps the best AIC.
+    is false, and keeps the best AIC. Its errors take the noise from all bins together; without
+    `shared_noise`, each bin has only its own data and the noise prior, as in the paper.
     """
     if method != "bins":
         raise unknown("method", method, ["bins"])
@@ -36,6 +38,7 @@ def reconstruct(
         spacing=spacing,
         edges=edges,
         merge=merge,
+        shared_noise=shared_noise,
     )
     warn_all(result.warnings)
     return result

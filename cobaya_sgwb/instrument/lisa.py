@@ -16,9 +16,8 @@ CHANNEL_SETS = {"AET": ("AA", "EE", "TT"), "AE": ("AA", "EE")} | {
     name: (2 * name,) for name in "AETX"
 }
 
-_EQUAL_ARM_TWIN = {"AA": "AA", "EE": "AA", "TT": "TT", "XX": "XX", "YY": "XX", "ZZ": "XX"} | {
-    pair: "XY" for pair in ("XY", "YX", "XZ", "ZX", "YZ", "ZY")
-}
+_EQUAL_ARM_TWIN = {"AA": "AA", "EE": "AA", "TT": "TT"}
+_EQUAL_ARM_TWIN |= {i + j: "XX" if i == j else "XY" for i in "XYZ" for j in "XYZ"}
 _MAX_PHASE = 250.0
 """Largest 2πfL/c. The cost of the sky integral grows as its cube."""
 

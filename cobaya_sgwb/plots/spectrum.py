@@ -37,7 +37,7 @@ class Curves:
 
 def plot_spectrum(path: Path, curves: Curves, bands: Sequence[Band]) -> None:
     """One panel of spectra, and below it one of residuals for each band with a detection."""
-    detected = [band for band in bands if np.any(band.table[1] > 0)]
+    detected = [band for band in bands if _measured(band.table).any()]
     heights = [4.3, *[1.15] * len(detected)]
     total = sum(heights) + 1.55
     with style.figure(path, 7.5, total) as figure:
@@ -98,7 +98,7 @@ def draw_curves(axes: Axes, curves: Curves, shown: Sequence[Array]) -> list[tupl
     quietest = min(np.nanmin(np.asarray(curve, dtype=float)[1]) for curve in curves.noise.values())
     loudest = max((np.nanmax(omega, initial=0) for omega in shown), default=0)
     axes.set_xlim(f[0], f[-1])
-    axes.set_ylim(sensitivity.min() / 30, max(3e4 * quietest, min(10 * loudest, 1e8 * quietest)))
+    axes.set_ylim(sensitivity.min() / 30, max(1e6 * quietest, min(10 * loudest, 1e8 * quietest)))
     axes.set_ylabel(style.OMEGA_LABEL)
     return entries
 
@@ -119,6 +119,11 @@ def draw_band(axes: Axes, band: Band) -> list[tuple[Any, str]]:
     return entries
 
 
+def _measured(table: Array) -> Array:
+    """Where the band is narrow enough not to fill a panel of residuals."""
+    return (table[1] > 0) & (table[5] < 5 * table[4])
+
+
 def _broken_at_edges(band: Band) -> Array:
     """The table with a gap at each edge, so that no line joins two bins."""
     return np.insert(band.table, np.searchsorted(band.table[0], band.edges[1:-1]), np.nan, axis=1)
@@ -133,18 +138,18 @@ def _fill(axes: Axes, f: Array, rows: Array, colour: str) -> None:
 
 def _draw_residuals(axes: Axes, band: Band, injected: Any, *, named: bool) -> None:
     table = _broken_at_edges(band)
-    f, rows = table[0], np.where(table[1] > 0, table[1:], np.nan)
-    reference, label = rows[0], "Band/median"
+    f, rows = table[0], np.where(_measured(table), table[1:], np.nan)
+    reference = median = rows[0]
     if injected is not None and np.any(np.asarray(injected[1]) > 0):
         log_f, log_omega = np.log(np.maximum(injected, 1e-100))
-        reference, label = np.exp(np.interp(np.log(f), log_f, log_omega)), "Fit/injected"
+        reference = np.exp(np.interp(np.log(f), log_f, log_omega))
     percent = 100 * (rows / reference - 1)
     _fill(axes, f, percent.clip(-1e3, 1e3), band.colour)
     axes.axhline(0, color="black", linewidth=0.7, linestyle=(0, (5, 3)))
     narrowest = np.nanmin(100 * (rows[4] - rows[3]) / (2 * rows[0]))
     reach = min((r for r in (2.4, 6, 12, 24, 60) if r > 12 * narrowest), default=120)
     axes.set_ylim(-reach, reach)
-    axes.set_ylabel(f"{label}\n− 1 [%]", fontsize=10.5)
+    axes.set_ylabel("Residual [%]" if reference is not median else "Width [%]")
     if named:
         backing = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.8}
         axes.text(0.015, 0.76, band.label, transform=axes.transAxes, fontsize=10.5, bbox=backing)

@@ -54,7 +54,9 @@ class BinnedSpectrum:
 
     def __init__(self, edges: Array, f: Array) -> None:
         index = bin_of(edges, f)
-        self.inside = slice(int(np.searchsorted(f, edges[0])), np.searchsorted(f, edges[-1], "right"))
+        self.inside = slice(
+            int(np.searchsorted(f, edges[0])), np.searchsorted(f, edges[-1], "right")
+        )
         self.index = index[self.inside]
         self.counts = np.bincount(self.index, minlength=len(edges) - 1)
         self.log_x = np.log(f[self.inside] / pivots(edges)[self.index])

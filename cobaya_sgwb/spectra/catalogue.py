@@ -47,7 +47,7 @@ def _named(name: str) -> Model:
 
 
 def _from_mapping(options: dict[str, Any]) -> Model:
-    if "model" not in options:
+    if options.get("model") is None:
         raise InputError("a spectrum needs a model. Add a line such as 'model: power_law'.")
     return _adjusted(spectrum(options.pop("model")), options)
 

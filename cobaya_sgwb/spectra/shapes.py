@@ -30,7 +30,14 @@ def power_law(f: Array, *, log10_omega: float, tilt: float) -> Array:
     slope("n1", 3, "n_1", "slope below the break"),
     slope("n2", -3, "n_2", "slope above the break"),
     Parameter(
-        "smoothness", 1, LogUniform(0.05, 5), r"\delta", "width of the break", "", (1e-3, 100), False
+        "smoothness",
+        1,
+        LogUniform(0.05, 5),
+        r"\delta",
+        "width of the break",
+        "",
+        (1e-3, 100),
+        False,
     ),
     source=f"{PAPER}; smoothness as in Caprini et al., arXiv:2403.03723",
 )

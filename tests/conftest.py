@@ -1,0 +1,91 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")
+# The console scripts and mpiexec of this environment, even if it is not activated.
+os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+import pytest
+from hypothesis import settings
+
+import cobaya_sgwb as sgwb
+from cobaya_sgwb.driver.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def root():
+    return Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session")
+def fixtures(root):
+    return root / "tests" / "fixtures"
+
+
+@pytest.fixture(scope="session")
+def power_law_data():
+    return sgwb.simulate("power_law", seed=1)
+
+
+@pytest.fixture(scope="session")
+def data_file(power_law_data, tmp_path_factory):
+    path = tmp_path_factory.mktemp("data") / "data.h5"
+    power_law_data.save(path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def shell():
+    """Run a real process, which must succeed, and return what it printed."""
+
+    def run(*command, cwd=None, timeout=900):
+        done = subprocess.run(
+            [str(part) for part in command],
+            cwd=cwd,
+            timeout=timeout,
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+        return done.stdout + done.stderr
+
+    return run
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process. It must succeed."""
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        assert status == 0, printed.err
+        return printed.out + printed.err
+
+    return run
+
+
+@pytest.fixture
+def refusal(capsys):
+    """Run the command line, which must fail with one line, and return that line."""
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        lines = capsys.readouterr().err.strip().splitlines()
+        assert status != 0
+        assert len(lines) == 1, lines
+        return lines[0]
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def summary_of():
+    return lambda folder: json.loads((folder / "summary.json").read_text("utf-8"))

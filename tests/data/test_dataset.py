@@ -1,0 +1,58 @@
+import h5py
+import numpy as np
+import pytest
+
+import cobaya_sgwb as sgwb
+
+
+def test_round_trip(power_law_data, data_file):
+    loaded = sgwb.load(data_file)
+    assert list(loaded.channels) == ["AA", "EE", "TT"]
+    for name, channel in power_law_data.channels.items():
+        for column, values in vars(channel).items():
+            assert np.array_equal(getattr(loaded.channels[name], column), values)
+    assert loaded.provenance == power_law_data.provenance
+    assert (loaded.provenance["seed"], loaded.provenance["n_segments"]) == (1, 95)
+    assert (loaded.band, loaded.noise) == (power_law_data.band, power_law_data.noise)
+
+
+def test_format_version_1_still_opens(fixtures):
+    result = sgwb.fit(sgwb.load(fixtures / "results_v1" / "data.h5"))
+    assert result.parameters["log10_omega"].value == pytest.approx(-11.352, abs=2e-3)
+
+
+def test_a_file_is_replaced_only_on_request(power_law_data, tmp_path):
+    path = tmp_path / "data.h5"
+    path.write_text("precious")
+    with pytest.raises(sgwb.InputError, match="--force"):
+        power_law_data.save(path)
+    assert path.read_text() == "precious"
+    power_law_data.save(path, force=True)
+    assert [p.name for p in tmp_path.iterdir()] == ["data.h5"]
+    assert sgwb.load(path).band == power_law_data.band
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda raw: raw[: len(raw) // 2], "truncated"),
+        (lambda raw: b"f,AA\n1,2\n", "not an HDF5 file"),
+        (lambda raw: raw[:200_000] + bytes(40_000) + raw[240_000:], "damaged"),
+    ],
+)
+def test_damaged_files(data_file, tmp_path, damage, message):
+    (tmp_path / "bad.h5").write_bytes(damage(data_file.read_bytes()))
+    with pytest.raises(sgwb.InputError, match=message):
+        sgwb.load(tmp_path / "bad.h5")
+
+
+def test_foreign_and_future_files(power_law_data, tmp_path):
+    with h5py.File(tmp_path / "foreign.h5", "w") as file:
+        file["strain"] = [1.0]
+    with pytest.raises(sgwb.InputError, match="it holds: strain"):
+        sgwb.load(tmp_path / "foreign.h5")
+    power_law_data.save(tmp_path / "future.h5")
+    with h5py.File(tmp_path / "future.h5", "r+") as file:
+        file.attrs["format_version"] = 99
+    with pytest.raises(sgwb.InputError, match="Upgrade"):
+        sgwb.load(tmp_path / "future.h5")

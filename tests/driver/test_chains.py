@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+import cobaya_sgwb as sgwb
+
+
+@pytest.mark.parametrize(
+    "example",
+    [
+        "power_law",
+        pytest.param("broken_power_law", marks=pytest.mark.slow),
+        pytest.param("bump", marks=pytest.mark.slow),
+    ],
+)
+def test_the_chain_agrees_with_the_fast_fit(shell, summary_of, tmp_path, example):
+    shell("cobaya-sgwb", "run", example, "-o", "out", cwd=tmp_path)
+    out = tmp_path / "out"
+    shell("cobaya-run", out / "mcmc.yaml", cwd=out.anchor)
+    shell("cobaya-sgwb", "plot", out)
+    summary = summary_of(out)
+    chain = summary["chains"]["mcmc"]
+    assert chain["converged"]
+    assert chain["r_minus_1"] < 0.05
+    for name, fast in summary["parameters"].items():
+        sampled = chain["parameters"][name]
+        assert sampled["sigma"] == pytest.approx(fast["sigma"], rel=0.2), name
+        assert sampled["value"] == pytest.approx(fast["value"], abs=0.6 * fast["sigma"]), name
+    assert chain["parameters"]["snr"]["value"] == pytest.approx(summary["snr"]["AET"], rel=0.01)
+
+    fast, sampled = (
+        np.loadtxt(out / name, delimiter=",", skiprows=1)
+        for name in ("bands.csv", "mcmc_bands.csv")
+    )
+    loud = fast[:, 1] > 0.5 * sgwb.LISA().noise_omega(fast[:, 0], "AA")
+    widths = [table[loud, 3] - table[loud, 2] for table in (fast, sampled)]
+    assert loud.any()
+    np.testing.assert_allclose(*widths, rtol=0.2)
+    assert (out / "triangle.png").stat().st_size > 10_000

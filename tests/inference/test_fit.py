@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+
+import cobaya_sgwb as sgwb
+
+TRUTH = {"log10_omega": -11.352, "tilt": 2 / 3, "A": 3, "P": 15}
+
+
+def pulls(result, truth=TRUTH):
+    return [(result.parameters[n].value - v) / result.parameters[n].sigma for n, v in truth.items()]
+
+
+def test_fisher_errors_match_a_separate_calculation():
+    result = sgwb.fit(sgwb.simulate("power_law", asimov=True), signal="power_law")
+    sigmas = [result.parameters[name].sigma for name in TRUTH]
+    np.testing.assert_allclose(sigmas, [0.00373, 0.00539, 0.00425, 0.000746], rtol=0.02)
+    assert np.abs(pulls(result)).max() < 0.01
+    lower, upper = result.band(1e-3, level=0.6827)
+    assert np.log10(upper / lower) / 2 == pytest.approx(sigmas[0], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "signal",
+    [
+        {"model": "broken_power_law"},
+        {"model": "broken_power_law", "log10_omega": -10.3, "f_break": 8e-4, "n1": 5, "n2": -1.5},
+        {"model": "bump"},
+        {"model": "bump", "log10_omega": -8.5, "f_peak": 0.04, "width": 0.05},
+    ],
+)
+def test_other_shapes_are_found_without_a_guess(signal):
+    model = sgwb.spectrum(signal)
+    result = sgwb.fit(sgwb.simulate(model, asimov=True), signal=signal["model"])
+    assert np.abs(pulls(result, {p.name: p.default for p in model.free})).max() < 0.1
+
+
+def test_no_signal_gets_a_warning():
+    with pytest.warns(sgwb.DoubtfulResult, match="too weak"):
+        sgwb.fit(sgwb.simulate(None, seed=1))
+
+
+def test_pulls_over_200_seeds_and_the_gaussian_bias():
+    exact, biases = [], []
+    for seed in range(200):
+        data = sgwb.simulate("power_law", seed)
+        exact.append(pulls(sgwb.fit(data)))
+        if seed < 10:
+            forms = ("gaussian", "lognormal", "mix")
+            biases.append([pulls(sgwb.fit(data, likelihood=f))[2] - exact[-1][2] for f in forms])
+    assert np.abs(np.mean(exact, axis=0)).max() < 0.2
+    assert np.all(np.abs(np.std(exact, axis=0) - 1) < 0.15)
+
+    # At the truth, the mean of ∂lnL/∂ln(model) in each point is 1 for the Gaussian form, −1/2 for
+    # the log-normal one, and so 0 for their mix.
+    result = sgwb.fit(data)
+    model, jacobian = result.posterior.model(result.maximum.position)
+    n_channels = np.where(result.posterior.points.is_t, 1, 2)
+    shift = result.joint.covariance @ jacobian @ (n_channels / model)
+    predicted = shift[2] / result.parameters["A"].sigma
+    assert predicted > 2
+    np.testing.assert_allclose(np.mean(biases, 0), predicted * np.array([1, -0.5, 0]), atol=0.15)
