@@ -23,9 +23,9 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     by_lower_case = {option.lower(): option for option in known}
     close = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.6)
     if close:
-        return InputError(f"unknown {kind} {name!r}. Did you mean {by_lower_case[close[0]]!r}?")
+        return InputError(f"unknown {kind} {name!r:.60}. Did you mean {by_lower_case[close[0]]!r}?")
     choices = ", ".join(by_lower_case.values()) or "none"
-    return InputError(f"unknown {kind} {name!r}. The choices are: {choices}.")
+    return InputError(f"unknown {kind} {name!r:.60}. The choices are: {choices}.")
 
 
 def format_hz(f: float) -> str:

@@ -16,6 +16,15 @@ def _not_a_flag(value: Any) -> Any:
     return value
 
 
+def _as_list(value: Any) -> Any:
+    if isinstance(value, str):
+        return value.split(",")
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return value if value is None or isinstance(value, list | tuple | range) else [value]
+
+
+Listed = pydantic.BeforeValidator(_as_list)
+"""Lets one value, an array or "1,2,3" stand for a list."""
 Number = Annotated[float, pydantic.BeforeValidator(_not_a_flag)]
 Positive = Annotated[Number, pydantic.Field(gt=0)]
 Whole = Annotated[int, pydantic.BeforeValidator(_not_a_flag)]
@@ -55,6 +64,8 @@ class Section(pydantic.BaseModel):
             return InputError(f"{where}: {error['ctx']['error']}")
         if error["type"] == "model_type":
             return InputError(f"{where}: write 'name: value' lines, not {error['input']!r:.60}.")
+        if error["type"] == "literal_error":
+            return unknown(path, error["input"], re.findall(r"'(.*?)'", error["ctx"]["expected"]))
         requirement = error["msg"].replace("Input should", "it should")
         return InputError(f"{where} cannot be {error['input']!r:.60}: {requirement}.")
 

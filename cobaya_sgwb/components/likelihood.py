@@ -11,13 +11,16 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
+from cobaya import mpi
 from cobaya.likelihood import Likelihood as CobayaLikelihood
 
+from cobaya_sgwb.base import launcher
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.components.common import Credited, one_line_errors
 from cobaya_sgwb.components.noise import NOISE_PRODUCT
 from cobaya_sgwb.components.spectrum import SpectrumTheory
 from cobaya_sgwb.data.dataset import Dataset, load
+from cobaya_sgwb.data.mock import MockSettings
 from cobaya_sgwb.inference.likelihood import Likelihood
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.instrument.noise import total_noise
@@ -27,6 +30,7 @@ class AETLikelihood(Credited, CobayaLikelihood):
     """Compressed LISA spectra, modelled as the sum of all listed spectra (Flauger et al. 2021)."""
 
     data_file: str | None
+    mock: dict[str, Any] | None
     channels: str | None
     fmin: float | None
     fmax: float | None
@@ -37,16 +41,18 @@ class AETLikelihood(Credited, CobayaLikelihood):
             data = self._data().select(self.channels, self.fmin, self.fmax)
             self.points = points = Points.of(data)
             self._likelihood = Likelihood(points, self.form)
-        for warning in data.warnings:
+        for warning in filter(None, [*data.warnings, launcher.mismatch(mpi.size())]):
             self.mpi_warning("%s", warning)
         nominal = total_noise(points.acceleration, points.metrology, data.noise.A, data.noise.P)
         self._snr_weight = points.modes / nominal**2
         self.spectra: list[SpectrumTheory] = []
 
     def _data(self) -> Dataset:
-        if self.data_file is None:
-            raise InputError("no data. Set data_file.")
-        return load(self.data_file)
+        if (self.data_file is None) == (self.mock is None):
+            raise InputError("set either data_file or mock, as in 'mock: {signal: bump}'.")
+        if self.data_file is not None:
+            return load(self.data_file)
+        return MockSettings.parse(self.mock).simulate()
 
     def get_requirements(self) -> dict[str, Any]:
         request = {"likelihood": self.get_name(), "points": self.points}

@@ -5,7 +5,8 @@ from typing import Any
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.components.common import one_line_errors
-from cobaya_sgwb.components.spectrum import SpectrumTheory
+from cobaya_sgwb.components.spectrum import Evaluator, SpectrumTheory
+from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.spectra.catalogue import spectrum
 
 
@@ -32,6 +33,14 @@ class SignalModel(SpectrumTheory):
         self._names = list(self._model.values)
         for note in self._model.notes:
             self.mpi_info("%s", note)
+
+    def evaluator(self, points: Points) -> Evaluator:
+        general = super().evaluator(points)
+        if [parameter.is_amplitude for parameter in self._model.parameters] != [True]:
+            return general
+        name = self.prefix + self._names[0]
+        template = general({name: 0.0})
+        return lambda params: 10 ** params[name] * template
 
     def omega(self, f: Array, **params: float) -> Array:
         values = {name: self._model.check(name, params[self.prefix + name]) for name in self._names}

@@ -5,6 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.parameters import Parameter, Uniform
 from cobaya_sgwb.base.settings import Number, Positive, Section, Whole
 from cobaya_sgwb.data.compression import POINTS_PER_DECADE
 from cobaya_sgwb.data.dataset import Dataset
@@ -18,6 +20,21 @@ from cobaya_sgwb.spectra.model import Model
 Amplitude = Annotated[Number, Field(ge=1e-3, le=1e4)]
 Knee = Annotated[Number, Field(ge=0, le=1e3)]
 Frequency = Annotated[Number, Field(ge=1e-7, le=10)]
+
+
+def noise_excess(lisa: LISA) -> Model:
+    """The paper's degenerate case: a signal that makes X look like noise of other amplitudes."""
+
+    def formula(f: Array, *, apparent_A: float, apparent_P: float) -> Array:
+        A, P = lisa.noise.A, lisa.noise.P
+        acceleration, metrology = lisa.noise_templates(f, "XX")
+        return (apparent_A**2 - A**2) * acceleration + (apparent_P**2 - P**2) * metrology
+
+    parameters = tuple(
+        Parameter(f"apparent_{name}", 1.2 * low, Uniform(low, 10 * low), name, valid=(low, 1e4))
+        for name, low in (("A", lisa.noise.A), ("P", lisa.noise.P))
+    )
+    return Model("noise_excess", formula, parameters, definition={"model": "noise_excess"})
 
 
 class InstrumentSettings(Section):
@@ -55,6 +72,7 @@ class DataSettings(Section):
 
 class MockSettings(Section):
     signal: Any = None
+    foregrounds: Any = None
     instrument: InstrumentSettings = Field(default_factory=InstrumentSettings)
     noise: NoiseSettings = Field(default_factory=NoiseSettings)
     data: DataSettings = Field(default_factory=DataSettings)
@@ -68,6 +86,9 @@ class MockSettings(Section):
         )
 
     def injection(self) -> Model:
+        options = dict(self.signal) if isinstance(self.signal, dict) else {"model": self.signal}
+        if options.pop("model", None) == "noise_excess":
+            return spectrum({"model": noise_excess(self.lisa()), **options})
         return spectrum(self.signal)
 
     def simulate(self, seed: int | None = None) -> Dataset:
@@ -75,6 +96,7 @@ class MockSettings(Section):
         return simulate(
             self.injection(),
             data.seed if seed is None else seed,
+            foregrounds=self.foregrounds,
             asimov=data.asimov,
             lisa=self.lisa(),
             A=data.injected_A,

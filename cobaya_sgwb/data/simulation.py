@@ -20,13 +20,14 @@ from cobaya_sgwb.instrument.constants import DAY, F_MAX, F_MIN, N_SEGMENTS, SEGM
 from cobaya_sgwb.instrument.lisa import LISA, channel_names
 from cobaya_sgwb.instrument.noise import total_noise
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
-from cobaya_sgwb.spectra.catalogue import spectrum
+from cobaya_sgwb.spectra.catalogue import foreground_models, spectrum
 
 
 def simulate(
     omega: OmegaFunction | str | None = None,
     seed: int | None = None,
     *,
+    foregrounds: Any = None,
     asimov: bool = False,
     lisa: LISA | None = None,
     A: float | None = None,
@@ -42,6 +43,7 @@ def simulate(
 
     Without a `seed` a fresh one is drawn and recorded. `asimov` data are the mean itself, without
     scatter. `A` and `P` inject other noise amplitudes than the nominal ones of `lisa`.
+    `foregrounds`, such as ["galactic"], are added to the signal, and later fitted by default.
     """
     lisa = lisa or LISA()
     signal = omega if callable(omega) else spectrum(omega)
@@ -54,7 +56,8 @@ def simulate(
         raise InputError(f"the seed is {seed!r}. Give a whole number, 0 or more.")
     band, names = (float(fmin), float(fmax)), channel_names(channels)
     f, plans = _plan(lisa, names, band, segment_days, n_segments, points_per_decade)
-    background = evaluate_spectrum(signal, f)
+    extras = foreground_models(foregrounds)
+    background = sum((model(f) for model in extras), evaluate_spectrum(signal, f))
     rng = np.random.default_rng(seed)
     compressed = {}
     for name, (templates, weights) in plans.items():
@@ -67,7 +70,9 @@ def simulate(
         "origin": "asimov" if asimov else "simulation",
         "seed": None if seed is None else int(seed),
         "signal": getattr(signal, "definition", None),
-        "injected_noise": {"A": float(A), "P": float(P)},
+        "foregrounds": [model.definition for model in extras],
+        "injected_values": {"A": float(A), "P": float(P)}
+        | {p.name: p.default for model in extras for p in model.free},
         "instrument": instrument_record(lisa),
         "n_segments": float(n_segments),
         "segment_days": float(segment_days),
@@ -75,6 +80,7 @@ def simulate(
     }
     grid = log_grid(*band, per_decade=400)
     injected = {"f": grid, "signal": np.array(evaluate_spectrum(signal, grid))}
+    injected |= {model.name: model(grid) for model in extras}
     return Dataset(compressed, band, lisa.noise, provenance, injected)
 
 

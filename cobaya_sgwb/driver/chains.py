@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,7 @@ _CHAIN_WARNING = "Chain: "
 
 def samplers_in(output: Path) -> list[str]:
     chains = output / folder.CHAINS
-    return [name for name in figures.SAMPLER_LABELS if (chains / f"{name}.1.txt").is_file()]
+    return [name for name in folder.SAMPLERS if (chains / f"{name}.1.txt").is_file()]
 
 
 def add_chains(output: Path, suffix: str, preferred: str | None = None) -> dict[str, Any]:
@@ -58,9 +59,11 @@ def add_chains(output: Path, suffix: str, preferred: str | None = None) -> dict[
     summary["warnings"] = warnings
     folder.write_json(output / folder.SUMMARY, summary)
 
-    labelled = {figures.SAMPLER_LABELS[name]: samples for name, samples in chains.items()}
-    truth = summary["data"].get("injected_noise", {})
+    labelled = {folder.SAMPLERS[name]: samples for name, samples in chains.items()}
+    truth = summary["data"].get("injected_values", {})
     plot_triangle(output / f"triangle.{suffix}", labelled, _triangle_names(summary), truth)
+    if len(summary["nuisance"]) > 2:
+        plot_triangle(output / f"triangle_noise.{suffix}", labelled, summary["nuisance"], truth)
     figures.draw(output, suffix, preferred or present[0])
     return summary
 
@@ -68,6 +71,8 @@ def add_chains(output: Path, suffix: str, preferred: str | None = None) -> dict[
 def _load(root: Path, summary: Mapping[str, Any]) -> Any:
     # Nested samples have no burn-in. GetDist's cache is a pickle, so it is never read.
     settings = {"ignore_rows": BURN_IN if root.name == "mcmc" else 0}
+    # GetDist reports on the root logger when a few nested samples carry much of the weight.
+    logging.getLogger().addFilter(_not_about_outliers)
     try:
         with contextlib.redirect_stdout(io.StringIO()):
             samples = getdist.loadMCSamples(str(root), settings=settings, no_cache=True)
@@ -84,6 +89,10 @@ def _load(root: Path, summary: Mapping[str, Any]) -> Any:
             "Move it away, and sample again."
         )
     return samples
+
+
+def _not_about_outliers(record: logging.LogRecord) -> bool:
+    return "outlier fraction" not in str(record.msg)
 
 
 def _describe(root: Path, samples: Any) -> dict[str, Any]:
@@ -136,4 +145,4 @@ def _triangle_names(summary: Mapping[str, Any]) -> list[str]:
         return names
     bins = summary["bins"]
     loudest = sorted(np.argsort([-entry["delta_chi2"] for entry in bins])[:3])
-    return [p.name for i in loudest for p in bin_parameters(i + 1)] + names[2 * len(bins) :]
+    return [p.name for i in loudest for p in bin_parameters(i + 1)] + summary["nuisance"]

@@ -4,8 +4,10 @@ import errno
 import os
 import signal
 import sys
+import traceback
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -14,6 +16,7 @@ from typing import Any
 import click
 
 from cobaya_sgwb import __version__
+from cobaya_sgwb.base import launcher
 from cobaya_sgwb.base.errors import DoubtfulResult, InputError
 
 PATH = click.Path(path_type=Path)
@@ -33,6 +36,10 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
         "analysis.likelihood",
         {"metavar": "FORM", "help": "whittle (default), mix, gaussian or lognormal."},
     ),
+    "foregrounds": (
+        "analysis.foregrounds",
+        {"metavar": "NAME,NAME", "help": "Foregrounds to fit, or none. By default, a mock's own."},
+    ),
     "fmin": ("{band}.fmin", {"type": float, "metavar": "HZ", "help": "Lowest frequency."}),
     "fmax": ("{band}.fmax", {"type": float, "metavar": "HZ", "help": "Highest frequency."}),
     "points-per-decade": (
@@ -42,12 +49,18 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
+_SAMPLERS = click.Choice(["mcmc", "polychord", "dynesty"])
+_SAMPLE = partial(click.option, "--sample", "sampler", type=_SAMPLERS)
+_OUTPUT = partial(click.option, "-o", "--output", type=PATH, required=True, help="Where to write.")
+_RESUME = click.option("--resume", is_flag=True, help="Continue an interrupted job.")
+_FORCE = click.option("--force", is_flag=True, help="Replace earlier results.")
+_PARALLEL_COMMANDS = ("run", "sample", "paper")
+
+
 def _options(*flags: str, output: str, settings_file: bool = True) -> Decorator:
     """The options of a command that writes `output`, a DIR or a FILE."""
     options = [
-        click.option(
-            "-o", "--output", type=PATH, required=True, metavar=output, help="Where to write."
-        ),
+        _OUTPUT(metavar=output),
         *(click.option(f"--{flag}", **_FLAGS[flag][1]) for flag in flags),
         click.option(
             "--set",
@@ -56,7 +69,7 @@ def _options(*flags: str, output: str, settings_file: bool = True) -> Decorator:
             metavar="NAME=VALUE",
             help="Any setting, as in --set noise.A=2.4. Repeatable.",
         ),
-        click.option("--force", is_flag=True, help="Replace earlier results."),
+        _FORCE,
     ]
     if settings_file:
         options.insert(
@@ -90,22 +103,29 @@ def _ranges(context: click.Context, option: click.Parameter, texts: Sequence[str
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__)
-def cli() -> None:
+@click.pass_context
+def cli(context: click.Context) -> None:
     """Reconstruct a stochastic gravitational-wave background from LISA data.
 
     Start with:  cobaya-sgwb run broken_power_law -o out
     """
+    if launcher.rank_and_size()[0] > 0 and context.invoked_subcommand not in _PARALLEL_COMMANDS:
+        context.exit()
 
 
 @cli.command()
 @click.argument("source", metavar="SETTINGS.yaml|EXAMPLE")
 @_options("seed", "asimov", "initial-bins", "likelihood", output="DIR", settings_file=False)
-def run(source: str, output: Path, force: bool, **flags: Any) -> None:
+@_SAMPLE(help="Then sample the posterior. This works under mpiexec.")
+@_RESUME
+def run(
+    source: str, output: Path, sampler: str | None, resume: bool, force: bool, **flags: Any
+) -> None:
     """Simulate, reconstruct, and write inputs for Cobaya.
 
-    Examples: power_law, broken_power_law, bump.
+    Examples: power_law, power_law_x, broken_power_law, bump, degenerate, extragalactic, galactic.
     """
-    _driver().run(_settings(source, flags), output, force=force)
+    _driver().run(_settings(source, flags), output, sampler=sampler, resume=resume, force=force)
 
 
 @cli.command()
@@ -156,7 +176,7 @@ def compress(
 
 @cli.command()
 @click.argument("source", metavar="DATA.h5", type=PATH)
-@_options("initial-bins", "edges", "likelihood", "fmin", "fmax", output="DIR")
+@_options("initial-bins", "edges", "foregrounds", "likelihood", "fmin", "fmax", output="DIR")
 def reconstruct(
     source: Path, output: Path, settings: str | None, force: bool, **flags: Any
 ) -> None:
@@ -166,7 +186,7 @@ def reconstruct(
 
 @cli.command()
 @click.argument("source", metavar="DATA.h5", type=PATH)
-@_options("signal", "likelihood", "fmin", "fmax", output="DIR")
+@_options("signal", "foregrounds", "likelihood", "fmin", "fmax", output="DIR")
 def fit(source: Path, output: Path, settings: str | None, force: bool, **flags: Any) -> None:
     """Fit a model and the noise to a data set."""
     _driver().fit(source, _settings(settings, flags), output, force=force)
@@ -175,10 +195,38 @@ def fit(source: Path, output: Path, settings: str | None, force: bool, **flags: 
 @cli.command()
 @click.argument("output", metavar="DIR", type=PATH)
 @click.option("--format", "suffix", type=click.Choice(["png", "pdf"]), default="png")
-@click.option("--sampler", help="Whose bands to draw, if there are chains from several.")
+@click.option(
+    "--sampler", type=_SAMPLERS, help="Whose bands to draw, if there are chains from several."
+)
 def plot(output: Path, suffix: str, sampler: str | None) -> None:
     """Draw the figures again, from the chains if there are any."""
     _driver().plot(output, suffix, sampler)
+
+
+@cli.command()
+@click.argument("output", metavar="DIR", type=PATH)
+@_SAMPLE(default="mcmc", help="The sampler; mcmc by default.")
+@_RESUME
+@_FORCE
+def sample(output: Path, sampler: str, resume: bool, force: bool) -> None:
+    """Run Cobaya on a folder of results, then plot. This works under mpiexec."""
+    _driver().sample(output, sampler, resume=resume, force=force)
+
+
+@cli.command()
+@click.argument("output", metavar="DIR", type=PATH)
+def relocate(output: Path) -> None:
+    """Point a moved or copied folder's YAML files at its new place."""
+    _driver().relocate(output)
+
+
+@cli.command()
+@_OUTPUT(metavar="DIR")
+@_SAMPLE(help="Also sample the three cases that the paper samples.")
+@_FORCE
+def paper(output: Path, sampler: str | None, force: bool) -> None:
+    """Remake the results of Flauger et al., and compare them with the printed ones."""
+    _driver().remake_paper(output, sampler=sampler, force=force)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -204,10 +252,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(f"{error}. {remedy}, and run again.", 1)
     except click.Abort:
         return _fail("interrupted. Earlier results are intact.", 130)
+    except Exception:
+        if launcher.rank_and_size()[1] > 1:
+            traceback.print_exc()
+            _driver("ranks").abort_the_others()
+        raise
     finally:
         signal.signal(signal.SIGTERM, previous)
 
 
 def _fail(message: str, status: int) -> int:
-    print(f"Error: {' '.join(message.split())}", file=sys.stderr)
+    if launcher.rank_and_size()[0] == 0:  # the other ranks have the same error
+        print(f"Error: {' '.join(message.split())}", file=sys.stderr)
     return status

@@ -10,14 +10,14 @@ import yaml
 from cobaya_sgwb.base.files import atomic, write_text
 from cobaya_sgwb.base.parameters import Normal, Parameter
 from cobaya_sgwb.driver.folder import CHAINS, DATA, plain
-from cobaya_sgwb.driver.settings import AnalysisSettings
 from cobaya_sgwb.inference.binned import BinnedResult
 from cobaya_sgwb.inference.fit import FitResult
 from cobaya_sgwb.inference.optimize import invert
+from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.results import Gaussian, Result
 from cobaya_sgwb.spectra.binned import bin_parameters
 
-SAMPLERS = ("mcmc", "polychord")
+_FOREGROUND_CLASSES = {"galactic": "GalacticForeground", "extragalactic": "ExtragalacticForeground"}
 
 
 def write_inputs(scratch: Path, folder: Path, result: Result, analysis: AnalysisSettings) -> None:
@@ -29,6 +29,7 @@ def write_inputs(scratch: Path, folder: Path, result: Result, analysis: Analysis
     joint = result.joint
     with atomic(scratch / "proposal.covmat") as path:
         np.savetxt(path, joint.covariance, "%.17g", header=" ".join(joint.names))
+    write_text(scratch / "slurm.sh", Path(__file__).with_name("slurm.sh").read_text("utf-8"))
     for name, sampler in _samplers(folder).items():
         blocks = {
             "likelihood": {"cobaya_sgwb.AETLikelihood": likelihood},
@@ -50,6 +51,12 @@ def _theories(result: Result) -> tuple[dict[str, Any], list[Parameter]]:
         theory["cobaya_sgwb.SignalModel"] = {"signal": result.model.definition}
         parameters += result.model.free
     theory["cobaya_sgwb.InstrumentNoise"] = None
+    for model in result.nuisance.foregrounds:
+        if model.name in _FOREGROUND_CLASSES and model.definition == {"model": model.name}:
+            theory[f"cobaya_sgwb.{_FOREGROUND_CLASSES[model.name]}"] = None
+        else:
+            options = {"signal": model.definition, "is_signal": False}
+            theory[model.name] = {"class": "cobaya_sgwb.SignalModel", **options}
     return theory, [*parameters, *result.nuisance.parameters]
 
 
@@ -77,24 +84,45 @@ def _samplers(folder: Path) -> dict[str, dict[str, Any]]:
         "oversample_power": 0,
     }
     polychord = {"nlive": "25d", "measure_speeds": False, "oversample_power": 0}
-    return {"mcmc": {"mcmc": mcmc}, "polychord": {"polychord": polychord}}
+    return {
+        "mcmc": {"mcmc": mcmc},
+        "polychord": {"polychord": polychord},
+        "dynesty": {"cobaya_sgwb.Dynesty": {"nlive": "25d"}},
+    }
 
 
 _COMMENTS = {
     "likelihood": "The data. `cobaya-doc cobaya_sgwb.AETLikelihood` lists the options.",
     "theory": "The model is the sum of these spectra.",
     "params": "`ref` is the starting point, from the fast fit.",
-    "sampler": "All components cost about the same, so there is no fast/slow split.",
-    "output": "Paths are absolute, so this file runs from any working directory.",
+    "sampler": "`cobaya-doc` followed by the sampler's name lists its options.",
+    "output": "Paths are absolute. After moving the folder, run `cobaya-sgwb relocate` on it.",
 }
+
+
+class _Dumper(yaml.SafeDumper):
+    """One setting a line, but priors and lists of numbers inline."""
+
+    def represent_dict(self, data: Any) -> yaml.MappingNode:
+        inline = "dist" in data or "min" in data
+        return self.represent_mapping("tag:yaml.org,2002:map", data, flow_style=inline)
+
+    def represent_list(self, data: Any) -> yaml.SequenceNode:
+        inline = not any(isinstance(item, dict) for item in data)
+        return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=inline)
+
+
+_Dumper.add_representer(dict, _Dumper.represent_dict)
+_Dumper.add_representer(list, _Dumper.represent_list)
 
 
 def _render(name: str, blocks: Mapping[str, Any]) -> str:
     parts = [f"# Written by cobaya-sgwb. Sample it with:  cobaya-run {name}.yaml\n"]
-    for key, block in blocks.items():
-        inline = None if key in ("theory", "params") else False
-        text = yaml.safe_dump(
-            {key: plain(block)}, sort_keys=False, default_flow_style=inline, width=1000
+    if name == "polychord":
+        parts[0] += (
+            "# PolyChord is installed separately. dynesty.yaml gives an evidence without it.\n"
         )
+    for key, block in blocks.items():
+        text = yaml.dump({key: plain(block)}, Dumper=_Dumper, sort_keys=False, width=10_000)
         parts.append(f"# {_COMMENTS[key]}\n{text}")
     return "\n".join(parts)

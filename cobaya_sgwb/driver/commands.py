@@ -7,12 +7,14 @@ from typing import Any
 import click
 
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.files import refuse_to_replace
+from cobaya_sgwb.base.files import refuse_to_replace, write_text
 from cobaya_sgwb.base.tables import read_table
 from cobaya_sgwb.data.dataset import Dataset, load
 from cobaya_sgwb.data.psd import compress_table
-from cobaya_sgwb.driver import figures, folder, pipeline, report
-from cobaya_sgwb.driver.settings import Settings
+from cobaya_sgwb.driver import figures, folder, paper, pipeline, ranks, report, sampling
+from cobaya_sgwb.driver.settings import Settings, read_settings
+from cobaya_sgwb.instrument.lisa import LISA
+from cobaya_sgwb.plots.instrument import plot_instrument
 
 
 def show(lines: Iterable[str], warnings: Iterable[str] = ()) -> None:
@@ -22,10 +24,56 @@ def show(lines: Iterable[str], warnings: Iterable[str] = ()) -> None:
         click.secho(f"Warning: {warning}", fg="yellow", err=True)
 
 
-def run(settings: Settings, output: Path, *, force: bool) -> None:
-    folder.check_free(output, force=force)
-    summary = pipeline.reconstruct_into(output, settings.simulate(), settings, _record(settings))
-    _finish(summary, output)
+def run(
+    settings: Settings, output: Path, *, sampler: str | None, resume: bool, force: bool
+) -> None:
+    def reconstruct_once() -> None:
+        if sampler:
+            sampling.check_installed(sampler)
+        recorded = _record(settings)
+        if resume and (output / folder.SUMMARY).is_file():
+            if folder.read_json(output / folder.SUMMARY)["settings"] != folder.plain(recorded):
+                raise InputError(
+                    f"{output} was made with other settings, so it cannot be resumed. "
+                    "Choose another folder, or pass --force without --resume."
+                )
+            return
+        folder.check_free(output, force=force)
+        summary = pipeline.reconstruct_into(output, settings.simulate(), settings, recorded)
+        _finish(summary, output, hint=not sampler)
+
+    ranks.on_root(reconstruct_once)
+    if sampler:
+        sample(output, sampler, resume=resume, force=False)
+
+
+def sample(output: Path, sampler: str, *, resume: bool, force: bool) -> None:
+    ranks.on_root(lambda: sampling.check_installed(sampler))
+    ranks.on_root(lambda: sampling.get_ready(output, sampler, resume=resume, force=force))
+    sampling.sample(output, sampler, resume=resume, force=force)
+    if ranks.is_root():
+        plot(output, "png", sampler)
+
+
+def relocate(output: Path) -> None:
+    show([f"The YAML files {'now' if sampling.relocate(output) else 'already'} point at {output}"])
+
+
+def remake_paper(output: Path, *, sampler: str | None, force: bool) -> None:
+    if ranks.world():
+        raise InputError("'paper' runs in one process. Start it without mpiexec.")
+    for name in paper.PRINTED:
+        folder.check_free(output / name, force=force)
+    for number, name in enumerate(paper.PRINTED, 1):
+        show([f"\n[{number}/{len(paper.PRINTED)}] {name}"])
+        # The paper samples these three.
+        sampled = sampler if name in ("broken_power_law", "extragalactic", "galactic") else None
+        run(read_settings(name), output / name, sampler=sampled, resume=False, force=force)
+    plot_instrument(output / "instrument.png", LISA())
+    summaries = {name: folder.read_json(output / name / folder.SUMMARY) for name in paper.PRINTED}
+    lines = list(paper.comparison(summaries))
+    write_text(output / "comparison.md", "\n".join(lines) + "\n")
+    show(["", *lines])
 
 
 def simulate(settings: Settings, output: Path, *, force: bool) -> None:
@@ -95,6 +143,8 @@ def _save(data: Dataset, output: Path, force: bool) -> None:
     show([f"Wrote {output}: {repr(data).strip('<>')}"], data.warnings)
 
 
-def _finish(summary: Mapping[str, Any], output: Path) -> None:
-    closing = f"\nResults are in {output}. To sample the posterior: cobaya-run {output}/mcmc.yaml"
+def _finish(summary: Mapping[str, Any], output: Path, *, hint: bool = True) -> None:
+    closing = f"\nResults are in {output}."
+    if hint:
+        closing += f" To sample the posterior: cobaya-run {output / 'mcmc.yaml'}"
     show([*report.describe(summary), closing], summary["warnings"])

@@ -18,8 +18,6 @@ from cobaya_sgwb.plots import style
 from cobaya_sgwb.plots.contours import plot_contours
 from cobaya_sgwb.plots.spectrum import Band, Curves, plot_spectrum
 
-SAMPLER_LABELS = {"mcmc": "MCMC", "polychord": "PolyChord"}
-
 # Δχ² that holds 68% and 95% of a two-dimensional Gaussian.
 _CONTOUR_LEVELS = {"68": -2 * np.log(0.32), "95": -2 * np.log(0.05)}
 
@@ -43,6 +41,11 @@ def curves_of(data: Dataset, A: float, P: float) -> dict[str, Any]:
 
 def figure_data(result: Result) -> dict[str, Any]:
     curves = curves_of(result.data, result.parameters["A"].value, result.parameters["P"].value)
+    f = log_grid(*result.data.band, per_decade=100)
+    curves["foregrounds"] = {
+        model.name: [f, model(f, **{p.name: result.parameters[p.name].value for p in model.free})]
+        for model in result.nuisance.foregrounds
+    }
     bins = result.bins if isinstance(result, BinnedResult) else []
     contours = [
         {
@@ -73,7 +76,7 @@ def draw(output: Path, suffix: str = "png", sampler: str | None = None) -> None:
 def _bands(output: Path, summary: Mapping[str, Any], sampler: str | None) -> list[Band]:
     label = "Bins" if summary["kind"] == "reconstruction" else "Fit"
     table = read_bands(output / (f"{sampler}_bands.csv" if sampler else "bands.csv"))
-    label += f" ({SAMPLER_LABELS[sampler]})" if sampler else ""
+    label += f" ({folder.SAMPLERS[sampler]})" if sampler else ""
     return [Band(label, table, style.ORANGE, summary.get("edges_hz", ()))]
 
 

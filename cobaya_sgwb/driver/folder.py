@@ -22,6 +22,7 @@ SUMMARY = "summary.json"
 FIGURE_DATA = "figure_data.json"
 DATA = "data.h5"
 CHAINS = "chains"
+SAMPLERS = {"mcmc": "MCMC", "polychord": "PolyChord", "dynesty": "dynesty"}
 
 # What a command may leave. Anything else in the folder is the user's, and is never touched.
 _OURS = (
@@ -29,12 +30,10 @@ _OURS = (
     FIGURE_DATA,
     CHAINS,
     "bands.csv",
-    "mcmc.yaml",
-    "polychord.yaml",
+    "slurm.sh",
     "proposal.covmat",
-    "mcmc_bands.csv",
-    "polychord_bands.csv",
-    *(f"{name}.p[nd][gf]" for name in ("reconstruction", "contours", "triangle")),
+    *(f"{name}{ending}" for name in SAMPLERS for ending in (".yaml", "_bands.csv")),
+    *(f"{name}.p[nd][gf]" for name in ("reconstruction", "contours", "triangle", "triangle_noise")),
 )
 _READY = ".ready"
 

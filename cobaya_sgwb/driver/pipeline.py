@@ -10,39 +10,26 @@ from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.driver import figures, folder
 from cobaya_sgwb.driver.cobaya_input import write_inputs
-from cobaya_sgwb.driver.settings import AnalysisSettings, Settings
+from cobaya_sgwb.driver.settings import Settings
 from cobaya_sgwb.inference.bands import TABLE_COLUMNS, TABLE_QUANTILES
 from cobaya_sgwb.inference.binned import BinnedResult, reconstruct_bins
 from cobaya_sgwb.inference.fit import fit_model
-from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.results import Result, channel_snrs
-
-
-def prepare(data: Dataset, analysis: AnalysisSettings) -> tuple[Dataset, Nuisance]:
-    """The part of the data to analyse, and what it holds besides the signal."""
-    return data.select(analysis.channels, analysis.fmin, analysis.fmax), Nuisance.of(data.noise)
-
-
-def bins_of(data: Dataset, analysis: AnalysisSettings) -> BinnedResult:
-    options = analysis.model_dump(
-        include={"initial_bins", "spacing", "edges", "merge", "shared_noise"}
-    )
-    return reconstruct_bins(*prepare(data, analysis), analysis.likelihood, **options)
+from cobaya_sgwb.spectra.catalogue import spectrum
 
 
 def reconstruct_into(
     output: Path, data: Dataset, settings: Settings, recorded: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Reconstruct, write the folder, and return its summary. `recorded` are the settings used."""
-    result = bins_of(data, settings.analysis)
+    result = reconstruct_bins(data, settings.analysis)
     return _write(output, "reconstruction", data, result, settings, recorded)
 
 
 def fit_into(
     output: Path, data: Dataset, settings: Settings, recorded: Mapping[str, Any]
 ) -> dict[str, Any]:
-    selected, nuisance = prepare(data, settings.analysis)
-    result = fit_model(selected, settings.injection(), nuisance, settings.analysis.likelihood)
+    result = fit_model(data, spectrum(settings.signal), settings.analysis)
     return _write(output, "fit", data, result, settings, recorded)
 
 

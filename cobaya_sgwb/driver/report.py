@@ -17,6 +17,11 @@ def table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
         yield "  ".join([first.ljust(widths[0]), *cells]).rstrip()
 
 
+def markdown(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    for row in [rows[0], ["---"] * len(rows[0]), *rows[1:]]:
+        yield f"| {' | '.join(row)} |"
+
+
 def estimate(entry: Mapping[str, float]) -> str:
     return str(Estimate(entry["value"], entry["sigma"]))
 
@@ -25,7 +30,7 @@ def describe(summary: Summary) -> Iterator[str]:
     names = list(summary["parameters"])
     if "bins" in summary:
         yield from _bins(summary)
-        names = names[2 * len(summary["bins"]) :]
+        names = summary["nuisance"]
     yield from table([(name, estimate(summary["parameters"][name])) for name in names])
     if "noise_prior" in summary:
         prior = summary["noise_prior"]

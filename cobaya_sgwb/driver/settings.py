@@ -2,37 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.files import read_text
-from cobaya_sgwb.base.settings import Number, Section, Whole, parse_yaml
-from cobaya_sgwb.data.mock import Frequency, MockSettings
-from cobaya_sgwb.inference.binned import INITIAL_BINS
-from cobaya_sgwb.inference.likelihood import Form
-
-
-def _listed(value: Any) -> Any:
-    if isinstance(value, str):
-        return value.split(",")
-    return value if value is None or isinstance(value, list | tuple) else [value]
-
-
-Listed = BeforeValidator(_listed)
-
-
-class AnalysisSettings(Section):
-    likelihood: Form = "whittle"
-    channels: Literal["AET", "AE", "A", "E", "X"] | None = None
-    fmin: Frequency | None = None
-    fmax: Frequency | None = None
-    initial_bins: Annotated[tuple[Whole, ...], Listed] = INITIAL_BINS
-    spacing: Literal["log", "equal_snr"] = "log"
-    edges: Annotated[tuple[Number, ...] | None, Listed] = None
-    merge: bool = True
-    shared_noise: bool = True
+from cobaya_sgwb.base.settings import parse_yaml
+from cobaya_sgwb.data.mock import MockSettings
+from cobaya_sgwb.inference.options import AnalysisSettings
 
 
 class Settings(MockSettings):

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.errors import InputError, format_hz, unknown
+from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.data.dataset import Dataset
-from cobaya_sgwb.inference import noise_prior
 from cobaya_sgwb.inference.binning import Binner
-from cobaya_sgwb.inference.noise_prior import NoisePrior
-from cobaya_sgwb.inference.nuisance import Nuisance
+from cobaya_sgwb.inference.noise_prior import SIGNAL_FREE, NoisePrior, noise_prior
 from cobaya_sgwb.inference.one_bin import BinDraws, BinFit, edges_of
+from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.results import Estimate, Gaussian, Result, plain_estimates
 from cobaya_sgwb.inference.shared_noise import joint_fit, share_noise
@@ -27,7 +26,6 @@ from cobaya_sgwb.spectra.binned import (
     pivots,
 )
 
-INITIAL_BINS = (10, 20, 30)
 MAX_INITIAL_BINS = 1000
 
 
@@ -94,38 +92,18 @@ def binned_quantiles(edges: Array, draws: Sequence[BinDraws], f: Array, quantile
     return values
 
 
-def reconstruct_bins(
-    data: Dataset,
-    nuisance: Nuisance,
-    form: str,
-    *,
-    initial_bins: int | Sequence[int],
-    spacing: str,
-    edges: Sequence[float] | None,
-    merge: bool,
-    shared_noise: bool,
-) -> BinnedResult:
-    prior = noise_prior.from_t_channel(data, nuisance, form)
-    band = data.band
-    given = None if edges is None else checked_edges(edges)
-    if given is not None:
-        band = (float(given[0]), float(given[-1]))
-    signal_channels = [name for name in data.channels if name != "TT"]
-    binner = Binner(Points.of(data, signal_channels), prior.nuisance, band, form)
-    if given is not None:
-        binner.check_edges(given)
-        starts = {len(given) - 1: given}
-    else:
-        starts = _initial_edges(binner, initial_bins, spacing)
-    outcomes = {n: binner.merged(e) if merge else binner.fits(e) for n, e in starts.items()}
-    trials = {n: (len(bins), sum(fit.aic for fit in bins)) for n, bins in outcomes.items()}
-    own_noise_bins = bins = outcomes[min(trials, key=lambda n: trials[n][1])]
+def reconstruct_bins(data: Dataset, options: AnalysisSettings) -> BinnedResult:
+    (data, nuisance), form = options.prepare(data), options.likelihood
+    prior = noise_prior(data, nuisance, form, options.outer_edges)
+    own_noise_bins, trials = _choose_bins(data, prior, options)
 
-    if shared_noise:
-        bins, joint = share_noise(Points.of(data), nuisance, bins, form)
+    # Where T is loud, the misfit of a few straight pieces would leak into any shared noise.
+    trust_joint = prior.method != SIGNAL_FREE
+    if options.shared_noise and trust_joint:
+        bins, joint = share_noise(Points.of(data), nuisance, own_noise_bins, form)
     else:
-        joint = joint_fit(Points.of(data), nuisance, bins, form)
-    parameters = joint.estimates()
+        bins, joint = own_noise_bins, joint_fit(Points.of(data), nuisance, own_noise_bins, form)
+    parameters = joint.estimates() | ({} if trust_joint else prior.estimates)
     for number, fit in enumerate(bins, 1):
         parameters |= _bin_estimates(fit, number)
     return BinnedResult(
@@ -134,8 +112,8 @@ def reconstruct_bins(
         likelihood=form,
         parameters=parameters,
         joint=joint,
-        frequency_range=band,
-        warnings=_bin_warnings(bins),
+        frequency_range=(bins[0].low, bins[-1].high),
+        warnings=[*prior.warnings, *_noise_disagreements(own_noise_bins), *_bin_warnings(bins)],
         bins=bins,
         own_noise_bins=own_noise_bins,
         noise_prior=prior,
@@ -143,18 +121,37 @@ def reconstruct_bins(
     )
 
 
-def _initial_edges(binner: Binner, counts: int | Sequence[int], spacing: str) -> dict[int, Array]:
-    spacings = {"log": binner.log_edges, "equal_snr": binner.equal_snr_edges}
-    if spacing not in spacings:
-        raise unknown("spacing", spacing, spacings)
-    listed = np.atleast_1d(counts)
-    sound = listed.dtype.kind in "iu" and 0 < listed.size <= 50
-    if not (sound and listed.min() >= 1 and listed.max() <= MAX_INITIAL_BINS):
+def _choose_bins(
+    data: Dataset, prior: NoisePrior, options: AnalysisSettings
+) -> tuple[list[BinFit], dict[int, tuple[int, float]]]:
+    """The bins with the best AIC, and how each start ended."""
+    edges = None if options.edges is None else checked_edges(options.edges)
+    band = prior.band if edges is None else (float(edges[0]), float(edges[-1]))
+    if prior.band != data.band and not prior.band[0] <= band[0] < band[1] <= prior.band[1]:
         raise InputError(
-            f"initial_bins is {counts!r:.60}. Give up to 50 whole numbers from 1 to "
+            f"the edges reach into the outer bins, which measure the noise. Keep them between "
+            f"{prior.band[0]:g} and {prior.band[1]:g} Hz, or move outer_edges."
+        )
+    points = Points.of(data, [name for name in data.channels if name != "TT"])
+    binner = Binner(points, prior.nuisance, band, options.likelihood)
+    if edges is None:
+        starts = _initial_edges(binner, options.initial_bins, options.spacing)
+    else:
+        binner.check_edges(edges)
+        starts = {len(edges) - 1: edges}
+    outcomes = {n: binner.merged(e) if options.merge else binner.fits(e) for n, e in starts.items()}
+    trials = {n: (len(bins), sum(fit.aic for fit in bins)) for n, bins in outcomes.items()}
+    return outcomes[min(trials, key=lambda n: trials[n][1])], trials
+
+
+def _initial_edges(binner: Binner, counts: Sequence[int], spacing: str) -> dict[int, Array]:
+    if not (0 < len(counts) <= 50 and min(counts) >= 1 and max(counts) <= MAX_INITIAL_BINS):
+        raise InputError(
+            f"initial_bins is {list(counts)!r:.60}. Give up to 50 whole numbers from 1 to "
             f"{MAX_INITIAL_BINS}."
         )
-    return {count: spacings[spacing](count) for count in listed.tolist()}
+    edges = binner.log_edges if spacing == "log" else binner.equal_snr_edges
+    return {count: edges(count) for count in counts}
 
 
 def _bin_estimates(fit: BinFit, number: int) -> dict[str, Estimate]:
@@ -170,10 +167,30 @@ def _own_estimates(fit: BinFit) -> dict[str, Estimate]:
     return Gaussian(names, *fit.marginal).estimates()
 
 
+def _noise_disagreements(bins: list[BinFit]) -> list[str]:
+    """The noise is the same in every bin, so the per-bin fits hold only if they agree on it."""
+    warnings, own = [], [_own_estimates(fit) for fit in bins]
+    for name in ("A", "P"):
+        values, sigmas = np.array([(e[name].value, e[name].sigma) for e in own]).T
+        tension = (values[:, None] - values) / np.hypot(sigmas[:, None], sigmas)
+        if tension.max() > 4:
+            high, low = np.unravel_index(tension.argmax(), tension.shape)
+            warnings.append(
+                f"The bins disagree on {name} by {tension.max():.0f}σ: {own[high][name]} in "
+                f"{_named(bins[high])}, but {own[low][name]} in {_named(bins[low])}. The noise "
+                "model is wrong, or the bins are too wide for the signal."
+            )
+    return warnings
+
+
+def _named(fit: BinFit) -> str:
+    return f"the bin from {format_hz(fit.low)} to {format_hz(fit.high)}"
+
+
 def _bin_warnings(bins: list[BinFit]) -> list[str]:
     warnings = []
     for fit in bins:
-        where = f"the bin from {format_hz(fit.low)} to {format_hz(fit.high)}"
+        where = _named(fit)
         log10_omega, tilt = fit.maximum.position[:2]
         on_edge = (log10_omega in vars(AMPLITUDE_PRIOR).values()) or abs(tilt) == TILT_PRIOR.high
         if not fit.maximum.converged:

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.errors import warn_all
+from cobaya_sgwb.base.errors import InputError, warn_all
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.coordinates import Coordinates
-from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.optimize import Maximum
+from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.posterior import Posterior
 from cobaya_sgwb.inference.results import Gaussian, Result
@@ -59,17 +59,24 @@ class FitResult(Result):
         }
 
 
-def fit(data: Dataset, signal: Any = "power_law", *, likelihood: str = "whittle") -> FitResult:
+def fit(data: Dataset, signal: Any = "power_law", **options: Any) -> FitResult:
     """Fit a model and the noise to all channels.
 
     `signal` is a Model, or anything that `spectrum` takes. No starting point is needed.
+    `options` are the `analysis` settings of docs/settings.md, such as `likelihood="mix"`.
     """
-    result = fit_model(data, spectrum(signal), Nuisance.of(data.noise), likelihood)
+    result = fit_model(data, spectrum(signal), AnalysisSettings.parse(options))
     warn_all(result.warnings)
     return result
 
 
-def fit_model(data: Dataset, model: Model, nuisance: Nuisance, form: str) -> FitResult:
+def fit_model(data: Dataset, model: Model, options: AnalysisSettings) -> FitResult:
+    (data, nuisance), form = options.prepare(data), options.likelihood
+    if clash := [name for name in model.values if name in nuisance.names]:
+        raise InputError(
+            f"{clash[0]} is in the signal and in the noise or foregrounds. Rename it, or take it "
+            "out of one of them."
+        )
     points, coordinates = Points.of(data), Coordinates(model)
     posterior = Posterior(points, nuisance, coordinates.signal(points.f), form)
     peaks = find_peaks(points, nuisance, coordinates)

@@ -1,13 +1,25 @@
-"""Step 1 of the binning algorithm: a prior on the noise, from data that the bins do not use."""
+"""Step 1 of the binning algorithm: a prior on the noise, from data that the bins hardly use."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from scipy.special import chdtrc
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.one_bin import BinFit
+from cobaya_sgwb.inference.optimize import invert
 from cobaya_sgwb.inference.points import Points
+from cobaya_sgwb.inference.posterior import Posterior
 from cobaya_sgwb.inference.results import Estimate, Gaussian, plain_estimates
+from cobaya_sgwb.instrument.noise import total_noise
+
+OUTER_EDGES = (2e-4, 0.1)  # Hz
+SIGNAL_FREE = "t_minus_ae"
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +27,9 @@ class NoisePrior:
     nuisance: Nuisance
     method: str
     description: str
+    band: tuple[float, float]
+    """What is left for the bins."""
+    warnings: tuple[str, ...] = ()
 
     @property
     def estimates(self) -> dict[str, Estimate]:
@@ -30,8 +45,105 @@ class NoisePrior:
         }
 
 
-def from_t_channel(data: Dataset, nuisance: Nuisance, form: str) -> NoisePrior:
-    """Fit T with noise and a power law, and marginalize over the power law."""
-    mean, covariance = BinFit(Points.of(data, ["TT"]), nuisance, *data.band, form).marginal
-    informed = nuisance.informed(mean[2:], covariance[2:, 2:])
-    return NoisePrior(informed, "t_power_law", "T, with a power law marginalized")
+def noise_prior(
+    data: Dataset, nuisance: Nuisance, form: str, outer_edges: Sequence[float] | None
+) -> NoisePrior:
+    if set(data.channels) == {"TT"}:
+        raise InputError("T alone barely sees a background. Include A and E.")
+    if "TT" not in data.channels:
+        return _from_outer_bins(data, nuisance, form, outer_edges)
+    if outer_edges is not None:
+        raise InputError("outer_edges is for data without T. Remove it, or analyse one channel.")
+    fit = BinFit(Points.of(data, ["TT"]), nuisance, *data.band, form)
+    mean, covariance = fit.marginal
+    paper = nuisance.informed(mean[2:], covariance[2:, 2:])
+    robust = signal_free_noise(data, nuisance)
+    if (
+        _agreement(paper, robust) > 0.02
+        and _fit_quality(fit.posterior, fit.maximum.position) > 1e-3
+    ):
+        return NoisePrior(paper, "t_power_law", "T, with a power law marginalized", data.band)
+    warning = (
+        "The signal is loud in T and is not a power law there, so the noise prior comes from T "
+        "minus the signal seen in A and E. A and P are quoted from that alone: a joint fit or a "
+        "chain of the bins may be biased."
+    )
+    return NoisePrior(robust, SIGNAL_FREE, "T minus the signal in A and E", data.band, (warning,))
+
+
+def signal_free_noise(data: Dataset, nuisance: Nuisance) -> Nuisance:
+    """The noise posterior from T minus the mean of A and E.
+
+    In h²Ω every channel holds the same background, so the difference holds none, of any shape.
+    """
+    t = Points.of(data, ["TT"])
+    others = [Points.of(data, [name]) for name in data.channels if name != "TT"]
+
+    def at_t(column: str) -> Array:
+        return np.mean([np.interp(t.f, p.f, getattr(p, column)) for p in others], axis=0)
+
+    difference, level, modes = t.omega - at_t("omega"), at_t("level"), len(others) * at_t("modes")
+    theirs = at_t("acceleration"), at_t("metrology")
+    templates = np.array([t.acceleration - theirs[0], t.metrology - theirs[1]])
+    values, precision = nuisance.mean.copy(), nuisance.precision
+    for _ in range(10):
+        A, P = values[:2]
+        signal = np.maximum(level - total_noise(*theirs, A, P), 0)
+        t_model = total_noise(t.acceleration, t.metrology, A, P) + signal
+        weight = 1 / (t_model**2 / t.modes + level**2 / modes)
+        jacobian = np.zeros((len(values), len(t)))
+        jacobian[:2] = 2 * values[:2, None] * templates
+        residual = difference - values[:2] ** 2 @ templates
+        precision = nuisance.precision + (jacobian * weight) @ jacobian.T
+        gradient = jacobian @ (weight * residual) - nuisance.precision @ (values - nuisance.mean)
+        values += invert(precision) @ gradient
+        values[:2] = np.maximum(values[:2], 0.05 * nuisance.mean[:2])
+    return nuisance.informed(values, invert(precision))
+
+
+def _agreement(first: Nuisance, second: Nuisance) -> float:
+    """A p-value for the difference in A and P. It errs high, as the two share the data of T."""
+    offset = (first.mean - second.mean)[:2]
+    return float(chdtrc(2, offset @ invert((first.covariance + second.covariance)[:2, :2]) @ offset))
+
+
+def _fit_quality(posterior: Posterior, position: Array) -> float:
+    """The p-value of the residuals, averaged over tenths of a decade."""
+    points = posterior.points
+    _, band = np.unique(np.floor(10 * np.log10(points.f)), return_inverse=True)
+    modes = np.bincount(band, points.modes)
+    ratio = np.bincount(band, points.modes * points.omega / posterior.model(position)[0]) / modes
+    return float(chdtrc(max(len(modes) - 2, 1), 2 * modes @ (ratio - 1 - np.log(ratio))))
+
+
+def _from_outer_bins(
+    data: Dataset, nuisance: Nuisance, form: str, edges: Sequence[float] | None
+) -> NoisePrior:
+    """Take the signal to be zero where LISA is least sensitive."""
+    fmin, fmax = data.band
+    if edges is None:
+        edges = max(OUTER_EDGES[0], 2 * fmin), min(OUTER_EDGES[1], fmax / 2)
+    if len(edges) != 2 or not fmin < edges[0] < edges[1] < fmax:
+        raise InputError(
+            f"outer_edges is {list(edges)}. Give two ascending frequencies between {fmin:g} and "
+            f"{fmax:g} Hz."
+        )
+    points = Points.of(data)
+    posterior = Posterior(
+        points[(points.f < edges[0]) | (points.f > edges[1])], nuisance, form=form
+    )
+    maximum = posterior.maximum()
+    where = f"below {format_hz(edges[0])} and above {format_hz(edges[1])}"
+    warnings = []
+    if _fit_quality(posterior, maximum.position) < 1e-3:
+        warnings.append(
+            f"Noise alone does not fit the data {where}, so the noise prior is biased. "
+            "Move outer_edges outwards, or use T."
+        )
+    return NoisePrior(
+        nuisance.informed(maximum.position, posterior.covariance(maximum.fisher)),
+        "outer_bins",
+        f"the data {where}, taken to hold no signal",
+        (float(edges[0]), float(edges[1])),
+        tuple(warnings),
+    )

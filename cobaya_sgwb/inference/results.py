@@ -89,7 +89,11 @@ class Result(ABC):
 
     def summary(self) -> dict[str, Any]:
         """The numbers, as plain values."""
-        return {"parameters": plain_estimates(self.parameters), "snr": self.snr}
+        return {
+            "parameters": plain_estimates(self.parameters),
+            "nuisance": self.nuisance.names,
+            "snr": self.snr,
+        }
 
     @abstractmethod
     def best_fit(self, f: Array) -> Array:

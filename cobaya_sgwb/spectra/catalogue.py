@@ -1,16 +1,19 @@
 """From a name, or a block of settings, to a Model."""
 
+import json
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.parameters import LogUniform, Normal, Prior, Uniform
-from cobaya_sgwb.spectra import shapes
+from cobaya_sgwb.spectra import foregrounds, shapes
 from cobaya_sgwb.spectra.model import Model, add, models_in
 
 SIGNALS = models_in(vars(shapes))
-MODELS = SIGNALS
+FOREGROUNDS = models_in(vars(foregrounds))
+MODELS = SIGNALS | FOREGROUNDS
 
 
 def spectrum(definition: Any, /, **values: float) -> Model:
@@ -38,6 +41,37 @@ def spectrum(definition: Any, /, **values: float) -> Model:
     else:
         raise InputError(f"{definition!r:.60} is not a spectrum. Name one of: {', '.join(MODELS)}.")
     return _adjusted(model, values)
+
+
+def foreground_models(definitions: Any) -> list[Model]:
+    """One model for each of a list of definitions, or of "name,name"."""
+    if definitions is None or definitions == "none":
+        return []
+    if isinstance(definitions, str):
+        definitions = re.split("[,+]", definitions)
+    models = [
+        spectrum(d)
+        for d in (definitions if isinstance(definitions, list | tuple) else [definitions])
+    ]
+    for model in models:
+        free = model.free
+        if len(free) != 1 or not (free[0].is_amplitude and isinstance(free[0].prior, Normal)):
+            raise InputError(
+                f"the foreground {model.name} must have one free parameter, an amplitude with a "
+                f"{{mean: …, sigma: …}} prior. These do: {', '.join(FOREGROUNDS)}."
+            )
+    if len({model.free[0].name for model in models}) < len(models):
+        raise InputError("a foreground is listed twice. Remove one.")
+    return models
+
+
+def without_code(definition: Any, setting: str) -> Any:
+    """A definition that was read from a stored result, which must not make us run anything."""
+    if '"function"' in json.dumps(definition):
+        raise InputError(
+            f"the stored model names a Python function, which is not run unasked. Set {setting}."
+        )
+    return definition
 
 
 def _named(name: str) -> Model:

@@ -1,0 +1,7 @@
+# Unresolved Galactic binaries, averaged over the year (Flauger et al. 2021, section 5).
+# One parameter: log10_galactic (LaTeX \alpha_\mathrm{Gal}), with the prior −7.95 ± 0.28.
+
+# The shape. `cobaya-sgwb models` lists the others, with their parameters.
+signal: galactic
+# A foreground is not part of the derived `snr`.
+is_signal: false

@@ -1,0 +1,75 @@
+"""Remake the paper's results, and set them beside the printed ones."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from cobaya_sgwb.driver.report import estimate, markdown
+
+# Final bins and single-channel SNR, where the paper gives them.
+PRINTED = {
+    "power_law": ("4.1", "10 → 1", "483"),
+    "power_law_x": ("4.1", "", "474"),
+    "broken_power_law": ("4.2", "20 → 8", "21,000"),
+    "bump": ("4.3", "60 → 7", "339"),
+    "degenerate": ("4.4", "", ""),
+    "extragalactic": ("5", "from 23", ""),
+    "galactic": ("5", "from 23", ""),
+}
+
+
+def comparison(summaries: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
+    """Two Markdown tables: the cases, and the claims that the paper draws from them."""
+    rows: list[tuple[str, ...]] = [
+        ("Example", "Section", "Bins, paper", "Bins, here", "SNR, paper", "SNR, here", "A", "P")
+    ]
+    for name, (section, bins, snr) in PRINTED.items():
+        summary = summaries[name]
+        trial, noise = summary["initial_bins"][0], _posterior(summary, sampled=False)
+        ours = (
+            f"{trial['initial']} → {trial['final']}",
+            f"{next(iter(summary['snr'].values())):,.0f}",
+        )
+        rows.append(
+            (f"`{name}`", section, bins, ours[0], snr, ours[1], *(estimate(noise[n]) for n in "AP"))
+        )
+    yield from markdown(rows)
+    yield ""
+    yield from markdown([("The paper finds", "Here"), *_claims(summaries)])
+
+
+def _claims(summaries: Mapping[str, Mapping[str, Any]]) -> Iterator[tuple[str, str]]:
+    three, one = (summaries[n]["parameters"]["log10_omega_1"] for n in ("power_law", "power_law_x"))
+    yield (
+        "AET errors are √2 smaller than those of X",
+        f"The amplitude's error is {one['sigma'] / three['sigma']:.2f} times smaller",
+    )
+    found = [entry for entry in summaries["degenerate"]["bins"] if entry["detected"]]
+    yield (
+        "AET finds a signal that looks like noise in X",
+        f"Detected from {1e3 * found[0]['low_hz']:.2g} to {1e3 * found[-1]['high_hz']:.3g} mHz",
+    )
+    if chains := summaries["broken_power_law"].get("chains"):
+        chain, bins = (
+            next(iter(chains.values()))["parameters"],
+            summaries["broken_power_law"]["bins"],
+        )
+        ratios = [
+            chain[f"log10_omega_{number}"]["sigma"]
+            / entry["with_own_noise"]["log10_omega"]["sigma"]
+            for number, entry in enumerate(bins, 1)
+        ]
+        yield (
+            "Sampling narrows the per-bin errors only slightly",
+            f"Amplitude errors are {min(ratios):.2f} to {max(ratios):.2f} of the per-bin ones",
+        )
+    for name, claim, prior in (
+        ("extragalactic", "stays at its prior", "−12.29 ± 0.43"),
+        ("galactic", "is far tighter than its prior", "−7.95 ± 0.28"),
+    ):
+        value = estimate(_posterior(summaries[name], sampled=True)[f"log10_{name}"])
+        yield f"The {name} amplitude {claim}", f"{value}, for a prior of {prior}"
+
+
+def _posterior(summary: Mapping[str, Any], *, sampled: bool) -> Mapping[str, Any]:
+    chains = summary.get("chains") if sampled else None
+    return (next(iter(chains.values())) if chains else summary)["parameters"]

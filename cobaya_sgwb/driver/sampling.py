@@ -1,0 +1,93 @@
+"""Run Cobaya on a folder of results, wherever that folder now is."""
+
+import json
+import re
+from importlib import util
+from pathlib import Path
+
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.files import read_text, write_text
+from cobaya_sgwb.base.settings import parse_yaml
+from cobaya_sgwb.driver import folder
+
+
+def check_installed(sampler: str) -> None:
+    if sampler == "dynesty" and not util.find_spec("dynesty"):
+        from cobaya_sgwb.components.nested import MISSING_DYNESTY
+
+        raise InputError(MISSING_DYNESTY)
+    if sampler == "polychord" and not util.find_spec("pypolychord"):
+        from cobaya.tools import resolve_packages_path
+
+        packages = resolve_packages_path()
+        if not (packages and (Path(packages) / "code" / "PolyChordLite").is_dir()):
+            raise InputError(
+                "PolyChord is not installed (see https://cobaya.readthedocs.io/en/latest/"
+                "sampler_polychord.html). For an evidence without it, run 'pip install dynesty' "
+                "and use --sample dynesty."
+            )
+
+
+def relocate(output: Path) -> bool:
+    """Point the folder's YAML files at its present place. Says whether any had to change."""
+    folder.read_json(output / folder.SUMMARY)
+    changed = False
+    for path in [*output.glob("*.yaml"), *(output / folder.CHAINS).glob("*.updated.yaml")]:
+        text = read_text(path)
+        data_file = re.search(r"^ *data_file: (.*(?:\n {6,}\S.*)*)", text, re.MULTILINE)
+        if data_file is None or path.name.split(".")[0] not in folder.SAMPLERS:
+            continue
+        old = Path(str(parse_yaml(data_file[1], path))).parent
+        if old != output.resolve():
+            write_text(path, _with_paths_moved(text, old, output.resolve()))
+            changed = True
+    return changed
+
+
+def _with_paths_moved(text: str, old: Path, new: Path) -> str:
+    def moved(match: re.Match[str]) -> str:
+        value = parse_yaml(match[3], "a path")
+        if not isinstance(value, str) or not Path(value).is_relative_to(old):
+            return match[0]
+        path = str(new / Path(value).relative_to(old))
+        return match[1] + match[2] + json.dumps(path, ensure_ascii=False)
+
+    # A value may be folded over more deeply indented lines.
+    pattern = r"^( *)((?:data_file|covmat|output|table|function): )(.*(?:\n\1 +\S.*)*)"
+    return re.sub(pattern, moved, text, flags=re.MULTILINE)
+
+
+def get_ready(output: Path, sampler: str, *, resume: bool, force: bool) -> None:
+    """The checks and repairs before sampling, which one rank does."""
+    relocate(output)
+    if not (output / f"{sampler}.yaml").is_file():
+        raise InputError(f"{output} has no {sampler}.yaml. Make the results again.")
+    chains = output / folder.CHAINS
+    started = [*chains.glob(f"{sampler}.*.txt"), *chains.glob(f"{sampler}.state.npz")]
+    started += chains.glob(f"{sampler}_polychord_raw/*.resume")
+    if started and not (resume or force):
+        raise InputError(
+            f"{chains} already has a {sampler} chain. Pass --resume to continue it, "
+            "or --force to replace it."
+        )
+    for path in chains.glob(f"{sampler}.*.txt") if resume else ():
+        drop_partial_row(path)
+
+
+def drop_partial_row(chain: Path) -> None:
+    """A job that was killed while writing leaves half a row, which Cobaya cannot read back."""
+    with chain.open("rb+") as file:
+        start = max(0, file.seek(0, 2) - 100_000)
+        file.seek(start)
+        file.truncate(start + file.read().rfind(b"\n") + 1)
+
+
+def sample(output: Path, sampler: str, *, resume: bool, force: bool) -> None:
+    """Call this on every rank."""
+    from cobaya import run
+    from cobaya.log import LoggedError
+
+    try:
+        run(str(output / f"{sampler}.yaml"), resume=resume, force=force and not resume)
+    except LoggedError as error:
+        raise InputError(f"Cobaya stopped: {error}") from None

@@ -1,0 +1,33 @@
+"""The choices that shape an analysis. `reconstruct` and `fit` take them as keywords."""
+
+from typing import Annotated, Any, Literal
+
+from cobaya_sgwb.base.settings import Listed, Number, Section, Whole
+from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.data.mock import Frequency
+from cobaya_sgwb.inference.likelihood import Form
+from cobaya_sgwb.inference.nuisance import Nuisance
+from cobaya_sgwb.spectra.catalogue import foreground_models, without_code
+
+
+class AnalysisSettings(Section):
+    likelihood: Form = "whittle"
+    channels: Literal["AET", "AE", "A", "E", "T", "X"] | None = None
+    fmin: Frequency | None = None
+    fmax: Frequency | None = None
+    foregrounds: Any = None
+    """Those to fit. By default, the ones that a mock was made with."""
+    initial_bins: Annotated[tuple[Whole, ...], Listed] = (10, 20, 30)
+    spacing: Literal["log", "equal_snr"] = "log"
+    edges: Annotated[tuple[Number, ...] | None, Listed] = None
+    merge: bool = True
+    shared_noise: bool = True
+    outer_edges: Annotated[tuple[Number, ...] | None, Listed] = None
+
+    def prepare(self, data: Dataset) -> tuple[Dataset, Nuisance]:
+        """The part of `data` to analyse, and what it holds besides the signal."""
+        foregrounds = self.foregrounds
+        if foregrounds is None:
+            foregrounds = without_code(data.provenance.get("foregrounds"), "analysis.foregrounds")
+        selected = data.select(self.channels, self.fmin, self.fmax)
+        return selected, Nuisance.of(data.noise, foreground_models(foregrounds))

@@ -1,0 +1,23 @@
+# A power law, sampled with PolyChord:
+#   cobaya-run yaml_inputs/cobaya/polychord.yaml
+
+likelihood:
+  cobaya_sgwb.AETLikelihood:
+    # A seeded mock, the same on every MPI rank. For real data, use `data_file: data.h5`.
+    mock:
+      signal: {model: power_law, log10_omega: -11.352, tilt: 0.667}
+
+# The model is the sum of these. `cobaya-doc cobaya_sgwb.BinnedPowerLaw` lists the options.
+theory:
+  cobaya_sgwb.BinnedPowerLaw:
+    edges: [3e-5, 0.5]  # Hz; add edges for more bins
+  cobaya_sgwb.InstrumentNoise:
+
+params:
+  snr:  # derived: of the background, over all channels
+
+sampler:
+  polychord:  # installed separately; see Cobaya's documentation
+    nlive: 25d
+
+output: chains/polychord
