@@ -23,7 +23,8 @@ class LogUniform:
     high: float
 
     def as_cobaya(self) -> dict[str, Any]:
-        return {"dist": "loguniform", "a": float(self.low), "b": float(self.high)}
+        # Without `loc`, GetDist cannot read the range, and fails to load the chain.
+        return {"dist": "loguniform", "a": float(self.low), "b": float(self.high), "loc": 0}
 
     def __str__(self) -> str:
         return f"{self.low:g} to {self.high:g}, in the log"

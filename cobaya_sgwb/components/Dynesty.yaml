@@ -16,3 +16,5 @@ checkpoint_every: 30
 # Stop after this many dead points in all, converged or not. --resume continues.
 max_iterations: .inf
 seed:
+# Tells GetDist that the samples are weighted and have no burn-in. Leave it as it is.
+sampler_type: nested

@@ -64,12 +64,12 @@ def _log_likelihood(cube: Array) -> float:
 class Dynesty(Sampler):
     """Nested sampling with dynesty (Speagle 2020, arXiv:1904.02180)."""
 
-    sampler_type: str = "nested"
     _at_resume_prefer_new = [  # noqa: RUF012 (Cobaya's own attribute)
         *Sampler._at_resume_prefer_new,
         *("dlogz", "checkpoint_every", "max_iterations"),
     ]
 
+    sampler_type: str
     nlive: int | str
     dlogz: float
     sample: str
@@ -77,11 +77,6 @@ class Dynesty(Sampler):
     steps: int | None
     checkpoint_every: float
     max_iterations: float
-
-    @classmethod
-    def get_class_options(cls, input_options: Any = None) -> dict[str, Any]:
-        """Leaves out `sampler_type`, or `cobaya-doc` would drop the comments of the YAML file."""
-        return {}
 
     def initialize(self) -> None:
         if not util.find_spec("dynesty"):
@@ -112,13 +107,14 @@ class Dynesty(Sampler):
     def _explore(self, pool: RankPool | None) -> NestedRun:
         import dynesty
 
-        state, options = None, {}
+        state = None
+        options: dict[str, Any] = {}
         if self.output and self.output.is_resuming() and self._path(".state.npz").is_file():
             state = NestedRun.load(self._path(".state.npz"))
             self.log.info("Resuming after %d iterations.", len(state.dead))
             options["live_points"] = [state.live.copy(), state.live.copy(), state.live_log_l.copy()]
         if self.steps:
-            options["walks" if self.sample == "rwalk" else "slices"] = self.steps  # type: ignore[assignment]
+            options["walks" if self.sample == "rwalk" else "slices"] = self.steps
         sampler = dynesty.NestedSampler(
             _log_likelihood,
             np.copy,

@@ -104,7 +104,9 @@ def signal_free_noise(data: Dataset, nuisance: Nuisance) -> Nuisance:
 def _agreement(first: Nuisance, second: Nuisance) -> float:
     """A p-value for the difference in A and P. It errs high, as the two share the data of T."""
     offset = (first.mean - second.mean)[:2]
-    return float(chdtrc(2, offset @ invert((first.covariance + second.covariance)[:2, :2]) @ offset))
+    return float(
+        chdtrc(2, offset @ invert((first.covariance + second.covariance)[:2, :2]) @ offset)
+    )
 
 
 def _fit_quality(posterior: Posterior, position: Array) -> float:

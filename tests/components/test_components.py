@@ -55,7 +55,9 @@ def test_yaml_defaults_are_those_of_the_fast_fits():
     assert binned["tilt_prior"] == [TILT_PRIOR.low, TILT_PRIOR.high]
 
 
-@pytest.mark.parametrize("name", ["BinnedPowerLaw", "InstrumentNoise", "AETLikelihood"])
+@pytest.mark.parametrize(
+    "name", ["BinnedPowerLaw", "InstrumentNoise", "AETLikelihood", "GalacticForeground"]
+)
 def test_cobaya_doc_and_bib(shell, name):
     printed = shell("cobaya-doc", f"cobaya_sgwb.{name}")
     assert printed.count("# ") >= 4
@@ -74,3 +76,64 @@ def test_cobaya_doc_and_bib(shell, name):
 def test_bad_options(data_file, theory, options, message):
     with pytest.raises(LoggedError, match=message):
         model_of(data_file, theory, **options)
+
+
+class Plateau(sgwb.SpectrumTheory):
+    params = {"height": {"prior": {"min": -1, "max": 1}}}  # noqa: RUF012
+
+    def omega(self, f, height):
+        if height > 0.5:
+            raise ValueError("too high")
+        return height * 1e-11 * np.ones_like(f)
+
+
+def test_every_listed_spectrum_enters_the_model(power_law_data, data_file, caplog):
+    theory = {
+        "cobaya_sgwb.GalacticForeground": None,
+        "cobaya_sgwb.ExtragalacticForeground": None,
+        "first": {"class": "cobaya_sgwb.SignalModel", "signal": "bump", "prefix": "one_"},
+        "second": {"class": "cobaya_sgwb.SignalModel"},
+        "mine": Plateau,
+    }
+    model = model_of(data_file, theory, params={"snr": None})
+    assert "do not appear to be actually used" not in caplog.text
+    bump, others = sgwb.spectrum("bump"), sgwb.spectrum("power_law+galactic+extragalactic")
+    values = NOISE | others.values | {f"one_{name}": value for name, value in bump.values.items()}
+    # Changing one parameter at a time shows that Cobaya's cache knows every dependency.
+    for height in (0.1, 0.2):
+        value, (snr,) = model.loglike(values | {"height": height})
+        assert value == expected(
+            power_law_data, lambda f, h=height: others(f) + bump(f) + h * 1e-11
+        )
+    signal = bump + sgwb.spectrum("power_law")
+    assert snr == pytest.approx(sgwb.snr(lambda f: signal(f) + 2e-12), rel=1e-3)
+
+
+def test_errors_in_a_spectrum_are_not_minus_infinity(data_file):
+    model = model_of(data_file, {"mine": Plateau})
+    with pytest.raises(ValueError, match="too high"):
+        model.loglike(NOISE | {"height": 0.7})
+    with pytest.raises(LoggedError, match="finite h²Ω ≥ 0"):
+        model.loglike(NOISE | {"height": -0.1})
+
+
+def test_two_likelihoods_keep_their_own_frequencies(power_law_data, data_file):
+    common = {"class": "cobaya_sgwb.AETLikelihood", "data_file": str(data_file)}
+    model = get_model(
+        {
+            "likelihood": {"low": common | {"fmax": 2e-3}, "high": common | {"fmin": 2e-3}},
+            "theory": {"cobaya_sgwb.InstrumentNoise": None, "cobaya_sgwb.SignalModel": None},
+        }
+    )
+    signal = sgwb.spectrum("power_law")
+    assert model.loglike(NOISE | signal.values)[0] == expected(power_law_data, signal)
+
+
+def test_the_mock_is_the_drivers(power_law_data):
+    model = get_model(
+        {
+            "likelihood": {"cobaya_sgwb.AETLikelihood": {"mock": {"signal": "power_law"}}},
+            "theory": {"cobaya_sgwb.InstrumentNoise": None},
+        }
+    )
+    assert model.loglike(NOISE)[0] == expected(power_law_data, np.zeros_like)

@@ -34,7 +34,7 @@ def test_assignments_override_the_file(tmp_path):
         ("signal: {model: bump, width: -1}", "from 0.0001 to 100"),
         ("data: {seed: yes}", "not a number"),
         ("data: {fmin: .nan}", "data.fmin"),
-        ("analysis: {likelihood: exact}", "'whittle'"),
+        ("analysis: {likelihood: exact}", "whittle, gaussian"),
         ("signal: bump\nsignal: power_law", "line 2: 'signal' is given twice"),
         ("signal: [bump", "Correct the YAML"),
         ("signal: !!python/name:os.system", "Correct the YAML"),

@@ -14,11 +14,11 @@ theory:
   cobaya_sgwb.InstrumentNoise:
 
 params:
-  # Priors and labels come with the classes. MCMC also needs to start near the peak.
-  log10_omega_1: {ref: -10.96}
-  tilt_1: {ref: 0.67}
-  A: {ref: 3}
-  P: {ref: 15}
+  # MCMC must start near the peak. Cobaya takes a `ref` only beside a `prior`: these are the defaults.
+  log10_omega_1: {prior: [-25, -3], ref: -10.96}
+  tilt_1: {prior: [-15, 15], ref: 0.67}
+  A: {prior: {dist: norm, loc: 3, scale: 0.6}, ref: 3}
+  P: {prior: {dist: norm, loc: 15, scale: 3}, ref: 15}
   snr:  # derived: of the background, over all channels
 
 sampler:

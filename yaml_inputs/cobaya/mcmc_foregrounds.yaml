@@ -17,13 +17,13 @@ theory:
   cobaya_sgwb.ExtragalacticForeground:
 
 params:
-  # Priors and labels come with the classes. MCMC also needs to start near the peak.
-  log10_omega_1: {ref: -9.824}
-  tilt_1: {ref: 2}
-  A: {ref: 3}
-  P: {ref: 15}
-  log10_galactic: {ref: -7.95, proposal: 0.001}
-  log10_extragalactic: {ref: -12.29, proposal: 0.05}
+  # MCMC must start near the peak. Cobaya takes a `ref` only beside a `prior`: these are the defaults.
+  log10_omega_1: {prior: [-25, -3], ref: -9.824}
+  tilt_1: {prior: [-15, 15], ref: 2}
+  A: {prior: {dist: norm, loc: 3, scale: 0.6}, ref: 3}
+  P: {prior: {dist: norm, loc: 15, scale: 3}, ref: 15}
+  log10_galactic: {prior: {dist: norm, loc: -7.95, scale: 0.28}, ref: -7.95, proposal: 0.001}
+  log10_extragalactic: {prior: {dist: norm, loc: -12.29, scale: 0.43}, ref: -12.29, proposal: 0.05}
   snr:  # derived: of the background, over all channels
 
 sampler:
