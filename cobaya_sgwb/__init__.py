@@ -29,6 +29,7 @@ _HOMES = {
     "GalacticForeground": "components.foregrounds",
     "InstrumentNoise": "components.noise",
     "SignalModel": "components.model",
+    "SmoothSpectrum": "components.smooth",
     "SpectrumTheory": "components.spectrum",
 }
 __all__ = list(_HOMES)

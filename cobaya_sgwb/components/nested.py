@@ -21,9 +21,9 @@ from scipy.special import ndtri
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.files import write_text
+from cobaya_sgwb.base.pool import RankPool
 from cobaya_sgwb.components.common import one_line_errors
 from cobaya_sgwb.components.nested_run import NestedRun
-from cobaya_sgwb.components.pool import RankPool
 
 MISSING_DYNESTY = "dynesty is not installed. Run 'pip install dynesty'."
 

@@ -17,13 +17,16 @@ from cobaya_sgwb.driver import figures, folder
 from cobaya_sgwb.inference.bands import TABLE_COLUMNS, TABLE_QUANTILES, weighted_quantiles
 from cobaya_sgwb.inference.binned import binned_quantiles
 from cobaya_sgwb.inference.one_bin import BinDraws
+from cobaya_sgwb.inference.smooth import spline_quantiles
 from cobaya_sgwb.plots.triangle import plot_triangle
 from cobaya_sgwb.spectra.binned import bin_parameters
 from cobaya_sgwb.spectra.catalogue import spectrum
+from cobaya_sgwb.spectra.spline import SplinePrior, whitened_parameters
 
 BURN_IN = 0.3
 MAX_DRAWS = 20_000
 MAX_TRIANGLE = 8
+_MARKOV_CHAINS = ("mcmc", "smooth")
 _CHAIN_WARNING = "Chain: "
 
 
@@ -43,7 +46,6 @@ def add_chains(output: Path, suffix: str, preferred: str | None = None) -> dict[
     chains = {name: _load(output / folder.CHAINS / name, summary) for name in present}
     warnings = [text for text in summary["warnings"] if not text.startswith(_CHAIN_WARNING)]
     summary["chains"] = {}
-    f = figures.read_bands(output / "bands.csv")[0]
     for name, samples in chains.items():
         entry = _describe(output / folder.CHAINS / name, samples)
         summary["chains"][name] = entry
@@ -54,23 +56,34 @@ def add_chains(output: Path, suffix: str, preferred: str | None = None) -> dict[
                 f"{_CHAIN_WARNING}{name} has not converged, so its errors are not final. "
                 f"Continue it with 'cobaya-run {name}.yaml --resume'."
             )
-        table = np.vstack([f, _quantiles(samples, summary, f)])
-        folder.write_csv(output / f"{name}_bands.csv", TABLE_COLUMNS, table)
+        f = figures.read_bands(output / ("smooth_bands.csv" if name == "smooth" else "bands.csv"))[
+            0
+        ]
+        quantiles = (_smooth_quantiles if name == "smooth" else _quantiles)(samples, summary, f)
+        folder.write_csv(folder.chain_bands(output, name), TABLE_COLUMNS, np.vstack([f, quantiles]))
     summary["warnings"] = warnings
     folder.write_json(output / folder.SUMMARY, summary)
-
-    labelled = {folder.SAMPLERS[name]: samples for name, samples in chains.items()}
-    truth = summary["data"].get("injected_values", {})
-    plot_triangle(output / f"triangle.{suffix}", labelled, _triangle_names(summary), truth)
-    if len(summary["nuisance"]) > 2:
-        plot_triangle(output / f"triangle_noise.{suffix}", labelled, summary["nuisance"], truth)
-    figures.draw(output, suffix, preferred or present[0])
+    _draw_triangles(output, suffix, chains, summary)
+    figures.draw(output, suffix, sorted(present, key=lambda name: name != preferred))
     return summary
+
+
+def _draw_triangles(
+    output: Path, suffix: str, chains: Mapping[str, Any], summary: Mapping[str, Any]
+) -> None:
+    truth = summary["data"].get("injected_values", {})
+    labelled = {folder.SAMPLERS[name]: chains[name] for name in chains if name != "smooth"}
+    if labelled:
+        plot_triangle(output / f"triangle.{suffix}", labelled, _triangle_names(summary), truth)
+    if "smooth" in chains:
+        labelled["Smooth"] = chains["smooth"]
+    if len(summary["nuisance"]) > 2 or "smooth" in chains:
+        plot_triangle(output / f"triangle_noise.{suffix}", labelled, summary["nuisance"], truth)
 
 
 def _load(root: Path, summary: Mapping[str, Any]) -> Any:
     # Nested samples have no burn-in. GetDist's cache is a pickle, so it is never read.
-    settings = {"ignore_rows": BURN_IN if root.name == "mcmc" else 0}
+    settings = {"ignore_rows": BURN_IN if root.name in _MARKOV_CHAINS else 0}
     # GetDist reports on the root logger when a few nested samples carry much of the weight.
     logging.getLogger().addFilter(_not_about_outliers)
     try:
@@ -83,7 +96,10 @@ def _load(root: Path, summary: Mapping[str, Any]) -> Any:
         raise InputError(
             f"the chain {root} is too short or cut off. Let it run, or continue it with --resume."
         )
-    if missing := set(summary["parameters"]) - set(samples.getParamNames().list()):
+    fitted = summary.get("smooth", {}) if root.name == "smooth" else summary
+    if missing := set(fitted.get("parameters", ["a smooth fit"])) - set(
+        samples.getParamNames().list()
+    ):
         raise InputError(
             f"the chain {root} lacks {', '.join(sorted(missing))}, so it is not of these results. "
             "Move it away, and sample again."
@@ -96,12 +112,14 @@ def _not_about_outliers(record: logging.LogRecord) -> bool:
 
 
 def _describe(root: Path, samples: Any) -> dict[str, Any]:
-    names = [n for n in samples.getParamNames().list() if not n.startswith(("chi2", "minuslog"))]
+    names = [
+        n for n in samples.getParamNames().list() if not n.startswith(("chi2", "minuslog", "z_"))
+    ]
     entry: dict[str, Any] = {
         "parameters": {n: {"value": samples.mean(n), "sigma": samples.std(n)} for n in names},
         "rows": samples.numrows,
     }
-    if root.name == "mcmc":
+    if root.name in _MARKOV_CHAINS:
         state = _read_yaml(root.with_suffix(".checkpoint")).get("sampler", {}).get("mcmc", {})
         return entry | {
             "converged": bool(state.get("converged")),
@@ -121,6 +139,15 @@ def _resampled(weights: Array, size: int) -> Array:
     """Rows that stand for the weighted samples with equal weights."""
     cumulative = np.cumsum(weights)
     return np.searchsorted(cumulative, cumulative[-1] * (np.arange(size) + 0.5) / size)
+
+
+def _smooth_quantiles(samples: Any, summary: Mapping[str, Any], f: Array) -> Array:
+    prior = SplinePrior.from_definition(**summary["smooth"]["spline"])
+    rows = _resampled(samples.weights, MAX_DRAWS)
+    whitened = np.transpose([samples[p.name][rows] for p in whitened_parameters(prior.spline.size)])
+    return spline_quantiles(
+        prior.spline, prior.coefficients(whitened), f, np.array(TABLE_QUANTILES)
+    )
 
 
 def _quantiles(samples: Any, summary: Mapping[str, Any], f: Array) -> Array:

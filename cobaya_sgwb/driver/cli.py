@@ -49,12 +49,12 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-_SAMPLERS = click.Choice(["mcmc", "polychord", "dynesty"])
+_SAMPLERS = click.Choice(["mcmc", "polychord", "dynesty", "smooth"])
 _SAMPLE = partial(click.option, "--sample", "sampler", type=_SAMPLERS)
 _OUTPUT = partial(click.option, "-o", "--output", type=PATH, required=True, help="Where to write.")
 _RESUME = click.option("--resume", is_flag=True, help="Continue an interrupted job.")
 _FORCE = click.option("--force", is_flag=True, help="Replace earlier results.")
-_PARALLEL_COMMANDS = ("run", "sample", "paper")
+_PARALLEL_COMMANDS = ("run", "sample", "paper", "campaign")
 
 
 def _options(*flags: str, output: str, settings_file: bool = True) -> Decorator:
@@ -211,6 +211,36 @@ def plot(output: Path, suffix: str, sampler: str | None) -> None:
 def sample(output: Path, sampler: str, resume: bool, force: bool) -> None:
     """Run Cobaya on a folder of results, then plot. This works under mpiexec."""
     _driver().sample(output, sampler, resume=resume, force=force)
+
+
+@cli.command()
+@click.argument("source", metavar="SETTINGS.yaml|EXAMPLE")
+@click.option("--realizations", type=int, required=True, metavar="N", help="How many seeds.")
+@click.option("--method", type=click.Choice(["bins", "smooth"]), help="Only one of the two.")
+@click.option("--workers", type=click.IntRange(1, 1024), help="Processes; all cores by default.")
+@_options("seed", "initial-bins", "likelihood", output="DIR", settings_file=False)
+@_RESUME
+def campaign(
+    source: str,
+    output: Path,
+    realizations: int,
+    method: str | None,
+    workers: int | None,
+    resume: bool,
+    force: bool,
+    **flags: Any,
+) -> None:
+    """Measure coverage, pulls and detection rate over many seeds. This works under mpiexec."""
+    methods = [method] if method else ["bins", "smooth"]
+    _driver().campaign(
+        _settings(source, flags),
+        output,
+        realizations,
+        methods,
+        workers=workers,
+        resume=resume,
+        force=force,
+    )
 
 
 @cli.command()

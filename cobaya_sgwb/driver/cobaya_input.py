@@ -15,7 +15,9 @@ from cobaya_sgwb.inference.fit import FitResult
 from cobaya_sgwb.inference.optimize import invert
 from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.results import Gaussian, Result
+from cobaya_sgwb.inference.smooth import SmoothResult
 from cobaya_sgwb.spectra.binned import bin_parameters
+from cobaya_sgwb.spectra.spline import whitened_parameters
 
 _FOREGROUND_CLASSES = {"galactic": "GalacticForeground", "extragalactic": "ExtragalacticForeground"}
 
@@ -27,10 +29,17 @@ def write_inputs(scratch: Path, folder: Path, result: Result, analysis: Analysis
     likelihood = {"data_file": folder / DATA, "form": result.likelihood}
     likelihood |= analysis.model_dump(include={"channels", "fmin", "fmax"}, exclude_none=True)
     joint = result.joint
-    with atomic(scratch / "proposal.covmat") as path:
+    is_smooth = isinstance(result, SmoothResult)
+    covmat = "smooth.covmat" if is_smooth else "proposal.covmat"
+    with atomic(scratch / covmat) as path:
         np.savetxt(path, joint.covariance, "%.17g", header=" ".join(joint.names))
     write_text(scratch / "slurm.sh", Path(__file__).with_name("slurm.sh").read_text("utf-8"))
-    for name, sampler in _samplers(folder).items():
+    samplers = _samplers(folder / covmat)
+    if is_smooth:
+        # The proposal comes from thousands of draws; a random walk needs far longer to match it.
+        stop = {"Rminus1_stop": 0.05, "learn_proposal": False}
+        samplers = {"smooth": {"mcmc": samplers["mcmc"]["mcmc"] | stop}}
+    for name, sampler in samplers.items():
         blocks = {
             "likelihood": {"cobaya_sgwb.AETLikelihood": likelihood},
             "theory": theory,
@@ -47,6 +56,9 @@ def _theories(result: Result) -> tuple[dict[str, Any], list[Parameter]]:
     if isinstance(result, BinnedResult):
         theory["cobaya_sgwb.BinnedPowerLaw"] = {"edges": result.edges}
         parameters += [p for i in range(len(result.bins)) for p in bin_parameters(i + 1)]
+    elif isinstance(result, SmoothResult):
+        theory["cobaya_sgwb.SmoothSpectrum"] = result.prior.definition
+        parameters += whitened_parameters(result.prior.spline.size)
     elif isinstance(result, FitResult) and result.model.parameters:
         theory["cobaya_sgwb.SignalModel"] = {"signal": result.model.definition}
         parameters += result.model.free
@@ -72,9 +84,9 @@ def _params(parameters: list[Parameter], joint: Gaussian) -> dict[str, Any]:
     return block
 
 
-def _samplers(folder: Path) -> dict[str, dict[str, Any]]:
+def _samplers(covmat: Path) -> dict[str, dict[str, Any]]:
     mcmc = {
-        "covmat": folder / "proposal.covmat",
+        "covmat": covmat,
         "Rminus1_stop": 0.02,
         "Rminus1_cl_stop": 0.3,
         "learn_every": "200d",

@@ -1,6 +1,6 @@
 """What each command does, once its arguments are read."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,10 @@ from cobaya_sgwb.base.tables import read_table
 from cobaya_sgwb.data.dataset import Dataset, load
 from cobaya_sgwb.data.psd import compress_table
 from cobaya_sgwb.driver import figures, folder, paper, pipeline, ranks, report, sampling
+from cobaya_sgwb.driver.campaign import run_campaign
 from cobaya_sgwb.driver.settings import Settings, read_settings
 from cobaya_sgwb.instrument.lisa import LISA
+from cobaya_sgwb.plots.campaign import plot_campaign
 from cobaya_sgwb.plots.instrument import plot_instrument
 
 
@@ -30,7 +32,7 @@ def run(
     def reconstruct_once() -> None:
         if sampler:
             sampling.check_installed(sampler)
-        recorded = _record(settings)
+        recorded = settings.record()
         if resume and (output / folder.SUMMARY).is_file():
             if folder.read_json(output / folder.SUMMARY)["settings"] != folder.plain(recorded):
                 raise InputError(
@@ -53,6 +55,13 @@ def sample(output: Path, sampler: str, *, resume: bool, force: bool) -> None:
     sampling.sample(output, sampler, resume=resume, force=force)
     if ranks.is_root():
         plot(output, "png", sampler)
+
+
+def campaign(
+    settings: Settings, output: Path, count: int, methods: Sequence[str], **options: Any
+) -> None:
+    if summary := run_campaign(settings, output, count, methods, **options):
+        show([*report.describe_campaign(summary), f"Results are in {output}."], summary["warnings"])
 
 
 def relocate(output: Path) -> None:
@@ -125,17 +134,14 @@ def plot(output: Path, suffix: str, sampler: str | None) -> None:
     from cobaya_sgwb.driver import chains  # GetDist takes a second to import
 
     summary = folder.read_json(output / folder.SUMMARY)
-    if sampler or chains.samplers_in(output):
+    if summary["kind"] == "campaign":
+        plot_campaign(output / f"campaign.{suffix}", summary)
+    elif sampler or chains.samplers_in(output):
         summary = chains.add_chains(output, suffix, sampler)
         show(report.describe_chains(summary), summary["warnings"])
     else:
         figures.draw(output, suffix)
     show([f"Figures are in {output}"])
-
-
-def _record(settings: Settings) -> dict[str, Any]:
-    """Every setting with its default filled in. `run` takes the result back as input."""
-    return settings.model_dump() | {"noise": vars(settings.noise.build())}
 
 
 def _save(data: Dataset, output: Path, force: bool) -> None:

@@ -1,6 +1,6 @@
 """Store what the figures need, and draw them from a folder."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -60,24 +60,27 @@ def figure_data(result: Result) -> dict[str, Any]:
     return {"curves": curves, "contours": contours}
 
 
-def draw(output: Path, suffix: str = "png", sampler: str | None = None) -> None:
-    """Draw a folder's figures, with the bands of `sampler` in place of the fast ones."""
+def draw(output: Path, suffix: str = "png", samplers: Sequence[str] = ()) -> None:
+    """Draw a folder's figures, with the bands of the first of `samplers` in place of fast ones."""
     summary = folder.read_json(output / folder.SUMMARY)
     stored = folder.read_json(output / folder.FIGURE_DATA)
-    plot_spectrum(
-        output / f"reconstruction.{suffix}",
-        Curves(**stored["curves"]),
-        _bands(output, summary, sampler),
-    )
+
+    def band(label: str, fast: str, sampler: str | None, **look: Any) -> Band:
+        if sampler is None:
+            return Band(label, read_bands(output / fast), **look)
+        table = read_bands(folder.chain_bands(output, sampler))
+        return Band(f"{label} ({folder.SAMPLERS[sampler]})", table, **look)
+
+    sampler = next((name for name in samplers if name != "smooth"), None)
+    if summary["kind"] == "fit":
+        bands = [band("Fit", "bands.csv", sampler)]
+    else:
+        bands = [band("Bins", "bands.csv", sampler, colour=style.ORANGE, edges=summary["edges_hz"])]
+    if "smooth" in summary:
+        bands.append(band("Smooth", "smooth_bands.csv", "smooth" if "smooth" in samplers else None))
+    plot_spectrum(output / f"reconstruction.{suffix}", Curves(**stored["curves"]), bands)
     if stored["contours"]:
         plot_contours(output / f"contours.{suffix}", stored["contours"])
-
-
-def _bands(output: Path, summary: Mapping[str, Any], sampler: str | None) -> list[Band]:
-    label = "Bins" if summary["kind"] == "reconstruction" else "Fit"
-    table = read_bands(output / (f"{sampler}_bands.csv" if sampler else "bands.csv"))
-    label += f" ({folder.SAMPLERS[sampler]})" if sampler else ""
-    return [Band(label, table, style.ORANGE, summary.get("edges_hz", ()))]
 
 
 def read_bands(path: Path) -> Array:

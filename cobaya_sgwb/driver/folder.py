@@ -22,7 +22,9 @@ SUMMARY = "summary.json"
 FIGURE_DATA = "figure_data.json"
 DATA = "data.h5"
 CHAINS = "chains"
-SAMPLERS = {"mcmc": "MCMC", "polychord": "PolyChord", "dynesty": "dynesty"}
+SAMPLERS = {"mcmc": "MCMC", "polychord": "PolyChord", "dynesty": "dynesty", "smooth": "MCMC"}
+"""The name of each input for Cobaya and of its chain, and its label."""
+REALIZATIONS = "realizations"
 
 # What a command may leave. Anything else in the folder is the user's, and is never touched.
 _OURS = (
@@ -32,8 +34,15 @@ _OURS = (
     "bands.csv",
     "slurm.sh",
     "proposal.covmat",
+    "smooth.covmat",
+    "smooth_slope.csv",
+    "smooth_mcmc_bands.csv",
+    REALIZATIONS,
     *(f"{name}{ending}" for name in SAMPLERS for ending in (".yaml", "_bands.csv")),
-    *(f"{name}.p[nd][gf]" for name in ("reconstruction", "contours", "triangle", "triangle_noise")),
+    *(
+        f"{name}.p[nd][gf]"
+        for name in ("reconstruction", "contours", "triangle", "triangle_noise", "campaign")
+    ),
 )
 _READY = ".ready"
 
@@ -77,9 +86,9 @@ def finish_interrupted(folder: Path) -> None:
     if (ready / "new").is_dir():
         (folder / SUMMARY).unlink(missing_ok=True)
         for path in _results_in(folder):
-            if path.name == CHAINS:
+            if path.is_dir():
                 # They cost hours, so even --force only sets them aside.
-                spare = (folder / f"{CHAINS}.old{n}" for n in count(1))
+                spare = (folder / f"{path.name}.old{n}" for n in count(1))
                 path.rename(next(name for name in spare if not name.exists()))
             else:
                 path.unlink()
@@ -93,6 +102,10 @@ def finish_interrupted(folder: Path) -> None:
 def _results_in(folder: Path) -> list[Path]:
     paths = sorted(folder.iterdir()) if folder.is_dir() else []
     return [path for path in paths if any(fnmatch(path.name, pattern) for pattern in _OURS)]
+
+
+def chain_bands(folder: Path, sampler: str) -> Path:
+    return folder / f"{'smooth_mcmc' if sampler == 'smooth' else sampler}_bands.csv"
 
 
 def write_json(path: Path, content: Mapping[str, Any], *, indent: int | None = 2) -> None:

@@ -8,13 +8,13 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.data.dataset import Dataset
-from cobaya_sgwb.driver import figures, folder
-from cobaya_sgwb.driver.cobaya_input import write_inputs
+from cobaya_sgwb.driver import cobaya_input, figures, folder
 from cobaya_sgwb.driver.settings import Settings
 from cobaya_sgwb.inference.bands import TABLE_COLUMNS, TABLE_QUANTILES
 from cobaya_sgwb.inference.binned import BinnedResult, reconstruct_bins
 from cobaya_sgwb.inference.fit import fit_model
-from cobaya_sgwb.inference.results import Result, channel_snrs
+from cobaya_sgwb.inference.results import CheckedResult, Result, channel_snrs
+from cobaya_sgwb.inference.smooth import SmoothResult, reconstruct_smooth
 from cobaya_sgwb.spectra.catalogue import spectrum
 
 
@@ -22,42 +22,60 @@ def reconstruct_into(
     output: Path, data: Dataset, settings: Settings, recorded: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Reconstruct, write the folder, and return its summary. `recorded` are the settings used."""
-    result = reconstruct_bins(data, settings.analysis)
-    return _write(output, "reconstruction", data, result, settings, recorded)
+    bins = reconstruct_bins(data, settings.analysis)
+    smooth = reconstruct_smooth(data, settings.analysis)
+    summary = _summary("reconstruction", recorded, bins, smooth) | {"smooth": smooth.summary()}
+    _write(output, data, settings, summary, bins, smooth)
+    return summary
 
 
 def fit_into(
     output: Path, data: Dataset, settings: Settings, recorded: Mapping[str, Any]
 ) -> dict[str, Any]:
     result = fit_model(data, spectrum(settings.signal), settings.analysis)
-    return _write(output, "fit", data, result, settings, recorded)
+    summary = _summary("fit", recorded, result, result)
+    _write(output, data, settings, summary, result)
+    return summary
 
 
-def _write(
-    output: Path,
-    kind: str,
-    data: Dataset,
-    result: Result,
-    settings: Settings,
-    recorded: Mapping[str, Any],
+def _summary(
+    kind: str, recorded: Mapping[str, Any], result: Result, checked: CheckedResult
 ) -> dict[str, Any]:
+    data = result.data
     summary = {
         "kind": kind,
         "settings": recorded,
         "data": data.provenance,
         **result.summary(),
-        "warnings": [*data.warnings, *result.warnings],
+        **checked.verdicts(),
+        "warnings": list(dict.fromkeys([*data.warnings, *result.warnings, *checked.warnings])),
     }
     if data.injected:
-        summary["snr_injected"] = channel_snrs(result.data, data.injected_signal)
+        summary["snr_injected"] = channel_snrs(data, data.injected_signal)
+    return summary
+
+
+def _write(
+    output: Path,
+    data: Dataset,
+    settings: Settings,
+    summary: Mapping[str, Any],
+    result: Result,
+    smooth: SmoothResult | None = None,
+) -> None:
     with folder.staged(output) as scratch:
         data.save(scratch / folder.DATA)
         folder.write_csv(scratch / "bands.csv", TABLE_COLUMNS, band_table(result))
-        write_inputs(scratch, output, result, settings.analysis)
+        cobaya_input.write_inputs(scratch, output, result, settings.analysis)
+        if smooth:
+            table = band_table(smooth)
+            slopes = np.vstack([table[0], smooth.slope_quantiles(table[0], TABLE_QUANTILES)])
+            folder.write_csv(scratch / "smooth_bands.csv", TABLE_COLUMNS, table)
+            folder.write_csv(scratch / "smooth_slope.csv", TABLE_COLUMNS, slopes[:, table[1] > 0])
+            cobaya_input.write_inputs(scratch, output, smooth, settings.analysis)
         folder.write_json(scratch / folder.FIGURE_DATA, figures.figure_data(result), indent=None)
         folder.write_json(scratch / folder.SUMMARY, summary)
         figures.draw(scratch)
-    return summary
 
 
 def band_table(result: Result) -> Array:

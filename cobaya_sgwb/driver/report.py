@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from cobaya_sgwb.inference.goodness import BAD_FIT_LEVEL
 from cobaya_sgwb.inference.results import Estimate
 from cobaya_sgwb.spectra.binned import bin_parameters
 
@@ -27,33 +28,77 @@ def estimate(entry: Mapping[str, float]) -> str:
 
 
 def describe(summary: Summary) -> Iterator[str]:
-    names = list(summary["parameters"])
     if "bins" in summary:
         yield from _bins(summary)
-        names = summary["nuisance"]
-    yield from table([(name, estimate(summary["parameters"][name])) for name in names])
-    if "noise_prior" in summary:
+        columns = {"bins": summary["parameters"], "smooth": summary["smooth"]["parameters"]}
+        yield from _side_by_side(summary["nuisance"], columns)
         prior = summary["noise_prior"]
         values = ", ".join(f"{n} = {estimate(entry)}" for n, entry in prior["parameters"].items())
         yield f"Noise prior from {prior['description']}: {values}"
+    else:
+        yield from table([(name, estimate(entry)) for name, entry in summary["parameters"].items()])
     injected = f" (injected: {snrs(summary['snr_injected'])})" if "snr_injected" in summary else ""
-    yield f"SNR: {snrs(summary['snr'])}{injected}"
+    yield f"\nSNR: {snrs(summary['snr'])}{injected}"
+    yield from verdicts(summary)
+
+
+def verdicts(summary: Summary) -> Iterator[str]:
+    detection, goodness = summary["detection"], summary["goodness_of_fit"]
+    if detection["detected"]:
+        chance = f" (p = {detection['p_value']:.1g})" if detection["sigma"] < 8 else ""
+        yield f"Background: detected at {detection['sigma']:,.1f}σ{chance}"
+    else:
+        yield f"Background: not detected (p = {detection['p_value']:.2f})"
+    p_values = {name[0]: entry["p_value"] for name, entry in goodness["channels"].items()}
+    listed = ", ".join(f"{p:.2g} in {name}" for name, p in p_values.items())
+    verdict = "BAD" if min(p_values.values()) < BAD_FIT_LEVEL else "acceptable"
+    yield f"Fit{' of the smooth model' if 'smooth' in summary else ''}: {verdict} (p = {listed})"
+
+
+def _side_by_side(names: Sequence[str], columns: Mapping[str, Summary]) -> Iterator[str]:
+    rows = [
+        (name, *(estimate(c[name]) if name in c else "" for c in columns.values()))
+        for name in names
+    ]
+    yield from table([("", *columns), *rows])
 
 
 def describe_chains(summary: Summary) -> Iterator[str]:
     chains = summary["chains"]
-    yield from table(
-        [("", "fast fit", *chains)]
-        + [
-            (name, estimate(entry), *(estimate(c["parameters"][name]) for c in chains.values()))
-            for name, entry in summary["parameters"].items()
-        ]
-    )
+    fast = summary["smooth"] if list(chains) == ["smooth"] else summary
+    columns = {"fast fit": fast["parameters"]} | {n: c["parameters"] for n, c in chains.items()}
+    yield from _side_by_side(list(fast["parameters"]), columns)
     for name, chain in chains.items():
         if "log_evidence" in chain:
             yield f"{name}: ln Z = {estimate(chain['log_evidence'])}"
         elif chain.get("r_minus_1") is not None:
             yield f"{name}: R−1 = {chain['r_minus_1']:.3f}"
+
+
+def describe_campaign(summary: Summary) -> Iterator[str]:
+    methods = summary["methods"]
+    shares = {
+        "68% band holds the truth": "coverage_68",
+        "95% band holds the truth": "coverage_95",
+        "median 1σ half-width": "median_half_width",
+        "upper limit above the truth": "limit_coverage",
+        "a signal is reconstructed": "reconstruction_rate",
+        "has a warning": "warning_rate",
+    }
+    rows = [(f"{summary['realizations']} realizations", *methods)]
+    rows += [(label, *(percent(m[key]) for m in methods.values())) for label, key in shares.items()]
+    for name in next(iter(methods.values()))["pulls"]:
+        pulls = (method["pulls"][name] for method in methods.values())
+        rows.append((f"pull of {name}", *(f"{p['mean']:+.2f} ± {p['spread']:.2f}" for p in pulls)))
+    yield from table(rows)
+    if "bins" in methods:
+        counts = methods["bins"]["bin_counts"].items()
+        yield "Final bins: " + ", ".join(f"{bins} ({times}×)" for bins, times in counts)
+    yield f"Detected at the 1% level: {percent(summary['detection_rate'])}"
+
+
+def percent(share: float | None) -> str:
+    return "–" if share is None else f"{share:.{2 if 0 < share < 0.03 else 1}%}"
 
 
 def snrs(values: Mapping[str, float]) -> str:

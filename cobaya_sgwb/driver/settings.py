@@ -16,6 +16,10 @@ from cobaya_sgwb.inference.options import AnalysisSettings
 class Settings(MockSettings):
     analysis: AnalysisSettings = Field(default_factory=AnalysisSettings)
 
+    def record(self) -> dict[str, Any]:
+        """Every setting with its default filled in. `run` takes the result back as input."""
+        return self.model_dump() | {"noise": vars(self.noise.build())}
+
 
 def examples() -> dict[str, Path]:
     """The paper's cases. A clone has them in yaml_inputs/, and a wheel carries a copy."""

@@ -1,5 +1,5 @@
 #!/bin/bash
-# Sample these results on a cluster. From this folder:  sbatch slurm.sh [mcmc|polychord|dynesty]
+# Sample these results on a cluster. From this folder:  sbatch slurm.sh [mcmc|polychord|dynesty|smooth]
 # If the job runs out of time, submit it again with the same --ntasks and it continues.
 #SBATCH --job-name=cobaya-sgwb
 #SBATCH --ntasks=4

@@ -48,7 +48,7 @@ def fit_amplitudes(
     else:
         model = posterior.model(around)[0]
         weight = posterior.likelihood.information(model)
-        residual = model - background + posterior.likelihood.score(model) / weight
+        residual = model - background + posterior.likelihood.with_score(model)[1] / weight
     weighted = jacobian * weight
     covariance = invert(weighted @ jacobian.T + nuisance.precision)
     shift = covariance @ (weighted @ residual - nuisance.precision @ (values - nuisance.mean))

@@ -14,7 +14,7 @@ from cobaya_sgwb.inference.optimize import Maximum
 from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.posterior import Posterior
-from cobaya_sgwb.inference.results import Gaussian, Result
+from cobaya_sgwb.inference.results import CheckedResult, Gaussian
 from cobaya_sgwb.inference.search import find_peaks
 from cobaya_sgwb.spectra.catalogue import spectrum
 from cobaya_sgwb.spectra.model import Model
@@ -24,7 +24,7 @@ WEAK_SIGNAL = 50.0
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
-class FitResult(Result):
+class FitResult(CheckedResult):
     coordinates: Coordinates
     posterior: Posterior
     maximum: Maximum
@@ -50,6 +50,11 @@ class FitResult(Result):
         covariance = self.posterior.covariance(self.maximum.fisher)[:size, :size]
         sigma = np.sqrt(np.sum(jacobian * (covariance @ jacobian), axis=0).clip(0, 1e3))
         return omega * np.exp(ndtri(quantiles)[:, None] * sigma)
+
+    def linearized(self, points: Points) -> tuple[Array, Array, Array]:
+        posterior = Posterior(points, self.nuisance, self.coordinates.signal(points.f))
+        maximum = self.maximum
+        return *posterior.model(maximum.position), self.posterior.covariance(maximum.fisher)
 
     def summary(self) -> dict[str, Any]:
         return super().summary() | {

@@ -43,21 +43,23 @@ class Likelihood:
 
     def __call__(self, model: Array) -> Array:
         ratio = self.points.omega / model
-        log_ratio = np.log(ratio)
-        value = ratio @ self._linear + log_ratio @ self._log + self._constant
-        if self.form != "whittle":
-            ratio *= ratio
-            log_ratio *= log_ratio
-            value += ratio @ self._square + log_ratio @ self._log_square
-        return value
+        return self._value(ratio, np.log(ratio))
 
-    def score(self, model: Array) -> Array:
-        """∂ ln L/∂model at each point."""
+    def with_score(self, model: Array) -> tuple[Array, Array]:
+        """ln L, and ∂ ln L/∂model at each point."""
         ratio = self.points.omega / model
+        log_ratio = np.log(ratio)
         slope = self._linear * ratio + self._log
         if self.form != "whittle":
-            slope += 2 * (self._square * ratio**2 + self._log_square * np.log(ratio))
-        return -slope / model
+            slope += 2 * (self._square * ratio**2 + self._log_square * log_ratio)
+        slope /= model
+        return self._value(ratio, log_ratio), np.negative(slope, out=slope)
+
+    def _value(self, ratio: Array, log_ratio: Array) -> Array:
+        value = ratio @ self._linear + log_ratio @ self._log + self._constant
+        if self.form != "whittle":
+            value += ratio**2 @ self._square + log_ratio**2 @ self._log_square
+        return value
 
     def information(self, model: Array) -> Array:
         """The expected −∂² ln L/∂model² at each point."""

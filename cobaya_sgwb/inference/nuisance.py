@@ -1,7 +1,8 @@
 """Everything in the data that is not the background: instrument noise and foregrounds."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.parameters import Normal, Parameter
 from cobaya_sgwb.inference.optimize import invert
 from cobaya_sgwb.inference.points import Points
-from cobaya_sgwb.instrument.noise import NoiseModel, total_noise
+from cobaya_sgwb.instrument.noise import NoiseModel
 from cobaya_sgwb.spectra.binned import LN10
 from cobaya_sgwb.spectra.model import Model
 
@@ -61,21 +62,28 @@ class Nuisance:
 
 
 class NuisanceSpectrum:
-    """h²Ω of noise and foregrounds at fixed points. `values` may be a stack of rows."""
+    """h²Ω of noise and foregrounds at fixed points: templates times A², P² and 10**amplitude."""
 
     def __init__(self, nuisance: Nuisance, points: Points) -> None:
-        self._templates = points.acceleration, points.metrology
-        self._foregrounds = np.array(
-            [model(points.f, **{model.free[0].name: 0.0}) for model in nuisance.foregrounds]
-        ).reshape(-1, len(points))
+        foregrounds = [
+            points.template(partial(m, **{m.free[0].name: 0.0})) for m in nuisance.foregrounds
+        ]
+        self._templates = np.array([points.acceleration, points.metrology, *foregrounds])
 
     def __call__(self, values: Array) -> Array:
-        noise = total_noise(*self._templates, values[..., :1], values[..., 1:2])
-        return noise + 10 ** values[..., 2:] @ self._foregrounds if values.shape[-1] > 2 else noise
+        return self.with_pullback(values)[0]
 
     def with_derivatives(self, values: Array) -> tuple[Array, Array]:
-        jacobian = np.empty((len(values), len(self._templates[0])))
-        jacobian[0] = 2 * values[0] * self._templates[0]
-        jacobian[1] = 2 * values[1] * self._templates[1]
-        jacobian[2:] = LN10 * 10 ** values[2:, None] * self._foregrounds
-        return self(values), jacobian
+        factors, slopes = _factors(values)
+        return factors @ self._templates, slopes[:, None] * self._templates
+
+    def with_pullback(self, values: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """For a stack of `values`: h²Ω, and what turns ∂/∂h²Ω into ∂/∂values."""
+        factors, slopes = _factors(values)
+        return factors @ self._templates, lambda score: score @ self._templates.T * slopes
+
+
+def _factors(values: Array) -> tuple[Array, Array]:
+    """What multiplies each template, and its derivative."""
+    noise, powers = values[..., :2], 10 ** values[..., 2:]
+    return np.concatenate([noise**2, powers], -1), np.concatenate([2 * noise, LN10 * powers], -1)

@@ -2,6 +2,8 @@
 
 from typing import Annotated, Any, Literal
 
+from pydantic import Field
+
 from cobaya_sgwb.base.settings import Listed, Number, Section, Whole
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.mock import Frequency
@@ -22,6 +24,7 @@ class AnalysisSettings(Section):
     edges: Annotated[tuple[Number, ...] | None, Listed] = None
     merge: bool = True
     shared_noise: bool = True
+    draws: Annotated[Whole, Field(ge=500, le=200_000)] = 3000
     outer_edges: Annotated[tuple[Number, ...] | None, Listed] = None
 
     def prepare(self, data: Dataset) -> tuple[Dataset, Nuisance]:

@@ -1,12 +1,12 @@
 """The data as the likelihood takes them: all channels in one list, ascending in frequency."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
 
-from cobaya_sgwb.base.arrays import Array, log_grid
+from cobaya_sgwb.base.arrays import Array, OmegaFunction, log_grid
 from cobaya_sgwb.data.dataset import Channel, Dataset
 from cobaya_sgwb.instrument.noise import NoiseModel
 
@@ -40,10 +40,6 @@ class Points:
             _pooled([data.channels[name] for name in pool], data.noise, is_t=pool == ["TT"])
             for pool in pools
         ]
-        return cls.joined(parts)
-
-    @classmethod
-    def joined(cls, parts: Iterable["Points"]) -> Self:
         columns = [np.concatenate(c) for c in zip(*(vars(p).values() for p in parts), strict=True)]
         order = np.argsort(columns[0], kind="stable")
         return cls(*(column[order] for column in columns))
@@ -53,6 +49,10 @@ class Points:
 
     def __getitem__(self, rows: Any) -> Self:
         return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    def template(self, omega: OmegaFunction) -> Array:
+        """A spectrum of fixed shape at these points, averaged as the data were."""
+        return omega(self.f)
 
     def coarsened(self, edges: Array | float, shape: Array | None = None) -> "Points":
         """Fewer points: one between each two `edges`, or so many a decade, and as many for T.
@@ -70,25 +70,36 @@ class Points:
         def mean(values: Array) -> Array:
             return np.bincount(group, weight * values) / total
 
-        log_f = mean(np.log(self.f))
-        scale: Array | float = 1.0
+        f, scale = np.exp(mean(np.log(self.f))), np.ones_like(total)
         if shape is not None:
             # In units where the group's mean of `shape` is its value at the group's frequency.
             scale = np.exp(mean(np.log(shape))) / mean(shape)
-        level = mean(self.level)
-        coarse = Points(
-            np.exp(log_f),
-            scale * mean(self.omega),
-            total * level**2,
-            scale * mean(self.acceleration),
-            scale * mean(self.metrology),
-            scale * level,
-            mean(self.is_t) > 0.5,
-            np.ones_like(total),
-            np.zeros_like(total),
-            np.zeros_like(total),
+        order = np.argsort(f, kind="stable")
+
+        def average(values: Array) -> Array:
+            return (scale * mean(values))[order]
+
+        return CoarsePoints(
+            f[order],
+            average(self.omega),
+            (total * mean(self.level) ** 2)[order],
+            average(self.acceleration),
+            average(self.metrology),
+            average(self.level),
+            average(self.is_t) > 0,
+            np.ones_like(f),
+            np.zeros_like(f),
+            np.zeros_like(f),
+            lambda omega: average(self.template(omega)),
         )
-        return Points.joined([coarse])
+
+
+@dataclass(frozen=True, eq=False)
+class CoarsePoints(Points):
+    averaged: Callable[[OmegaFunction], Array]
+
+    def template(self, omega: OmegaFunction) -> Array:
+        return self.averaged(omega)
 
 
 def _same_model(first: Channel, second: Channel) -> bool:

@@ -12,6 +12,7 @@ from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.optimize import Maximum, invert, maximize
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.spectra.binned import AMPLITUDE_PRIOR, TILT_PRIOR, BinnedSpectrum
+from cobaya_sgwb.spectra.spline import SplinePrior
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,18 @@ class Signal:
         upper = np.tile([AMPLITUDE_PRIOR.high, TILT_PRIOR.high], len(edges) - 1)
         spectrum = BinnedSpectrum(edges, points.f)
         return cls(spectrum.with_derivatives, lower, upper, (upper - lower) / np.sqrt(12))
+
+    @classmethod
+    def spline(cls, points: Points, prior: SplinePrior) -> Self:
+        basis = prior.spline.basis(points.f).T
+
+        def with_derivatives(coefficients: Array) -> tuple[Array, Array]:
+            omega = np.exp(coefficients @ basis)
+            return omega, basis * omega
+
+        endless = np.full(len(basis), np.inf)
+        scale = np.full(len(basis), 3.0)
+        return cls(with_derivatives, -endless, endless, scale, (prior.mean, prior.precision))
 
 
 class Posterior:
@@ -74,8 +87,8 @@ class Posterior:
         model, jacobian = self.model(position)
         offset = position - self.prior_mean
         pull = self.prior_precision @ offset
-        value = float(self.likelihood(model) - offset @ pull / 2)
-        gradient = jacobian @ self.likelihood.score(model) - pull
+        log_l, score = self.likelihood.with_score(model)
+        value, gradient = float(log_l - offset @ pull / 2), jacobian @ score - pull
         jacobian *= np.sqrt(self.likelihood.information(model))
         return value, gradient, jacobian @ jacobian.T + self.prior_precision
 

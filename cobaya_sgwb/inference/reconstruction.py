@@ -8,8 +8,9 @@ from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.binned import reconstruct_bins
 from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.results import Result
+from cobaya_sgwb.inference.smooth import reconstruct_smooth
 
-METHODS = {"bins": reconstruct_bins}
+METHODS = {"bins": reconstruct_bins, "smooth": reconstruct_smooth}
 
 
 def reconstruct(
@@ -21,6 +22,7 @@ def reconstruct(
     """Reconstruct h²Ω(f) from `data`.
 
     `method="bins"` is the algorithm of Flauger et al., run from each count in `initial_bins`.
+    `method="smooth"` gives a continuous spectrum with calibrated bands: quote that one.
     `options` are the `analysis` settings of docs/settings.md, such as `likelihood="mix"`,
     `foregrounds=["galactic"]` or `edges=[1e-4, 3e-3, 0.1]`.
     """

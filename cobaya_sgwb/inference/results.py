@@ -1,8 +1,9 @@
 """What every fit and reconstruction gives back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,10 @@ from numpy.typing import ArrayLike
 from cobaya_sgwb.base.arrays import Array, OmegaFunction
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.bands import band_ends
+from cobaya_sgwb.inference.detection import Detection, detect
+from cobaya_sgwb.inference.goodness import Goodness, goodness_of_fit
 from cobaya_sgwb.inference.nuisance import Nuisance
+from cobaya_sgwb.inference.points import Points
 
 
 @dataclass(frozen=True)
@@ -71,16 +75,24 @@ class Result(ABC):
 
     def quantiles(self, f: ArrayLike, quantiles: Sequence[float]) -> Array:
         """Posterior quantiles of h²Ω, as (quantile, *f.shape)."""
+        return self._on_range(f, len(quantiles), lambda f: self._quantiles(f, np.array(quantiles)))
+
+    def _on_range(self, f: ArrayLike, n_rows: int, evaluate: Callable[[Array], Array]) -> Array:
+        """`evaluate` (row, f) within the frequency range, and NaN outside."""
         f = np.asarray(f, dtype=float)
         low, high = self.frequency_range
         inside = np.flatnonzero((f >= low * (1 - 1e-9)) & (f <= high * (1 + 1e-9)))
-        values = np.full((len(quantiles), f.size), np.nan)
+        values = np.full((n_rows, f.size), np.nan)
         # In blocks, because each frequency takes thousands of draws.
         for start in range(0, len(inside), 256):
-            rows = inside[start : start + 256]
-            block = np.clip(f.ravel()[rows], low, high)
-            values[:, rows] = self._quantiles(block, np.array(quantiles))
-        return values.reshape(-1, *f.shape)
+            columns = inside[start : start + 256]
+            values[:, columns] = evaluate(np.clip(f.ravel()[columns], low, high))
+        return values.reshape(n_rows, *f.shape)
+
+    @cached_property
+    def detection(self) -> Detection:
+        """Whether the data hold any background. It does not depend on the signal model."""
+        return detect(self.data, self.nuisance)
 
     @property
     def snr(self) -> dict[str, float]:
@@ -101,6 +113,30 @@ class Result(ABC):
 
     @abstractmethod
     def _quantiles(self, f: Array, quantiles: Array) -> Array: ...
+
+
+@dataclass(eq=False, kw_only=True, repr=False)
+class CheckedResult(Result):
+    """A result whose model should fit the data, and which warns if it does not.
+
+    The bins are not one: a few straight pieces are known to miss a loud, curved spectrum.
+    """
+
+    goodness_of_fit: Goodness = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.goodness_of_fit = goodness_of_fit(self.data, self.linearized)
+        self.warnings += self.goodness_of_fit.warnings
+
+    def verdicts(self) -> dict[str, Any]:
+        return {
+            "detection": asdict(self.detection),
+            "goodness_of_fit": asdict(self.goodness_of_fit),
+        }
+
+    @abstractmethod
+    def linearized(self, points: Points) -> tuple[Array, Array, Array]:
+        """The total model at `points`, its derivatives, and the covariance of its parameters."""
 
 
 def plain_estimates(estimates: dict[str, Estimate]) -> dict[str, dict[str, float]]:

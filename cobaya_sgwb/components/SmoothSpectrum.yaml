@@ -1,0 +1,15 @@
+# A background whose ln h²Ω is a cubic spline in ln f, and which is zero outside the knots.
+# `cobaya-sgwb reconstruct` learns these options from the data and writes them to smooth.yaml.
+#
+# The parameters z_1, z_2, ... (two more than there are knots) have standard normal priors. They
+# are the spline's coefficients, whitened by the smoothness prior. `cobaya-sgwb plot` turns a
+# chain of them into bands.
+
+# Hz, ascending.
+knots: [3.0e-5, 1.0e-4, 3.0e-4, 1.0e-3, 2.0e-3, 4.0e-3, 8.0e-3, 2.0e-2, 0.1, 0.5]
+# The variance that the slope gains in one e-fold: one number, or one for each interval.
+roughness: 10
+# The h²Ω that an undetected spectrum wanders about: one number, or one for each knot.
+anchor: 1.0e-13
+# Put before each parameter's name, to tell two instances apart.
+prefix: ""

@@ -1,0 +1,131 @@
+"""Many realizations of one setting, over MPI ranks or local processes."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Generator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.pool import RankPool
+from cobaya_sgwb.driver import folder, ranks
+from cobaya_sgwb.driver.realizations import realize, statistics
+from cobaya_sgwb.driver.settings import Settings
+from cobaya_sgwb.plots.campaign import plot_campaign
+
+MAX_REALIZATIONS = 100_000
+
+
+def run_campaign(
+    settings: Settings,
+    output: Path,
+    count: int,
+    methods: Sequence[str],
+    *,
+    workers: int | None,
+    resume: bool,
+    force: bool,
+) -> dict[str, Any] | None:
+    """Realization i has the seed data.seed + i. Returns the summary, on the root."""
+    if not 1 <= count <= MAX_REALIZATIONS:
+        raise InputError(f"--realizations is {count}. Give 1 to {MAX_REALIZATIONS}.")
+    if settings.data.asimov:
+        raise InputError("Asimov data have no scatter, so all realizations are one. Unset asimov.")
+    store, seeds = (
+        output / folder.REALIZATIONS,
+        range(settings.data.seed, settings.data.seed + count),
+    )
+    recorded = settings.record()
+    ranks.on_root(lambda: _open_store(store, recorded, methods, resume=resume, force=force))
+    pool = RankPool(ranks.world()) if ranks.world() else None
+    if pool and not ranks.is_root():
+        pool.serve()
+        return None
+    tasks = [(settings, seed, methods) for seed in seeds if not (store / f"{seed}.json").is_file()]
+    outcomes = _over_ranks(pool, tasks) if pool else _over_processes(workers, tasks)
+    try:
+        for outcome in tqdm(
+            outcomes, "Realizations", count, initial=count - len(tasks), mininterval=1
+        ):
+            if isinstance(outcome, InputError):
+                raise outcome
+            folder.write_json(store / f"{outcome['seed']}.json", outcome, indent=None)
+    finally:
+        outcomes.close()
+        if pool:
+            pool.close()
+    records = [folder.read_json(store / f"{seed}.json") for seed in seeds]
+    summary = {"kind": "campaign", "settings": recorded, **statistics(settings, records, methods)}
+    summary["warnings"] = [
+        f"{entry['warning_rate']:.0%} of the '{method}' fits have warnings. See {store}."
+        for method, entry in summary["methods"].items()
+        if entry["warning_rate"] > 0.05
+    ]
+    summary = folder.plain(summary)
+    plot_campaign(output / "campaign.png", summary)
+    folder.write_json(output / folder.SUMMARY, summary)
+    return summary
+
+
+def _open_store(
+    store: Path, recorded: dict[str, Any], methods: Sequence[str], *, resume: bool, force: bool
+) -> None:
+    identity = folder.plain({"settings": recorded, "methods": methods})
+    stamp = store / "settings.json"
+    if stamp.is_file() and not force:
+        stored = folder.read_json(stamp)
+        if any(stored[key] != value for key, value in identity.items()):
+            raise InputError(
+                f"{store.parent} holds a campaign with other settings. "
+                "Choose another folder, or pass --force to replace it."
+            )
+        # An unfinished campaign just continues: that replaces nothing.
+        if resume or not (store.parent / folder.SUMMARY).exists():
+            return
+        raise InputError(
+            f"{store.parent} holds a finished campaign. Pass --resume to add realizations, "
+            "or --force to replace it."
+        )
+    folder.check_free(store.parent, force=force)
+    with folder.staged(store.parent) as scratch:
+        folder.write_json(scratch / store.name / stamp.name, identity)
+
+
+def _over_ranks(pool: RankPool, tasks: list[Any]) -> Generator[Any, None, None]:
+    for start in range(0, len(tasks), 2 * pool.size):
+        yield from pool.map(realize, tasks[start : start + 2 * pool.size])
+
+
+def _over_processes(workers: int | None, tasks: list[Any]) -> Generator[Any, None, None]:
+    workers = min(workers or _usable_cores(), len(tasks))
+    if workers <= 1:
+        yield from map(realize, tasks)
+        return
+    executor = ProcessPoolExecutor(workers, initializer=_follow_the_parent)
+    try:
+        for future in as_completed([executor.submit(realize, task) for task in tasks]):
+            yield future.result()
+    finally:
+        executor.shutdown(cancel_futures=True)
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _follow_the_parent() -> None:
+    """Leave Ctrl-C to the parent, and end with it if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+    def wait() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()

@@ -1,0 +1,129 @@
+"""One realization of a campaign, and the statistics of many."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from cobaya_sgwb.base.arrays import Array, log_grid
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.driver.folder import plain
+from cobaya_sgwb.driver.settings import Settings
+from cobaya_sgwb.inference.bands import TABLE_QUANTILES
+from cobaya_sgwb.inference.binned import BinnedResult
+from cobaya_sgwb.inference.detection import FALSE_ALARM_LEVEL
+from cobaya_sgwb.inference.reconstruction import METHODS
+from cobaya_sgwb.inference.results import CheckedResult, plain_estimates
+from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
+
+LIMIT_BAND = (1e-4, 0.1)  # Hz
+Record = Mapping[str, Any]
+
+
+def frequencies(settings: Settings) -> Array:
+    return log_grid(settings.data.fmin, settings.data.fmax, per_decade=40)
+
+
+def realize(task: tuple[Settings, int, Sequence[str]]) -> dict[str, Any] | InputError:
+    """Simulate and reconstruct with one seed. An error is returned, for the root to raise."""
+    settings, seed, methods = task
+    record: dict[str, Any] = {"seed": seed}
+    try:
+        # With threads, the order of sums and so the last digits would depend on the machine's load.
+        with threadpool_limits(1):
+            data = settings.simulate(seed)
+            for method in methods:
+                result = METHODS[method](data, settings.analysis)
+                shared = {name: result.parameters[name] for name in result.nuisance.names}
+                record[method] = {
+                    "bands": result.quantiles(frequencies(settings), TABLE_QUANTILES),
+                    "parameters": plain_estimates(shared),
+                    "warnings": result.warnings,
+                }
+                if isinstance(result, BinnedResult):
+                    record[method]["n_bins"] = len(result.bins)
+                if isinstance(result, CheckedResult):
+                    record[method]["goodness_p"] = result.goodness_of_fit.p_value
+            record["detection_p"] = result.detection.p_value
+    except InputError as error:
+        return InputError(f"seed {seed}: {error}")
+    return plain(record)
+
+
+def statistics(
+    settings: Settings, records: Sequence[Record], methods: Sequence[str]
+) -> dict[str, Any]:
+    """Coverage is pooled over seeds, and over the frequencies f that are well measured.
+
+    That means an SNR above 5 between f/1.2 and 1.2 f, in the channels other than T.
+    """
+    f, signal = frequencies(settings), settings.injection()
+    data = settings.analysis.prepare(settings.simulate(records[0]["seed"]))[0]
+    sensitivity = data.sensitivity("".join(name[0] for name in data.channels if name != "TT"))
+    snr_squared = sensitivity.weight * signal(sensitivity.f) ** 2
+    near = np.abs(np.log(sensitivity.f / f[:, None])) < np.log(1.2)
+    measured, truth = near @ snr_squared > 25, evaluate_spectrum(signal, f)
+    injected = data.provenance["injected_values"]
+    return {
+        "realizations": len(records),
+        "detection_rate": np.mean([r["detection_p"] < FALSE_ALARM_LEVEL for r in records]),
+        "f_hz": f,
+        "well_measured": measured,
+        "methods": {
+            method: _of_method([r[method] for r in records], f, truth, measured, injected)
+            for method in methods
+        },
+    }
+
+
+def _of_method(
+    records: Sequence[Record],
+    f: Array,
+    truth: Array,
+    measured: Array,
+    injected: Mapping[str, float],
+) -> dict[str, Any]:
+    bands = np.array([record["bands"] for record in records], dtype=float)
+    median, lower_68, upper_68, lower_95, upper_95 = bands.swapaxes(0, 1)
+    known = ~np.isnan(median)
+    pooled = known & measured
+    held_68 = (lower_68 <= truth) & (truth <= upper_68)
+    held_95 = (lower_95 <= truth) & (truth <= upper_95)
+    limit = (median == 0) & (f >= LIMIT_BAND[0]) & (f <= LIMIT_BAND[1])
+    half_width = (upper_68 - lower_68)[pooled] / (2 * np.maximum(truth, 1e-100) * known)[pooled]
+    pulls = {
+        name: [
+            (r["parameters"][name]["value"] - value) / r["parameters"][name]["sigma"]
+            for r in records
+        ]
+        for name, value in injected.items()
+        if name in records[0]["parameters"]
+    }
+    result = {
+        "coverage_68": _mean(held_68[pooled]),
+        "coverage_95": _mean(held_95[pooled]),
+        "median_half_width": np.median(half_width) if pooled.any() else None,
+        "limit_coverage": _mean(held_95[limit]),
+        "reconstruction_rate": np.mean(np.any(median > 0, axis=1)),
+        "warning_rate": np.mean([bool(record["warnings"]) for record in records]),
+        "pulls": {
+            n: {"mean": np.mean(v), "spread": np.std(v), "values": v} for n, v in pulls.items()
+        },
+        "coverage_68_by_frequency": np.where(known[0], held_68.mean(axis=0), np.nan),
+        "coverage_95_by_frequency": np.where(known[0], held_95.mean(axis=0), np.nan),
+    }
+    if "n_bins" in records[0]:
+        counts = [record["n_bins"] for record in records]
+        result |= {
+            "bin_counts": dict(sorted(Counter(counts).items())),
+            "median_bins": np.median(counts),
+        }
+    if "goodness_p" in records[0]:
+        result["goodness_p"] = [record["goodness_p"] for record in records]
+    return result
+
+
+def _mean(held: Array) -> float | None:
+    return float(held.mean()) if held.size else None

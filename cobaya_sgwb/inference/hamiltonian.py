@@ -1,0 +1,100 @@
+"""Hamiltonian Monte Carlo with many chains in step, so that each NumPy call serves them all."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from cobaya_sgwb.base.arrays import Array
+
+BatchTarget = Callable[[Array], tuple[Array, Array]]
+"""Positions (chain, coordinate) -> ln posterior (chain,) and its gradient."""
+
+N_CHAINS = 48
+_TARGET_ACCEPTANCE = 0.8
+_PATH_LENGTH = 1.6
+_MAX_STEPS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    positions: Array
+    """(iteration, chain, coordinate)."""
+
+    @property
+    def flat(self) -> Array:
+        return self.positions.reshape(-1, self.positions.shape[-1])
+
+    @property
+    def r_hat(self) -> float:
+        """Gelman and Rubin's statistic, for the worst coordinate. It is 1 for mixed chains."""
+        within = self.positions.var(axis=0, ddof=1).mean(axis=0)
+        return float(np.sqrt(np.max(self.flat.var(axis=0, ddof=1) / (within + 1e-300))))
+
+
+class _Chains:
+    def __init__(self, target: BatchTarget, positions: Array, rng: np.random.Generator) -> None:
+        self.target, self.rng, self.step = target, rng, 0.15
+        self.positions = positions
+        self.values, self.gradients = target(positions)
+
+    def advance(self, colouring: Array) -> float:
+        """One trajectory for each chain. Returns the mean acceptance probability."""
+        rng = self.rng
+        # Uneven steps free the chains that sit against a steep wall.
+        step = self.step * rng.uniform(0.4, 1.3, (len(self.positions), 1))
+        momenta = rng.standard_normal(self.positions.shape)
+        energy = np.sum(momenta**2, axis=1) / 2 - self.values
+        positions, gradients = self.positions, self.gradients
+        with np.errstate(all="ignore"):
+            for i in range(min(int(_PATH_LENGTH / self.step) + 1, _MAX_STEPS)):
+                momenta += (step if i else step / 2) * (gradients @ colouring.T)
+                positions = positions + (step * momenta) @ colouring
+                values, gradients = self.target(positions)
+            momenta += step / 2 * (gradients @ colouring.T)
+            gain = energy - (np.sum(momenta**2, axis=1) / 2 - values)
+        probability = np.exp(np.minimum(np.nan_to_num(gain, nan=-np.inf), 0))
+        accept = rng.random(len(gain)) < probability
+        self.positions = np.where(accept[:, None], positions, self.positions)
+        self.gradients = np.where(accept[:, None], gradients, self.gradients)
+        self.values = np.where(accept, values, self.values)
+        return float(probability.mean())
+
+    def warm_up(self, colouring: Array, iterations: int) -> Array:
+        visited = []
+        for _ in range(iterations):
+            self.step *= np.exp(0.8 * (self.advance(colouring) - _TARGET_ACCEPTANCE))
+            visited.append(self.positions)
+        # A chain that has stopped moving starts again from one that has not.
+        moving = np.any(visited[-1] != visited[-6], axis=1)
+        if moving.any():
+            rows = np.where(moving, np.arange(len(moving)), self.rng.choice(np.flatnonzero(moving)))
+            self.positions, self.values = self.positions[rows], self.values[rows]
+            self.gradients = self.gradients[rows]
+        return np.concatenate(visited[iterations // 3 :])
+
+
+def sample(
+    target: BatchTarget, peak: Array, fisher: Array, n_draws: int, rng: np.random.Generator
+) -> Draws:
+    """Draw from a posterior, given its peak and the Fisher matrix there."""
+    colouring = solve_triangular(np.linalg.cholesky(fisher), np.eye(len(peak)), lower=True)
+    start = peak + 0.1 * rng.standard_normal((N_CHAINS, len(peak))) @ colouring
+    chains = _Chains(target, start, rng)
+    for iterations in (12, 18):
+        visited = chains.warm_up(colouring, iterations)
+        # Learn the shape relative to the present one, and shrink it against sampling noise.
+        relative = np.cov(np.linalg.solve(colouring.T, visited.T))
+        trust = len(visited) / (len(visited) + 6 * len(peak))
+        relative = trust * relative + (1 - trust) * np.diag(relative.diagonal() + 1e-3)
+        colouring = np.linalg.cholesky(relative).T @ colouring
+    chains.warm_up(colouring, 8)
+    kept = []
+    for _ in range(2):  # twice as long if the chains mix slowly
+        for _ in range(n_draws // N_CHAINS):
+            chains.advance(colouring)
+            kept.append(chains.positions)
+        if Draws(np.array(kept)).r_hat < 1.15:
+            break
+    return Draws(np.array(kept))

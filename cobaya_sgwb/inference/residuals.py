@@ -1,0 +1,15 @@
+"""Residuals that are standard normal under the model, however few modes a point has."""
+
+import numpy as np
+
+from cobaya_sgwb.base.arrays import Array
+
+
+def normal_scores(ratio: Array, modes: Array) -> Array:
+    """For ratio = data/model. This is Barndorff-Nielsen's r*, which holds far into the tails."""
+    excess = ratio - 1
+    root = np.sign(excess) * np.sqrt(2 * modes * np.maximum(excess - np.log(ratio), 0))
+    near = np.abs(excess) < 1e-4
+    safe = np.where(near, 1, root)
+    skew = np.log(np.where(near, 1, np.sqrt(modes) * excess / safe)) / safe
+    return root + np.where(near, 1 / (3 * np.sqrt(modes)), skew)

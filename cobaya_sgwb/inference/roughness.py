@@ -1,0 +1,194 @@
+"""Learn from the data how smooth the spectrum is at each frequency, and where knots are needed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, solve_triangular
+from scipy.optimize import minimize
+from scipy.special import expit
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.inference.amplitudes import Amplitudes, fit_amplitudes
+from cobaya_sgwb.inference.nuisance import Nuisance
+from cobaya_sgwb.inference.optimize import Maximum
+from cobaya_sgwb.inference.points import Points
+from cobaya_sgwb.inference.posterior import Posterior, Signal
+from cobaya_sgwb.spectra.spline import Spline, SplinePrior
+
+# ln roughness is an Ornstein-Uhlenbeck process in ln f. Where the data say nothing it returns to
+# a value that lets the slope change by a few in one e-fold.
+TYPICAL_ROUGHNESS = 10.0
+LOG_ROUGHNESS_SIGMA = 5.0
+LOG_ROUGHNESS_LENGTH = 4.0
+MIN_ROUGHNESS = 0.001
+UNSEEN_ROUGHNESS = 50.0
+ANCHOR_DEPTH = 3.5
+"""E-folds from the sensitivity down to the anchor."""
+
+MAX_KNOTS = 200
+_FINEST, _COARSEST = 0.015, 0.5  # knot spacings in ln f
+_GRID_STEP = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class SplineFit:
+    """A spline's posterior on coarsened data, and its maximum."""
+
+    prior: SplinePrior
+    posterior: Posterior
+    maximum: Maximum
+
+    def log_omega(self, f: Array) -> Array:
+        spline = self.prior.spline
+        return spline.basis(f) @ self.maximum.position[: spline.size]
+
+
+def learn_smoothness(
+    points: Points, nuisance: Nuisance, noise: Array, band: tuple[float, float]
+) -> SplineFit:
+    """Alternate between fitting the spline and maximizing the evidence for its roughness.
+
+    `noise` is a first guess of the nuisance parameters. The search starts rough, and from above
+    the data, so that it has to smooth features away rather than discover them.
+    """
+    grid = _Grid(points, nuisance, band)
+    log_omega = grid.first_guess(noise)
+    roughness, white = np.full(len(grid.u), 300.0), None
+    knots = grid.knots(roughness, grid.information(log_omega, noise), 0.5, detected_spacing=0.1)
+    fit = grid.fit(knots, roughness, lambda f: np.interp(np.log(f), grid.u, log_omega), noise)
+    for last in (False, False, False, True):
+        white = _best_white(fit, grid, white)
+        log_omega = fit.log_omega(grid.f)
+        roughness = grid.roughness(white) + (grid.unseen(log_omega) if last else 0)
+        noise = fit.maximum.position[fit.posterior.n_signal :]
+        # While searching, spare knots let the evidence see structure that is finer than the fit.
+        options = (0.8, _COARSEST) if last else (1.3, 0.08)
+        knots = grid.knots(roughness, grid.information(log_omega, noise), *options)
+        fit = grid.fit(knots, roughness, fit.log_omega, noise)
+    return fit
+
+
+class _Grid:
+    """Even steps in ln f, on which roughness, anchor and knot density are tabulated."""
+
+    def __init__(self, points: Points, nuisance: Nuisance, band: tuple[float, float]) -> None:
+        self.points, self.nuisance, self.band = points, nuisance, band
+        low, high = np.log(band)
+        self.u = np.linspace(low, high, max(5, round((high - low) / _GRID_STEP) + 1))
+        self.f, self.step = np.exp(self.u), self.u[1] - self.u[0]
+        self.coarse = points.coarsened(self.f)
+        self._null = Posterior(self.coarse, nuisance)
+        self.log_sensitivity = np.log(self._amplitudes(0.4, nuisance.mean).sigma)
+        correlation = np.exp(-np.abs(self.u - self.u[:, None]) / LOG_ROUGHNESS_LENGTH)
+        self.colouring = LOG_ROUGHNESS_SIGMA * np.linalg.cholesky(correlation)
+
+    def _amplitudes(self, width: float, noise: Array) -> Amplitudes:
+        """Of a Gaussian bump in ln f at each grid point."""
+        offsets = np.log(self.coarse.f) - self.u[:, None]
+        return fit_amplitudes(self._null, np.exp(-((offsets / width) ** 2) / 2), noise)
+
+    def roughness(self, white: Array) -> Array:
+        return MIN_ROUGHNESS + TYPICAL_ROUGHNESS * np.exp((self.colouring @ white).clip(-30, 14))
+
+    def first_guess(self, noise: Array) -> Array:
+        """The power above the noise, or the sensitivity where there is none."""
+        coarse = self.coarse
+        weight = coarse.modes / coarse.level**2
+        near = np.exp(-(((np.log(coarse.f) - self.u[:, None]) / _GRID_STEP) ** 2)) + 1e-300
+        excess = coarse.omega - self._null.background(noise)
+        local = near @ (weight * excess) / (near @ weight)
+        return np.log(np.maximum(local, np.exp(self.log_sensitivity)))
+
+    def information(self, log_omega: Array, noise: Array) -> Array:
+        """The Fisher information on ln h²Ω in one e-fold."""
+        u = np.log(self.coarse.f)
+        signal = np.exp(np.interp(u, self.u, log_omega))
+        each = self.coarse.modes * (signal / (signal + self._null.background(noise))) ** 2
+        near = np.exp(-(((u - self.u[:, None]) / 0.08) ** 2) / 2) / (0.08 * np.sqrt(2 * np.pi))
+        return near @ each
+
+    def unseen(self, log_omega: Array) -> Array:
+        """Extra roughness where the signal is under the sensitivity.
+
+        However smooth it is where it is seen, the data do not say that it goes on so.
+        """
+        return UNSEEN_ROUGHNESS * expit(5 * (self.log_sensitivity - log_omega))
+
+    def knots(
+        self, roughness: Array, information: Array, per_bandwidth: float, detected_spacing: float
+    ) -> Array:
+        """A penalized spline is a kernel smoother of bandwidth (roughness × information)^(−1/4)."""
+        density = per_bandwidth * (roughness * information) ** 0.25
+        density = np.maximum(density, np.where(information > 100, 1 / detected_spacing, 0))
+        density = density.clip(1 / _COARSEST, 1 / _FINEST)
+        count = np.concatenate([[0], np.cumsum(density[1:] + density[:-1]) * self.step / 2])
+        n_intervals = min(int(np.ceil(count[-1])), MAX_KNOTS)
+        inner = np.exp(np.interp(np.linspace(0, count[-1], n_intervals + 1)[1:-1], count, self.u))
+        return np.array([self.band[0], *_rounded(inner, 5), self.band[1]])
+
+    def fit(
+        self, knots: Array, roughness: Array, guess: Callable[[Array], Array], noise: Array
+    ) -> SplineFit:
+        u = np.log(knots)
+        anchor = np.exp(np.interp(u, self.u, self.log_sensitivity) - ANCHOR_DEPTH)
+        spline = Spline(knots, _rounded(anchor, 3))
+        prior = SplinePrior(spline, _rounded(self.averaging(u) @ roughness, 3))
+        # A few points between knots, and enough of them to follow the noise's own shape.
+        pieces = np.maximum(np.ceil(np.diff(u) / 0.1), 2).astype(int)
+        edges = np.interp(np.arange(pieces.sum() + 1), [0, *np.cumsum(pieces)], u)
+        coarse = self.points.coarsened(np.exp(edges), np.exp(guess(self.points.f).clip(-200)))
+        posterior = Posterior(coarse, self.nuisance, Signal.spline(coarse, prior))
+        dense = np.exp(np.linspace(u[:-1], u[1:], 4).ravel())
+        start = np.linalg.lstsq(spline.basis(dense), guess(dense))[0]
+        maximum = posterior.maximum(np.concatenate([start, noise]), tolerance=1e-2, max_steps=60)
+        return SplineFit(prior, posterior, maximum)
+
+    def averaging(self, u: Array) -> Array:
+        """(interval, grid point): takes values on the grid to their means between knots `u`."""
+        fractions = (np.arange(8) + 0.5) / 8
+        samples = u[:-1, None] + np.diff(u)[:, None] * fractions
+        return np.maximum(1 - np.abs(samples[..., None] - self.u) / self.step, 0).mean(axis=1)
+
+
+def _rounded(values: Array, digits: int) -> Array:
+    """Short numbers, so that the YAML for Cobaya holds exactly this model."""
+    return np.array([float(f"{value:.{digits}g}") for value in values])
+
+
+def _best_white(fit: SplineFit, grid: _Grid, start: Array | None) -> Array:
+    """Maximize the Laplace evidence times the prior of the roughness, in whitened coordinates."""
+    spline, posterior, position = fit.prior.spline, fit.posterior, fit.maximum.position
+    size, averaging = spline.size, grid.averaging(fit.prior.spline.u)
+    # The likelihood as a Gaussian in the coefficients, about the present fit.
+    model, jacobian = posterior.model(position)
+    fisher = (jacobian * posterior.likelihood.information(model)) @ jacobian.T
+    gradient = jacobian @ posterior.likelihood.with_score(model)[1]
+    fisher[size:, size:] += posterior.nuisance.precision
+    gradient[size:] -= posterior.nuisance.precision @ (position[size:] - posterior.nuisance.mean)
+    coupling = np.linalg.solve(fisher[size:, size:], fisher[size:, :size]).T
+    gradient = gradient[:size] - coupling @ gradient[size:]
+    fisher = fisher[:size, :size] - coupling @ fisher[size:, :size]
+    centre = position[:size]
+
+    def gaussian(precision: Array, pull: Array) -> tuple[float, Array]:
+        """ln ∫ exp(pull·x − x·precision·x/2) dx, and the mean of ∫ g''² in each interval."""
+        root = cho_factor(precision, lower=True, check_finite=False)
+        shift = cho_solve(root, pull, check_finite=False)
+        spread = solve_triangular(root[0], spline.bends.T, lower=True, check_finite=False)
+        bends = (spline.bends @ (centre + shift)) ** 2 + np.sum(spread**2, axis=0)
+        return pull @ shift / 2 - np.log(root[0].diagonal()).sum(), bends[::2] + bends[1::2]
+
+    def cost(white: Array) -> tuple[float, Array]:
+        on_grid = grid.roughness(white)
+        roughness = averaging @ on_grid
+        precision = spline.precision(roughness)
+        pull = spline.anchor_pull - precision @ centre
+        before, after = gaussian(precision, pull), gaussian(precision + fisher, pull + gradient)
+        slope = (after[1] - before[1]) / (2 * roughness**2) @ averaging * (on_grid - MIN_ROUGHNESS)
+        return white @ white / 2 - (after[0] - before[0]), white - slope @ grid.colouring
+
+    if start is None:
+        start = np.linalg.solve(grid.colouring, np.full(len(grid.u), 3.0))
+    options = {"maxiter": 30, "gtol": 0.03, "ftol": 1e-6}
+    return minimize(cost, start, jac=True, method="L-BFGS-B", options=options).x

@@ -1,0 +1,115 @@
+"""The smooth reconstruction: a spline whose roughness follows the data, sampled in full."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.bands import as_limit, band_ends, weighted_quantiles
+from cobaya_sgwb.inference.noise_prior import noise_prior
+from cobaya_sgwb.inference.options import AnalysisSettings
+from cobaya_sgwb.inference.points import Points
+from cobaya_sgwb.inference.posterior import Posterior, Signal
+from cobaya_sgwb.inference.results import CheckedResult, Gaussian
+from cobaya_sgwb.inference.roughness import SplineFit, learn_smoothness
+from cobaya_sgwb.inference.spline_sampler import sample_spline
+from cobaya_sgwb.spectra.spline import Spline, SplinePrior, whitened_parameters
+
+DETECTION_RATIO = 0.25
+"""The signal counts as detected where the 95% band's lower end is above this part of the median."""
+
+
+@dataclass(eq=False, kw_only=True, repr=False)
+class SmoothResult(CheckedResult):
+    fit: SplineFit
+    samples: Array
+    """(draw, spline coefficients and then nuisance parameters)."""
+    r_hat: float
+
+    @property
+    def prior(self) -> SplinePrior:
+        return self.fit.prior
+
+    def draws(self, f: ArrayLike, size: int = 100) -> Array:
+        """`size` whole spectra from the posterior, as (draw, f)."""
+        rows = np.linspace(0, len(self.samples) - 1, size).round().astype(int)
+        return self._on_range(f, size, lambda f: np.exp(self._log_omega(f)[:, rows].T))
+
+    def slope(self, f: ArrayLike) -> Array:
+        """The median of d ln h²Ω/d ln f. It is NaN where there is only an upper limit."""
+        return self.slope_quantiles(f, [0.5])[0]
+
+    def slope_band(self, f: ArrayLike, level: float = 0.95) -> tuple[Array, Array]:
+        lower, upper = self.slope_quantiles(f, band_ends(level))
+        return lower, upper
+
+    def slope_quantiles(self, f: ArrayLike, quantiles: Sequence[float]) -> Array:
+        def where_detected(f: Array) -> Array:
+            slopes = weighted_quantiles(self._log_omega(f, 1), None, np.array(quantiles))
+            return np.where(self._quantiles(f, np.array([0.5])) > 0, slopes, np.nan)
+
+        return self._on_range(f, len(quantiles), where_detected)
+
+    def best_fit(self, f: Array) -> Array:
+        grid = np.geomspace(*self.frequency_range, 100)
+        detected = np.interp(f, grid, self.median(grid) > 0) > 0.5
+        return np.where(detected, np.exp(self.fit.log_omega(f)), 0.0)
+
+    def linearized(self, points: Points) -> tuple[Array, Array, Array]:
+        posterior = Posterior(points, self.nuisance, Signal.spline(points, self.prior))
+        maximum = self.fit.maximum
+        return *posterior.model(maximum.position), self.fit.posterior.covariance(maximum.fisher)
+
+    def summary(self) -> dict[str, Any]:
+        return super().summary() | {"r_hat": self.r_hat, "spline": self.prior.definition}
+
+    def _log_omega(self, f: Array, derivative: int = 0) -> Array:
+        spline = self.prior.spline
+        return spline.basis(f, derivative) @ self.samples[:, : spline.size].T
+
+    def _quantiles(self, f: Array, quantiles: Array) -> Array:
+        spline = self.prior.spline
+        return spline_quantiles(spline, self.samples[:, : spline.size], f, quantiles)
+
+
+def spline_quantiles(spline: Spline, coefficients: Array, f: Array, quantiles: Array) -> Array:
+    """Of h²Ω, as (quantile, f), from equally weighted draws (draw, coefficient)."""
+    wanted = np.array([0.025, 0.5, *quantiles])
+    values = np.exp(weighted_quantiles(spline.basis(f) @ coefficients.T, None, wanted))
+    return as_limit(values[2:], quantiles, values[0] < DETECTION_RATIO * values[1])
+
+
+def reconstruct_smooth(data: Dataset, options: AnalysisSettings) -> SmoothResult:
+    data, nuisance = options.prepare(data)
+    noise = noise_prior(data, nuisance, "whittle", options.outer_edges).nuisance.mean
+    fit = learn_smoothness(Points.of(data), nuisance, noise, data.band)
+    samples, r_hat = sample_spline(fit, options.draws)
+    size = fit.prior.spline.size
+    sampled = np.hstack([fit.prior.whitened(samples[:, :size]), samples[:, size:]])
+    joint = Gaussian(
+        [*(p.name for p in whitened_parameters(size)), *nuisance.names],
+        sampled.mean(0),
+        np.cov(sampled.T),
+    )
+    estimates, warnings = joint.estimates(), []
+    if r_hat > 1.5:
+        warnings.append(
+            f"The smooth fit's chains have not mixed (R̂ = {r_hat:.2f}), so its bands may "
+            "be too narrow. Raise analysis.draws, or sample smooth.yaml."
+        )
+    return SmoothResult(
+        data=data,
+        nuisance=nuisance,
+        likelihood="whittle",
+        parameters={name: estimates[name] for name in nuisance.names},
+        joint=joint,
+        frequency_range=data.band,
+        warnings=warnings,
+        fit=fit,
+        samples=samples,
+        r_hat=r_hat,
+    )
