@@ -19,6 +19,8 @@ _HOMES = {
     "Dataset": "data.dataset",
     "load": "data.dataset",
     "compress": "data.psd",
+    "compress_file": "data.inputs",
+    "compress_time_series": "data.inputs",
     "simulate": "data.simulation",
     "fit": "inference.fit",
     "reconstruct": "inference.reconstruction",

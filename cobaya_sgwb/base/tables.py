@@ -37,8 +37,8 @@ class Column:
         """The name in lower case, without a unit in brackets."""
         return _UNIT.sub("", self.name).strip().lower()
 
-    def numbers(self) -> Array:
-        if self.problem:
+    def numbers(self, *, blanks_as_nan: bool = False) -> Array:
+        if self.problem and not (blanks_as_nan and len(self.values)):
             raise InputError(self.problem)
         return self.values
 
@@ -257,6 +257,8 @@ def _text_column(path: Path, name: str, cells: tuple[str, ...], lines: Array) ->
     if None in numbers:
         row = numbers.index(None)
         problem = f"{cells[row]!r} is not a number. Correct it or remove the row."
+        if numbers.count(None) == cells.count(""):
+            return Column(name, np.array(numbers, float), f"{path}, line {lines[row]}: {problem}")
     elif any("," in cell for cell in cells) and any("." in cell for cell in cells):
         row = next(row for row, cell in enumerate(cells) if "," in cell)
         problem = f"{cells[row]!r} has a comma, but other rows have a decimal point. Use one."

@@ -1,6 +1,9 @@
 # LISA's instrument noise: A² × (acceleration template) + P² × (metrology template).
 # The templates come with the data, so arms, TDI generation and knees are not set here.
 
+# The prior width of smooth departures from each noise's shape: 0.1 is 10%. Above 0 this adds 48
+# standard normal parameters, z_A_1, ... and z_P_1, ..., and A and P hold at 0.5 and 10 mHz.
+flexible_noise: 0
 # Noise is not part of the derived `snr`.
 is_signal: false
 

@@ -20,10 +20,9 @@ from cobaya_sgwb.components.common import Credited, one_line_errors
 from cobaya_sgwb.components.noise import NOISE_PRODUCT
 from cobaya_sgwb.components.spectrum import SpectrumTheory
 from cobaya_sgwb.data.dataset import Dataset, load
-from cobaya_sgwb.data.mock import MockSettings
+from cobaya_sgwb.data.settings import DataSourceSettings
 from cobaya_sgwb.inference.likelihood import Likelihood
 from cobaya_sgwb.inference.points import Points
-from cobaya_sgwb.instrument.noise import total_noise
 
 
 class AETLikelihood(Credited, CobayaLikelihood):
@@ -43,8 +42,7 @@ class AETLikelihood(Credited, CobayaLikelihood):
             self._likelihood = Likelihood(points, self.form)
         for warning in filter(None, [*data.warnings, launcher.mismatch(mpi.size())]):
             self.mpi_warning("%s", warning)
-        nominal = total_noise(points.acceleration, points.metrology, data.noise.A, data.noise.P)
-        self._snr_weight = points.modes / nominal**2
+        self._snr_weight = points.modes / points.nominal**2
         self.spectra: list[SpectrumTheory] = []
 
     def _data(self) -> Dataset:
@@ -52,7 +50,7 @@ class AETLikelihood(Credited, CobayaLikelihood):
             raise InputError("set either data_file or mock, as in 'mock: {signal: bump}'.")
         if self.data_file is not None:
             return load(self.data_file)
-        return MockSettings.parse(self.mock).simulate()
+        return DataSourceSettings.parse(self.mock).simulate()
 
     def get_requirements(self) -> dict[str, Any]:
         request = {"likelihood": self.get_name(), "points": self.points}

@@ -1,8 +1,16 @@
 """The instrument noise as a Cobaya Theory."""
 
+from collections.abc import Mapping
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
 from cobaya_sgwb.components.spectrum import Evaluator, SpectrumTheory
+from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.points import Points
-from cobaya_sgwb.instrument.noise import total_noise
+from cobaya_sgwb.instrument.noise import NoiseModel
+from cobaya_sgwb.instrument.noise_deviations import deviation_parameters
 
 NOISE_PRODUCT = "cobaya_sgwb.InstrumentNoise"
 """Named so that Cobaya's complaint about a missing provider says what to add."""
@@ -11,11 +19,22 @@ NOISE_PRODUCT = "cobaya_sgwb.InstrumentNoise"
 class InstrumentNoise(SpectrumTheory):
     """LISA's acceleration (A) and metrology (P) noise, as in Flauger et al. 2021."""
 
+    flexible_noise: float
+
+    @classmethod
+    def get_modified_defaults(
+        cls, defaults: dict[str, Any], input_options: Mapping[str, Any] | None = None
+    ) -> dict[str, Any]:
+        width = {**defaults, **(input_options or {})}["flexible_noise"]
+        defaults["params"] |= {p.name: p.as_cobaya() for p in deviation_parameters(width)}
+        return defaults
+
     @property
     def product(self) -> str:
         return NOISE_PRODUCT
 
     def evaluator(self, points: Points) -> Evaluator:
-        return lambda params: total_noise(
-            points.acceleration, points.metrology, params["A"], params["P"]
-        )
+        # Only the templates are used: the priors are Cobaya's business.
+        nuisance = Nuisance.of(NoiseModel(), flexibility=self.flexible_noise)
+        spectrum, values = nuisance.on(points), itemgetter(*nuisance.names)
+        return lambda params: spectrum(np.array(values(params), dtype=float))

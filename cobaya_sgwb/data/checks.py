@@ -1,12 +1,14 @@
 """Checks that measured spectra are what they are said to be."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.data.dataset import Channel
+from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.noise import NoiseModel
 
 
@@ -45,4 +47,44 @@ def scatter_warnings(channels: Mapping[str, Channel], noise: NoiseModel) -> list
         f"The spectra scatter with {excess:.2g} times the variance that the number of segments "
         "implies, so every error bar is off by the root of that. Check the number of segments, "
         "and divide it by the window's variance factor."
+    ]
+
+
+def check_generation(channels: Mapping[str, Channel], lisa: LISA) -> None:
+    """Refuse data that follow the other TDI generation's noise far better than the declared one."""
+    name, channel = next(iter(channels.items()))
+    other = LISA(arm_length=lisa.lengths[0], tdi=3.5 - lisa.tdi)
+    declared = over_nominal(channel, lisa.noise)
+    # Generations differ by the same factor in every channel.
+    factor = replace(other, tdi=lisa.tdi).response(channel.f, "AA") / other.response(
+        channel.f, "AA"
+    )
+    misfit, misfit_of_other = (np.median(np.abs(np.log(r))) for r in (declared, declared * factor))
+    if misfit > 1 and misfit_of_other < 0.4 * misfit:
+        raise InputError(
+            f"{name} has the noise of TDI {other.tdi:g}, not of TDI {lisa.tdi:g}. "
+            f"Pass --tdi {other.tdi:g}."
+        )
+
+
+def arm_warnings(channels: Mapping[str, Channel], noise: NoiseModel) -> list[str]:
+    """With arms other than the declared ones, A and E leak into T at its lowest frequencies."""
+    if "TT" not in channels:
+        return []
+    t = channels["TT"]
+    ratio, low = over_nominal(t, noise), t.f < max(3e-4, 3 * t.f[0])
+    if low.all() or t.f[0] > 3e-3:
+        return []
+    # Higher up T measures P whatever the arms are, and a median ignores a loud signal.
+    bands = np.array_split(np.flatnonzero(~low), min(12, int(np.sum(~low))))
+    level = np.median(
+        [np.average(ratio[rows], weights=t.modes[rows]) for rows in bands[len(bands) // 2 :]]
+    )
+    excess = np.average(ratio[low], weights=t.modes[low]) / level
+    if excess < 1 + max(0.2, 6 / np.sqrt(t.modes[low].sum())):
+        return []
+    return [
+        f"Below {format_hz(t.f[low][-1])}, T has {excess:.3g} times the power that it should. That "
+        "is the mark of unequal arms other than those assumed, and makes every result wrong. "
+        "Pass --arms L12,L23,L31 in metres."
     ]

@@ -38,11 +38,17 @@ def user_masks(ranges: Sequence[Sequence[float]]) -> list[Mask]:
     return [Mask(float(low), float(high), "requested") for low, high in ranges]
 
 
-def usable(f: Array, band: tuple[float, float], masks: Sequence[Mask]) -> Array:
+def unmasked(f: Array, band: tuple[float, float], masks: Sequence[Mask]) -> Array:
     """Which of the ascending frequencies `f` are in the band and under no mask."""
     keep = (f >= band[0]) & (f <= band[1])
     for mask in masks:
         keep[np.searchsorted(f, mask.low) : np.searchsorted(f, mask.high, side="right")] = False
+    return keep
+
+
+def usable(f: Array, band: tuple[float, float], masks: Sequence[Mask]) -> Array:
+    """`unmasked`, or an error if that leaves almost nothing."""
+    keep = unmasked(f, band, masks)
     if keep.sum() < 10:
         raise InputError(
             f"only {keep.sum()} of the frequencies, which run from {f[0]:g} to {f[-1]:g} Hz, are "

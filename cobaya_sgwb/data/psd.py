@@ -7,23 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.errors import InputError, unknown, warn_all
+from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.tables import Table, frequency_column
-from cobaya_sgwb.data.checks import check_units, scatter_warnings
 from cobaya_sgwb.data.compression import (
     POINTS_PER_DECADE,
-    Weights,
-    channel_from,
     group_edges,
-    instrument_record,
 )
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.masks import null_masks, usable, user_masks
+from cobaya_sgwb.data.measured import Accumulator
 from cobaya_sgwb.instrument.constants import F_MAX, F_MIN
-from cobaya_sgwb.instrument.lisa import LISA, omega_per_strain
+from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.tdi import AET_FROM_XYZ
+from cobaya_sgwb.instrument.unequal_arms import AET
 
-_AET = ("AA", "EE", "TT")
 _XYZ = tuple(first + second for first in "XYZ" for second in "XYZ")
 
 
@@ -43,47 +40,51 @@ def compress(
     """Make a Dataset from mean one-sided PSDs of fractional frequency [1/Hz] at `f` [Hz].
 
     `psds` holds AA, EE and TT; or XX, YY, ZZ, XY, XZ and YZ, which are rotated to AET; or XX
-    alone. Each value is taken as the mean of `n_segments` independent modes. `masks` are
+    alone. XY is the mean of X Y*, in NumPy's Fourier convention.
+    Each value is taken as the mean of `n_segments` independent modes. `masks` are
     (low, high) ranges to leave out. `where` names a row, and `source` the input, in messages.
     """
     lisa = lisa or LISA()
     if not (isinstance(n_segments, int | float | np.number) and 0 < n_segments < np.inf):
         raise InputError(f"the number of segments is {n_segments!r}. Give a positive number.")
     frequencies = _column("f", f, None).real
-    spectra = _diagonal({n: _column(n, psd, len(frequencies)) for n, psd in psds.items()})
+    spectra = {name: _column(name, psd, len(frequencies)) for name, psd in psds.items()}
+    matrix = _aet_matrix(spectra)
     rows = _ascending(frequencies, where)
     group_edges((fmin, fmax), points_per_decade)
+    highest = min(fmax, frequencies.max())
     all_masks = user_masks(masks) + null_masks(
-        lisa.arm_length, lisa.arm_length, lisa.tdi, min(fmax, frequencies.max())
+        min(lisa.lengths), max(lisa.lengths), lisa.tdi, highest
     )
     rows = rows[usable(frequencies[rows], (fmin, fmax), all_masks)]
     used = frequencies[rows]
     band = (max(fmin, _outer_edge(used[0], used[1])), min(fmax, _outer_edge(used[-1], used[-2])))
-    edges = group_edges(band, points_per_decade)
-    channels = {}
-    for name, psd in spectra.items():
-        _check_power(name, psd[rows], lambda i: where(rows[i]), rotated=name not in psds)
-        omega = psd[rows] * omega_per_strain(used) / lisa.response(used, name)
-        weights = Weights(used, edges, lisa.noise_templates(used, name), n_segments, lisa.noise)
-        channels[name] = channel_from(weights.sums(omega), lisa.noise)
-    check_units(
-        channels,
-        lisa.noise,
+    total, warnings = Accumulator(lisa, band, points_per_decade), []
+    if matrix is not None:
+        for i, name in enumerate(AET):
+            _check_power(name, matrix[rows, i, i].real, lambda row: where(rows[row]), rotated=True)
+        total.add_matrix(used, matrix[rows], n_segments, lisa.constellation)
+    else:
+        for name in [name for name in AET if name in spectra] or ["XX"]:
+            psd = spectra[name][rows].real
+            _check_power(name, psd, lambda row: where(rows[row]), rotated=False)
+            total.add_psd(name, used, psd, n_segments)
+        if lisa.constellation and "TT" in spectra:
+            warnings.append(
+                "With unequal arms T is correlated with A and E, most of all below 3 mHz, so the "
+                "errors are too small. Give the XYZ auto- and cross-spectra instead."
+            )
+    remedy = (
         "Check the units: f in Hz, and one-sided PSDs of fractional frequency in 1/Hz "
-        "(not amplitudes, strain, h²Ω or Hz²/Hz).",
+        "(not amplitudes, strain, h²Ω or Hz²/Hz)."
     )
-    provenance: dict[str, Any] = {
+    provenance = {
         "origin": "spectra",
         "source": source,
-        "instrument": instrument_record(lisa),
         "n_segments": float(n_segments),
-        "points_per_decade": float(points_per_decade),
-        "masks": [list(mask) for mask in all_masks],
         "frequencies": {"given": len(frequencies), "used": len(used)},
     }
-    warnings = scatter_warnings(channels, lisa.noise)
-    warn_all(warnings)
-    return Dataset(channels, band, lisa.noise, provenance, warnings=tuple(warnings))
+    return total.dataset(provenance, all_masks, remedy, warnings)
 
 
 def compress_table(
@@ -91,9 +92,9 @@ def compress_table(
 ) -> Dataset:
     """`compress` for a table with the columns f, AA, EE, TT, or the XYZ spectra."""
     f = frequency_column(table)
-    psds = {name: c for name in (*_AET, *_XYZ) if (c := table.find(name.lower())) is not None}
+    psds = {name: c for name in (*AET, *_XYZ) if (c := table.find(name.lower())) is not None}
     if not table.has_header and len(table.columns) == 4:
-        f, psds = table.columns[0], dict(zip(_AET, table.columns[1:], strict=True))
+        f, psds = table.columns[0], dict(zip(AET, table.columns[1:], strict=True))
     if f is None or not psds:
         raise InputError(
             f"{table.path} has {table.describe()}. Name the columns f, AA, EE and TT, "
@@ -167,20 +168,17 @@ def _check_power(name: str, psd: Array, where: Callable[[int], str], *, rotated:
         )
 
 
-def _diagonal(psds: Mapping[str, Array]) -> dict[str, Array]:
-    """The spectra of independent channels."""
+def _aet_matrix(psds: Mapping[str, Array]) -> Array | None:
+    """The XYZ spectra rotated to A, E and T, as (f, 3, 3). None if there is nothing to rotate."""
     for name in psds:
-        if name not in _AET + _XYZ:
-            raise unknown("spectrum", name, _AET + _XYZ)
-    if any(name in psds for name in _AET):
-        return {name: psds[name].real for name in _AET if name in psds}
-    if set(psds) == {"XX"}:
-        return {"XX": psds["XX"].real}
+        if name not in AET + _XYZ:
+            raise unknown("spectrum", name, AET + _XYZ)
+    if any(name in psds for name in AET) or set(psds) == {"XX"}:
+        return None
     if missing := [name for name in _XYZ if name not in psds and name[::-1] not in psds]:
         raise InputError(
             f"the spectrum {missing[0]} is missing. Give AA, EE and TT; or XX, YY, ZZ, XY, XZ and "
             "YZ; or XX alone."
         )
-    matrix = np.array([psds[name if name in psds else name[::-1]].real for name in _XYZ])
-    rotated = np.einsum("ai,aj,ijf->af", AET_FROM_XYZ, AET_FROM_XYZ, matrix.reshape(3, 3, -1))
-    return dict(zip(_AET, rotated, strict=True))
+    xyz = np.array([psds[name] if name in psds else psds[name[::-1]].conj() for name in _XYZ])
+    return AET_FROM_XYZ @ xyz.T.reshape(-1, 3, 3) @ AET_FROM_XYZ.T

@@ -16,6 +16,7 @@ from cobaya_sgwb.data.compression import (
     instrument_record,
 )
 from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.data.masks import null_masks, usable
 from cobaya_sgwb.instrument.constants import DAY, F_MAX, F_MIN, N_SEGMENTS, SEGMENT_DAYS
 from cobaya_sgwb.instrument.lisa import LISA, channel_names
 from cobaya_sgwb.instrument.noise import total_noise
@@ -103,12 +104,15 @@ def _plan(
         )
     f = np.arange(np.ceil(band[0] * duration), np.floor(band[1] * duration) + 1) / duration
     f = np.clip(f, *band)
+    if lisa.constellation:
+        # Each arm has its own nulls, and between them no channel has a smooth sensitivity.
+        f = f[usable(f, band, null_masks(min(lisa.lengths), max(lisa.lengths), lisa.tdi, band[1]))]
     f.flags.writeable = False
     plans: dict[str, tuple[tuple[Array, Array], Weights]] = {}
     for name in names:
-        if name == "EE" and "AA" in plans:
+        if name == "EE" and "AA" in plans and not lisa.constellation:
             plans[name] = plans["AA"]
         else:
-            templates = lisa.noise_templates(f, name)
+            templates = lisa.independent_templates(f, name)
             plans[name] = templates, Weights(f, edges, templates, n_segments, lisa.noise)
     return f, plans

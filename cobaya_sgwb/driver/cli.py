@@ -42,6 +42,40 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     ),
     "fmin": ("{band}.fmin", {"type": float, "metavar": "HZ", "help": "Lowest frequency."}),
     "fmax": ("{band}.fmax", {"type": float, "metavar": "HZ", "help": "Highest frequency."}),
+    "flexible-noise": (
+        "analysis.flexible_noise",
+        {"type": float, "metavar": "WIDTH", "help": "Let the noise shapes vary: 0.1 is 10%."},
+    ),
+    "noise": ("noise.preset", {"metavar": "PRESET", "help": "paper (default), sangria or spritz."}),
+    "arms": ("instrument.arms", {"metavar": "L12,L23,L31", "help": "Arm lengths in metres."}),
+    "tdi": ("instrument.tdi", {"type": float, "metavar": "1.5|2", "help": "TDI generation."}),
+    "units": ("input.units", {"metavar": "fractional|hertz", "help": "Of a time series."}),
+    "laser-frequency": (
+        "input.laser_frequency",
+        {"type": float, "metavar": "HZ", "help": "For a series in hertz."},
+    ),
+    "dataset": ("input.dataset", {"metavar": "PATH", "help": "Which series in an HDF5 file."}),
+    "segments": (
+        "input.segments",
+        {"type": float, "metavar": "N", "help": "How many were averaged, or how many to cut."},
+    ),
+    "segment-days": (
+        "data.segment_days",
+        {"type": float, "metavar": "DAYS", "help": "11.5 by default."},
+    ),
+    "window": ("input.window", {"metavar": "tukey|hann", "help": "tukey by default."}),
+    "frequency-unit": (
+        "input.frequency_unit",
+        {"metavar": "UNIT", "help": "Of a table: Hz or mHz."},
+    ),
+    "mask": (
+        "input.masks",
+        {
+            "multiple": True,
+            "metavar": "LOW,HIGH",
+            "help": "Frequencies to leave out, in Hz. Repeatable.",
+        },
+    ),
     "points-per-decade": (
         "data.points_per_decade",
         {"type": float, "metavar": "N", "help": "Compression; 1000 by default."},
@@ -49,6 +83,11 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
+_INPUT_FLAGS = (
+    *("segments", "segment-days", "window", "fmin", "fmax", "mask", "arms", "tdi", "noise"),
+    *("units", "laser-frequency", "frequency-unit", "dataset"),
+)
+_ANALYSIS_FLAGS = ("foregrounds", "flexible-noise", "likelihood")
 _SAMPLERS = click.Choice(["mcmc", "polychord", "dynesty", "smooth"])
 _SAMPLE = partial(click.option, "--sample", "sampler", type=_SAMPLERS)
 _OUTPUT = partial(click.option, "-o", "--output", type=PATH, required=True, help="Where to write.")
@@ -94,13 +133,6 @@ def _driver(module: str = "commands") -> ModuleType:
     return import_module(f"cobaya_sgwb.driver.{module}")
 
 
-def _ranges(context: click.Context, option: click.Parameter, texts: Sequence[str]) -> Any:
-    try:
-        return [tuple(map(float, text.split(","))) for text in texts]
-    except ValueError:
-        raise click.BadParameter("write it as LOW,HIGH in Hz.") from None
-
-
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__)
 @click.pass_context
@@ -114,23 +146,42 @@ def cli(context: click.Context) -> None:
 
 
 @cli.command()
-@click.argument("source", metavar="SETTINGS.yaml|EXAMPLE")
-@_options("seed", "asimov", "initial-bins", "likelihood", output="DIR", settings_file=False)
+@click.argument("source", metavar="SETTINGS.yaml|EXAMPLE|FILE")
+@_options(
+    "seed",
+    "asimov",
+    "initial-bins",
+    *_ANALYSIS_FLAGS,
+    *_INPUT_FLAGS,
+    output="DIR",
+    settings_file=False,
+)
 @_SAMPLE(help="Then sample the posterior. This works under mpiexec.")
 @_RESUME
 def run(
     source: str, output: Path, sampler: str | None, resume: bool, force: bool, **flags: Any
 ) -> None:
-    """Simulate, reconstruct, and write inputs for Cobaya.
+    """Simulate, or compress FILE; then reconstruct, and write inputs for Cobaya.
 
     Examples: power_law, power_law_x, broken_power_law, bump, degenerate, extragalactic, galactic.
     """
-    _driver().run(_settings(source, flags), output, sampler=sampler, resume=resume, force=force)
+    _driver().run(
+        _settings(source, flags, band="data"), output, sampler=sampler, resume=resume, force=force
+    )
 
 
 @cli.command()
 @click.argument("source", metavar="SETTINGS.yaml|EXAMPLE")
-@_options("seed", "asimov", "points-per-decade", output="FILE", settings_file=False)
+@_options(
+    "seed",
+    "asimov",
+    "arms",
+    "tdi",
+    "noise",
+    "points-per-decade",
+    output="FILE",
+    settings_file=False,
+)
 def simulate(source: str, output: Path, force: bool, **flags: Any) -> None:
     """Write a compressed mock data set."""
     _driver().simulate(_settings(source, flags), output, force=force)
@@ -138,45 +189,19 @@ def simulate(source: str, output: Path, force: bool, **flags: Any) -> None:
 
 @cli.command()
 @click.argument("source", metavar="INPUT", type=PATH)
-@click.option("--segments", type=float, metavar="N", help="How many segments were averaged.")
-@click.option("--frequency-unit", metavar="UNIT", help="Of a table: Hz (default) or mHz.")
-@click.option(
-    "--mask",
-    "masks",
-    multiple=True,
-    metavar="LOW,HIGH",
-    callback=_ranges,
-    help="Frequencies to leave out, in Hz. Repeatable.",
-)
-@_options("fmin", "fmax", "points-per-decade", output="FILE")
-def compress(
-    source: Path,
-    output: Path,
-    settings: str | None,
-    segments: float | None,
-    frequency_unit: str | None,
-    masks: list[tuple[float, ...]],
-    force: bool,
-    **flags: Any,
-) -> None:
-    """Turn your own spectra into a data set.
+@_options(*_INPUT_FLAGS, "points-per-decade", output="FILE")
+def compress(source: Path, output: Path, settings: str | None, force: bool, **flags: Any) -> None:
+    """Turn your own spectra or TDI time series into a data set.
 
-    INPUT is an .npz file or a text table with f, AA, EE, TT, or with the XYZ spectra.
+    INPUT is an HDF5 file from the LISA Data Challenges or Mojito, or an .npz, .npy or text table
+    of t, X, Y, Z, of f, AA, EE, TT, or of the XYZ spectra.
     """
-    _driver().compress(
-        source,
-        _settings(settings, flags, band="data"),
-        output,
-        segments=segments,
-        frequency_unit=frequency_unit,
-        masks=masks,
-        force=force,
-    )
+    _driver().compress(source, _settings(settings, flags, band="data"), output, force=force)
 
 
 @cli.command()
 @click.argument("source", metavar="DATA.h5", type=PATH)
-@_options("initial-bins", "edges", "foregrounds", "likelihood", "fmin", "fmax", output="DIR")
+@_options("initial-bins", "edges", *_ANALYSIS_FLAGS, "fmin", "fmax", output="DIR")
 def reconstruct(
     source: Path, output: Path, settings: str | None, force: bool, **flags: Any
 ) -> None:
@@ -186,7 +211,7 @@ def reconstruct(
 
 @cli.command()
 @click.argument("source", metavar="DATA.h5", type=PATH)
-@_options("signal", "foregrounds", "likelihood", "fmin", "fmax", output="DIR")
+@_options("signal", *_ANALYSIS_FLAGS, "fmin", "fmax", output="DIR")
 def fit(source: Path, output: Path, settings: str | None, force: bool, **flags: Any) -> None:
     """Fit a model and the noise to a data set."""
     _driver().fit(source, _settings(settings, flags), output, force=force)
@@ -218,7 +243,7 @@ def sample(output: Path, sampler: str, resume: bool, force: bool) -> None:
 @click.option("--realizations", type=int, required=True, metavar="N", help="How many seeds.")
 @click.option("--method", type=click.Choice(["bins", "smooth"]), help="Only one of the two.")
 @click.option("--workers", type=click.IntRange(1, 1024), help="Processes; all cores by default.")
-@_options("seed", "initial-bins", "likelihood", output="DIR", settings_file=False)
+@_options("seed", "initial-bins", *_ANALYSIS_FLAGS, output="DIR", settings_file=False)
 @_RESUME
 def campaign(
     source: str,

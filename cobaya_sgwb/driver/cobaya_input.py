@@ -62,7 +62,8 @@ def _theories(result: Result) -> tuple[dict[str, Any], list[Parameter]]:
     elif isinstance(result, FitResult) and result.model.parameters:
         theory["cobaya_sgwb.SignalModel"] = {"signal": result.model.definition}
         parameters += result.model.free
-    theory["cobaya_sgwb.InstrumentNoise"] = None
+    width = result.nuisance.flexibility
+    theory["cobaya_sgwb.InstrumentNoise"] = {"flexible_noise": width} if width else None
     for model in result.nuisance.foregrounds:
         if model.name in _FOREGROUND_CLASSES and model.definition == {"model": model.name}:
             theory[f"cobaya_sgwb.{_FOREGROUND_CLASSES[model.name]}"] = None

@@ -7,10 +7,9 @@ from typing import Any
 import click
 
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.files import refuse_to_replace, write_text
-from cobaya_sgwb.base.tables import read_table
-from cobaya_sgwb.data.dataset import Dataset, load
-from cobaya_sgwb.data.psd import compress_table
+from cobaya_sgwb.base.files import existing_file, refuse_to_replace, write_text
+from cobaya_sgwb.data.dataset import Dataset, is_dataset_file, load
+from cobaya_sgwb.data.inputs import compress_input
 from cobaya_sgwb.driver import figures, folder, paper, pipeline, ranks, report, sampling
 from cobaya_sgwb.driver.campaign import run_campaign
 from cobaya_sgwb.driver.settings import Settings, read_settings
@@ -40,8 +39,9 @@ def run(
                     "Choose another folder, or pass --force without --resume."
                 )
             return
-        folder.check_free(output, force=force)
-        summary = pipeline.reconstruct_into(output, settings.simulate(), settings, recorded)
+        source = existing_file(settings.input.file) if settings.input.file else None
+        folder.check_free(output, force=force, source=source)
+        summary = pipeline.reconstruct_into(output, _data_of(settings), settings, recorded)
         _finish(summary, output, hint=not sampler)
 
     ranks.on_root(reconstruct_once)
@@ -90,32 +90,47 @@ def simulate(settings: Settings, output: Path, *, force: bool) -> None:
     _save(settings.simulate(), output, force)
 
 
-def compress(
-    source: Path,
-    settings: Settings,
-    output: Path,
-    *,
-    segments: float | None,
-    frequency_unit: str | None,
-    masks: list[tuple[float, ...]],
-    force: bool,
-) -> None:
-    refuse_to_replace(output, force=force)
+def compress(source: Path, settings: Settings, output: Path, *, force: bool) -> None:
+    picture = output.with_name(f"{output.stem}_quick_look.png")
+    for path in (output, picture):
+        refuse_to_replace(path, force=force)
     if output.exists() and source.exists() and output.samefile(source):
         raise InputError(f"{output} is the input. Give the output another name.")
-    data = compress_table(
-        read_table(source),
-        segments,
-        frequency_unit=frequency_unit,
-        lisa=settings.lisa(),
-        masks=masks,
-        **settings.data.model_dump(include={"fmin", "fmax", "points_per_decade"}),
-    )
+    data = compress_input(source, settings)
+    show(report.describe_input(data.provenance))
     _save(data, output, force)
+    figures.draw_quick_look(picture, data)
+    show([f"Check it against the nominal noise in {picture}"])
+
+
+def _data_of(settings: Settings) -> Dataset:
+    if settings.input.file is None:
+        return settings.simulate()
+    if settings.signal is not None or settings.foregrounds is not None:
+        raise InputError(
+            "nothing is injected into input.file. Remove signal and foregrounds; to fit "
+            "foregrounds, set analysis.foregrounds."
+        )
+    source = Path(settings.input.file)
+    if is_dataset_file(source):
+        return _load(source, settings)
+    data = compress_input(source, settings)
+    show([*report.describe_input(data.provenance), ""])
+    return data
+
+
+def _load(source: Path, settings: Settings) -> Dataset:
+    data = load(source)
+    if settings.noise.model_fields_set and settings.noise.build() != data.noise:
+        raise InputError(
+            f"the noise model of {source} was fixed when it was made. Make it again with these "
+            "noise settings, or set analysis.prior_A and analysis.prior_P."
+        )
+    return data
 
 
 def reconstruct(source: Path, settings: Settings, output: Path, *, force: bool) -> None:
-    data = load(source)
+    data = _load(source, settings)
     folder.check_free(output, force=force, source=source)
     recorded = {"input": source, **settings.model_dump(include={"analysis"})}
     _finish(pipeline.reconstruct_into(output, data, settings, recorded), output)
@@ -124,7 +139,7 @@ def reconstruct(source: Path, settings: Settings, output: Path, *, force: bool) 
 def fit(source: Path, settings: Settings, output: Path, *, force: bool) -> None:
     if settings.signal is None:
         raise InputError("there is no model to fit. Name one, as in --signal power_law.")
-    data = load(source)
+    data = _load(source, settings)
     folder.check_free(output, force=force, source=source)
     recorded = {"input": source, **settings.model_dump(include={"signal", "analysis"})}
     _finish(pipeline.fit_into(output, data, settings, recorded), output)

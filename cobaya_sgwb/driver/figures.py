@@ -9,13 +9,16 @@ import numpy as np
 from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.base.tables import read_table
+from cobaya_sgwb.data.checks import over_nominal
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.driver import folder
 from cobaya_sgwb.inference.bands import TABLE_COLUMNS
 from cobaya_sgwb.inference.binned import BinnedResult
 from cobaya_sgwb.inference.results import Result
+from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.plots import style
 from cobaya_sgwb.plots.contours import plot_contours
+from cobaya_sgwb.plots.quick_look import plot_quick_look
 from cobaya_sgwb.plots.spectrum import Band, Curves, plot_spectrum
 
 # Δχ² that holds 68% and 95% of a two-dimensional Gaussian.
@@ -81,6 +84,18 @@ def draw(output: Path, suffix: str = "png", samplers: Sequence[str] = ()) -> Non
     plot_spectrum(output / f"reconstruction.{suffix}", Curves(**stored["curves"]), bands)
     if stored["contours"]:
         plot_contours(output / f"contours.{suffix}", stored["contours"])
+
+
+def draw_quick_look(path: Path, data: Dataset) -> None:
+    instrument = data.provenance["instrument"]
+    # The equal-arm curve is the decorrelated one, to within the width of its line.
+    length = float(np.mean(instrument["arms"] or instrument["arm_length"]))
+    lisa = LISA(arm_length=length, tdi=instrument["tdi"], noise=data.noise)
+    channels = {
+        name: (c.f, lisa.noise_psd(c.f, name), over_nominal(c, data.noise), c.modes)
+        for name, c in data.channels.items()
+    }
+    plot_quick_look(path, channels, data.provenance["masks"])
 
 
 def read_bands(path: Path) -> Array:

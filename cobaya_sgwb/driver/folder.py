@@ -16,6 +16,7 @@ from cobaya_sgwb import __version__
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import atomic, write_text
+from cobaya_sgwb.data.dataset import is_dataset_file
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
@@ -41,7 +42,14 @@ _OURS = (
     *(f"{name}{ending}" for name in SAMPLERS for ending in (".yaml", "_bands.csv")),
     *(
         f"{name}.p[nd][gf]"
-        for name in ("reconstruction", "contours", "triangle", "triangle_noise", "campaign")
+        for name in (
+            "reconstruction",
+            "contours",
+            "triangle",
+            "triangle_noise",
+            "campaign",
+            "quick_look",
+        )
     ),
 )
 _READY = ".ready"
@@ -53,8 +61,13 @@ def check_free(folder: Path, *, force: bool, source: Path | None = None) -> None
         raise InputError(f"{folder} is a file. Give a folder for the results.")
     finish_interrupted(folder)
     present = [path.name for path in _results_in(folder)]
-    if (folder / DATA).exists() and not (source and source.samefile(folder / DATA)):
-        present.append(DATA)
+    if (folder / DATA).exists():
+        if not (source and source.samefile(folder / DATA)):
+            present.append(DATA)
+        elif not is_dataset_file(source):
+            raise InputError(
+                f"the results would replace the input {source}. Choose another folder."
+            )
     if present and not force:
         raise InputError(
             f"{folder} already holds results ({', '.join(present[:3])}). "

@@ -48,7 +48,7 @@ def _summary(
         "data": data.provenance,
         **result.summary(),
         **checked.verdicts(),
-        "warnings": list(dict.fromkeys([*data.warnings, *result.warnings, *checked.warnings])),
+        "warnings": list(dict.fromkeys([*result.warnings, *checked.warnings])),
     }
     if data.injected:
         summary["snr_injected"] = channel_snrs(data, data.injected_signal)
@@ -65,6 +65,8 @@ def _write(
 ) -> None:
     with folder.staged(output) as scratch:
         data.save(scratch / folder.DATA)
+        if "masks" in data.provenance:
+            figures.draw_quick_look(scratch / "quick_look.png", data)
         folder.write_csv(scratch / "bands.csv", TABLE_COLUMNS, band_table(result))
         cobaya_input.write_inputs(scratch, output, result, settings.analysis)
         if smooth:

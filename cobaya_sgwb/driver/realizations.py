@@ -36,7 +36,7 @@ def realize(task: tuple[Settings, int, Sequence[str]]) -> dict[str, Any] | Input
             data = settings.simulate(seed)
             for method in methods:
                 result = METHODS[method](data, settings.analysis)
-                shared = {name: result.parameters[name] for name in result.nuisance.names}
+                shared = {name: result.parameters[name] for name in result.nuisance.amplitudes}
                 record[method] = {
                     "bands": result.quantiles(frequencies(settings), TABLE_QUANTILES),
                     "parameters": plain_estimates(shared),

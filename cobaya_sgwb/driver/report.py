@@ -27,6 +27,31 @@ def estimate(entry: Mapping[str, float]) -> str:
     return str(Estimate(entry["value"], entry["sigma"]))
 
 
+def describe_input(provenance: Summary) -> Iterator[str]:
+    instrument = provenance["instrument"]
+    arms = ", ".join(f"{arm / 1e9:.6g}" for arm in instrument["arms"] or [instrument["arm_length"]])
+    origin = f" ({provenance['arms_from']})" if "arms_from" in provenance else ""
+    yield (
+        f"{provenance['source']}: {provenance.get('layout', 'spectra')}, "
+        f"TDI {instrument['tdi']:g}, arms {arms} × 10⁹ m{origin}"
+    )
+    if days := provenance.get("days"):
+        yield (
+            f"Used {days['used']:.1f} of {days['total']:.1f} days at dt = {provenance['dt']:g} s, "
+            f"in {provenance['n_segments']} segments ({provenance['window']} window). "
+            f"Lost {days['in_gaps']:.2f} to gaps, and {days['dropped']:.2f} in pieces too short."
+        )
+    else:
+        counts = provenance["frequencies"]
+        yield f"Used {counts['used']:,} of {counts['given']:,} frequencies."
+    reasons: dict[str, list[str]] = {}
+    for low, high, reason in provenance["masks"]:
+        reasons.setdefault(reason, []).append(f"{1e3 * low:.4g}–{1e3 * high:.4g}")
+    for reason, ranges in reasons.items():
+        more = f" and {len(ranges) - 3} more" if len(ranges) > 3 else ""
+        yield f"Masked ({reason}): {', '.join(ranges[:3])} mHz{more}"
+
+
 def describe(summary: Summary) -> Iterator[str]:
     if "bins" in summary:
         yield from _bins(summary)

@@ -9,16 +9,19 @@ from pydantic import Field
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.files import read_text
 from cobaya_sgwb.base.settings import parse_yaml
-from cobaya_sgwb.data.mock import MockSettings
+from cobaya_sgwb.data.settings import DataSourceSettings
 from cobaya_sgwb.inference.options import AnalysisSettings
 
 
-class Settings(MockSettings):
+class Settings(DataSourceSettings):
     analysis: AnalysisSettings = Field(default_factory=AnalysisSettings)
 
     def record(self) -> dict[str, Any]:
         """Every setting with its default filled in. `run` takes the result back as input."""
-        return self.model_dump() | {"noise": vars(self.noise.build())}
+        return self.model_dump() | {"noise": self.noise.model_dump() | vars(self.noise.build())}
+
+
+_DATA_SUFFIXES = (".h5", ".hdf5", ".hdf", ".npz", ".npy", ".csv", ".tsv", ".txt", ".dat", ".gz")
 
 
 def examples() -> dict[str, Path]:
@@ -34,14 +37,18 @@ def read_settings(
     source: str | None, assignments: Sequence[str] = (), flags: Mapping[str, Any] | None = None
 ) -> Settings:
     """Read a file or an example, then apply "name=value" `assignments`, then `flags`."""
-    values = {} if source is None else _read_file(source)
+    values: dict[str, Any] = {}
+    if source is not None and Path(source).suffix.lower() in _DATA_SUFFIXES:
+        values = {"input": {"file": source}}
+    elif source is not None:
+        values = _read_file(source)
     for assignment in assignments:
         name, equals, text = assignment.partition("=")
         if not equals:
             raise InputError(f"--set {assignment} has no value. Write it as in data.seed=2.")
         _assign(values, name.strip(), parse_yaml(text, f"--set {name}"))
     for name, value in (flags or {}).items():
-        if value is not None:
+        if value is not None and value != ():
             _assign(values, name, value)
     return Settings.parse(values)
 
@@ -57,6 +64,8 @@ def _read_file(source: str) -> dict[str, Any]:
         raise InputError(f"{path} holds no settings. Start it with a line like 'signal: bump'.")
     if "sampler" in values or "theory" in values:
         raise InputError(f"{path} is an input for Cobaya. Run it with 'cobaya-run {path}'.")
+    if isinstance(section := values.get("input"), dict) and isinstance(section.get("file"), str):
+        section["file"] = str(path.parent / section["file"])
     return values
 
 

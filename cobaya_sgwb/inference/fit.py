@@ -37,7 +37,9 @@ class FitResult(CheckedResult):
 
     @property
     def aic(self) -> float:
-        return -2 * self.maximum.value + 2 * len(self.maximum.position)
+        return -2 * self.maximum.value + 2 * (
+            self.posterior.n_signal + len(self.nuisance.amplitudes)
+        )
 
     def best_fit(self, f: Array) -> Array:
         return self.coordinates.omega(f, self.maximum.position[: self.posterior.n_signal])

@@ -1,7 +1,7 @@
 """Step 1 of the binning algorithm: a prior on the noise, from data that the bins hardly use."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,6 @@ from cobaya_sgwb.inference.optimize import invert
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.posterior import Posterior
 from cobaya_sgwb.inference.results import Estimate, Gaussian, plain_estimates
-from cobaya_sgwb.instrument.noise import total_noise
 
 OUTER_EDGES = (2e-4, 0.1)  # Hz
 SIGNAL_FREE = "t_minus_ae"
@@ -82,18 +81,16 @@ def signal_free_noise(data: Dataset, nuisance: Nuisance) -> Nuisance:
     def at_t(column: str) -> Array:
         return np.mean([np.interp(t.f, p.f, getattr(p, column)) for p in others], axis=0)
 
+    theirs = replace(t, acceleration=at_t("acceleration"), metrology=at_t("metrology"))
     difference, level, modes = t.omega - at_t("omega"), at_t("level"), len(others) * at_t("modes")
-    theirs = at_t("acceleration"), at_t("metrology")
-    templates = np.array([t.acceleration - theirs[0], t.metrology - theirs[1]])
+    in_t, in_others = nuisance.on(t), nuisance.on(theirs)
     values, precision = nuisance.mean.copy(), nuisance.precision
-    for _ in range(10):
-        A, P = values[:2]
-        signal = np.maximum(level - total_noise(*theirs, A, P), 0)
-        t_model = total_noise(t.acceleration, t.metrology, A, P) + signal
+    for _ in range(6):
+        t_noise, t_jacobian = in_t.with_derivatives(values)
+        their_noise, their_jacobian = in_others.with_derivatives(values)
+        t_model = t_noise + np.maximum(level - their_noise, 0)
         weight = 1 / (t_model**2 / t.modes + level**2 / modes)
-        jacobian = np.zeros((len(values), len(t)))
-        jacobian[:2] = 2 * values[:2, None] * templates
-        residual = difference - values[:2] ** 2 @ templates
+        jacobian, residual = t_jacobian - their_jacobian, difference - (t_noise - their_noise)
         precision = nuisance.precision + (jacobian * weight) @ jacobian.T
         gradient = jacobian @ (weight * residual) - nuisance.precision @ (values - nuisance.mean)
         values += invert(precision) @ gradient

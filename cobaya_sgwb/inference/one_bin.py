@@ -58,8 +58,8 @@ class BinFit:
 
     @property
     def aic(self) -> float:
-        """Every parameter fitted in the bin counts, the noise too."""
-        return -2 * self.maximum.value + 2 * len(self.maximum.position)
+        """Every parameter fitted in the bin counts, the noise amplitudes too."""
+        return -2 * self.maximum.value + 2 * (2 + len(self.posterior.nuisance.amplitudes))
 
     @cached_property
     def delta_chi2(self) -> float:

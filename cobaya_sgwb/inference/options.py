@@ -1,12 +1,14 @@
 """The choices that shape an analysis. `reconstruct` and `fit` take them as keywords."""
 
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from cobaya_sgwb.base.settings import Listed, Number, Section, Whole
+from cobaya_sgwb.base.parameters import Normal
+from cobaya_sgwb.base.settings import Listed, Number, Positive, Section, Whole
 from cobaya_sgwb.data.dataset import Dataset
-from cobaya_sgwb.data.mock import Frequency
+from cobaya_sgwb.data.settings import Frequency
 from cobaya_sgwb.inference.likelihood import Form
 from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.spectra.catalogue import foreground_models, without_code
@@ -19,6 +21,10 @@ class AnalysisSettings(Section):
     fmax: Frequency | None = None
     foregrounds: Any = None
     """Those to fit. By default, the ones that a mock was made with."""
+    prior_A: Annotated[tuple[Positive, Positive] | None, Listed] = None
+    """Mean and standard deviation. By default, from the nominal noise of the data."""
+    prior_P: Annotated[tuple[Positive, Positive] | None, Listed] = None
+    flexible_noise: Number = 0.0
     initial_bins: Annotated[tuple[Whole, ...], Listed] = (10, 20, 30)
     spacing: Literal["log", "equal_snr"] = "log"
     edges: Annotated[tuple[Number, ...] | None, Listed] = None
@@ -33,4 +39,13 @@ class AnalysisSettings(Section):
         if foregrounds is None:
             foregrounds = without_code(data.provenance.get("foregrounds"), "analysis.foregrounds")
         selected = data.select(self.channels, self.fmin, self.fmax)
-        return selected, Nuisance.of(data.noise, foreground_models(foregrounds))
+        fewest = min(channel.modes.min() for channel in selected.channels.values())
+        if self.likelihood != "whittle" and fewest < 20:
+            warning = (
+                f"The {self.likelihood} likelihood is biased with so few segments. Use whittle."
+            )
+            selected = replace(selected, warnings=(*selected.warnings, warning))
+        given = {"A": self.prior_A, "P": self.prior_P}
+        priors = {name: Normal(*prior) for name, prior in given.items() if prior}
+        models = foreground_models(foregrounds)
+        return selected, Nuisance.of(data.noise, models, self.flexible_noise, priors)

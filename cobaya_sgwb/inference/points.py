@@ -18,6 +18,8 @@ class Points:
     modes: Array
     acceleration: Array
     metrology: Array
+    nominal: Array
+    """The noise at the nominal A and P."""
     level: Array
     """The data smoothed over neighbours: a stand-in for the model before there is a fit."""
     is_t: Array
@@ -64,13 +66,14 @@ class Points:
             edges = log_grid(self.f[0], self.f[-1], float(edges))
         cell = np.searchsorted(np.asarray(edges)[1:-1], self.f, side="right")
         _, group = np.unique(2 * cell + self.is_t, return_inverse=True)
-        weight = self.modes / self.level**2
+        # Weights that followed the data would bias the means of points with few modes.
+        weight = self.modes / (self.nominal + (0 if shape is None else shape)) ** 2
         total = np.bincount(group, weight)
 
         def mean(values: Array) -> Array:
             return np.bincount(group, weight * values) / total
 
-        f, scale = np.exp(mean(np.log(self.f))), np.ones_like(total)
+        f, scale = np.exp(mean(np.log(self.f))), np.ones(len(total))
         if shape is not None:
             # In units where the group's mean of `shape` is its value at the group's frequency.
             scale = np.exp(mean(np.log(shape))) / mean(shape)
@@ -82,9 +85,10 @@ class Points:
         return CoarsePoints(
             f[order],
             average(self.omega),
-            (total * mean(self.level) ** 2)[order],
+            (total * mean(self.level) ** 2 / mean(weight * self.level**2 / self.modes))[order],
             average(self.acceleration),
             average(self.metrology),
+            average(self.nominal),
             average(self.level),
             average(self.is_t) > 0,
             np.ones_like(f),
@@ -114,14 +118,15 @@ def _pooled(channels: list[Channel], noise: NoiseModel, *, is_t: bool) -> Points
     first = channels[0]
     omega = np.mean([channel.omega for channel in channels], axis=0)
     ratios = np.array([channel.omega for channel in channels]) / omega
-    modes = first.modes * len(channels)
+    modes, nominal = first.modes * len(channels), first.noise(noise.A, noise.P)
     return Points(
         first.f,
         omega,
         modes,
         first.acceleration,
         first.metrology,
-        _smoothed(omega, modes, first.noise(noise.A, noise.P)),
+        nominal,
+        _smoothed(omega, modes, nominal),
         np.full(len(omega), is_t),
         np.mean(ratios**2, axis=0),
         np.mean(np.log(ratios), axis=0),

@@ -41,10 +41,12 @@ class Gaussian:
     covariance: Array
 
     def estimates(self) -> dict[str, Estimate]:
+        """Without the whitened coordinates of splines, which mean nothing one at a time."""
         sigmas = np.sqrt(self.covariance.diagonal())
         return {
             name: Estimate(float(value), float(sigma))
             for name, value, sigma in zip(self.names, self.mean, sigmas, strict=True)
+            if not name.startswith("z_")
         }
 
 
@@ -59,6 +61,9 @@ class Result(ABC):
     frequency_range: tuple[float, float]
     """Hz. Outside it the bands are NaN."""
     warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.warnings[:0] = self.data.warnings
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name} = {value}" for name, value in self.parameters.items())
@@ -103,7 +108,7 @@ class Result(ABC):
         """The numbers, as plain values."""
         return {
             "parameters": plain_estimates(self.parameters),
-            "nuisance": self.nuisance.names,
+            "nuisance": self.nuisance.amplitudes,
             "snr": self.snr,
         }
 
@@ -125,6 +130,7 @@ class CheckedResult(Result):
     goodness_of_fit: Goodness = field(init=False)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self.goodness_of_fit = goodness_of_fit(self.data, self.linearized)
         self.warnings += self.goodness_of_fit.warnings
 

@@ -95,7 +95,7 @@ def reconstruct_smooth(data: Dataset, options: AnalysisSettings) -> SmoothResult
         sampled.mean(0),
         np.cov(sampled.T),
     )
-    estimates, warnings = joint.estimates(), []
+    warnings = []
     if r_hat > 1.5:
         warnings.append(
             f"The smooth fit's chains have not mixed (R̂ = {r_hat:.2f}), so its bands may "
@@ -105,7 +105,7 @@ def reconstruct_smooth(data: Dataset, options: AnalysisSettings) -> SmoothResult
         data=data,
         nuisance=nuisance,
         likelihood="whittle",
-        parameters={name: estimates[name] for name in nuisance.names},
+        parameters=joint.estimates(),
         joint=joint,
         frequency_range=data.band,
         warnings=warnings,

@@ -1,5 +1,9 @@
 """Physical constants, and the mission of Flauger et al. (arXiv:2009.11845)."""
 
+import numpy as np
+
+from cobaya_sgwb.base.arrays import Array
+
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
 HUBBLE_100 = 3.24e-18  # H0/h, 1/s
 DAY = 86_400.0  # s
@@ -11,3 +15,8 @@ F_MAX = 0.5  # Hz
 N_SEGMENTS = 95
 SEGMENT_DAYS = 11.5
 OBSERVING_TIME = N_SEGMENTS * SEGMENT_DAYS * DAY
+
+
+def omega_per_strain(f: Array) -> Array:
+    """h²Ω of a strain PSD of 1/Hz."""
+    return 4 * np.pi**2 * f**3 / (3 * HUBBLE_100**2)

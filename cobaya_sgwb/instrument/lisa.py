@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.instrument import equal_arms
-from cobaya_sgwb.instrument.constants import ARM_LENGTH, HUBBLE_100, SPEED_OF_LIGHT
+from cobaya_sgwb.instrument.constants import ARM_LENGTH, SPEED_OF_LIGHT, omega_per_strain
 from cobaya_sgwb.instrument.equal_arms import Transfer
 from cobaya_sgwb.instrument.noise import NoiseModel, total_noise
+from cobaya_sgwb.instrument.unequal_arms import Constellation, rows_of
 
 CHANNEL_SETS = {"AET": ("AA", "EE", "TT"), "AE": ("AA", "EE")} | {
     name: (2 * name,) for name in "AETX"
@@ -29,11 +30,6 @@ def channel_names(channels: str) -> tuple[str, ...]:
     return CHANNEL_SETS[channels]
 
 
-def omega_per_strain(f: Array) -> Array:
-    """h²Ω of a strain PSD of 1/Hz."""
-    return 4 * np.pi**2 * f**3 / (3 * HUBBLE_100**2)
-
-
 @dataclass(frozen=True, kw_only=True)
 class LISA:
     """A static LISA. Frequencies are in Hz; channels are "AA", "EE", "TT", "XX", "XY" and so on.
@@ -43,6 +39,8 @@ class LISA:
 
     arm_length: float = ARM_LENGTH
     """Metres."""
+    arms: tuple[float, ...] | None = None
+    """L12, L23 and L31 in metres, in place of `arm_length`. Cross-spectra are then complex."""
     tdi: float = 1.5
     """TDI generation, 1.5 or 2."""
     noise: NoiseModel = NoiseModel()  # noqa: RUF009 (frozen, so safe to share)
@@ -50,13 +48,35 @@ class LISA:
     """Use the paper's fits in place of the sky integral. They are up to 6× off above 20 mHz."""
 
     def __post_init__(self) -> None:
-        if not 1e7 <= self.arm_length <= 2e10:
-            raise InputError(
-                f"an arm of {self.arm_length:g} m is outside 1e7 to 2e10 m. "
-                "Give it in metres, as in 2.5e9."
-            )
+        if self.arms is not None:
+            if np.shape(self.arms) != (3,):
+                raise InputError(f"arms is {self.arms!r}. Give L12, L23 and L31 in metres.")
+            object.__setattr__(self, "arms", tuple(map(float, self.arms)))
+        for length in self.lengths:
+            if not 1e7 <= length <= 2e10:
+                raise InputError(
+                    f"an arm of {length:g} m is outside 1e7 to 2e10 m. "
+                    "Give it in metres, as in 2.5e9."
+                )
+        if max(self.lengths) > 1.5 * min(self.lengths):
+            raise InputError(f"the arms {self.arms} differ by over 50%. Check their exponents.")
         if self.tdi not in (1.5, 2):
             raise InputError(f"TDI generation {self.tdi} is not supported. Use 1.5 or 2.")
+        if self.analytic_response and self.constellation:
+            raise InputError("the analytic response is for equal arms. Use the numerical one.")
+
+    @property
+    def lengths(self) -> tuple[float, ...]:
+        """L12, L23 and L31 in metres."""
+        return self.arms or (self.arm_length,) * 3
+
+    @property
+    def constellation(self) -> Constellation | None:
+        """None for equal arms, which have tables of their own."""
+        l12, l23, l31 = (length / SPEED_OF_LIGHT for length in self.lengths)
+        return (
+            None if l12 == l23 == l31 else Constellation(((l12, l23, l31),), self.tdi, self.noise)
+        )
 
     def response(self, f: ArrayLike, channel: str) -> Array:
         """𝓡: the channel's PSD per unit strain PSD of an isotropic background."""
@@ -67,7 +87,7 @@ class LISA:
         self, f: ArrayLike, channel: str, A: float | None = None, P: float | None = None
     ) -> Array:
         """N: the one-sided noise PSD in fractional frequency, 1/Hz."""
-        transfer = self._transfer(f, channel)
+        transfer = self._transfer(f, channel, with_signal=False)
         return transfer.common * self._total(self._templates(f, transfer), A, P)
 
     def noise_strain(
@@ -89,12 +109,24 @@ class LISA:
         acceleration, metrology = self._templates(f, transfer)
         return scale * acceleration, scale * metrology
 
+    def independent_templates(self, f: ArrayLike, channel: str) -> tuple[Array, Array]:
+        """`noise_templates` of AA, EE, TT or XX, after E and T are decorrelated from A."""
+        if constellation := self.constellation:
+            return constellation.templates(self._checked(f, channel), channel)
+        return self.noise_templates(f, channel)
+
+    def independent_noises(
+        self, f: ArrayLike, channels: str = "AET", A: float | None = None, P: float | None = None
+    ) -> Array:
+        """The noise as h²Ω, (channel, f), in a set of channels whose SNR² add up."""
+        names = channel_names(channels)
+        return np.array([self._total(self.independent_templates(f, n), A, P) for n in names])
+
     def combined_noise_omega(
         self, f: ArrayLike, channels: str = "AET", A: float | None = None, P: float | None = None
     ) -> Array:
         """The sensitivity of the optimal combination of channels (the paper's section 2.4)."""
-        noises = [self.noise_omega(f, name, A, P) for name in channel_names(channels)]
-        return np.sum(np.power(noises, -2), axis=0) ** -0.5
+        return np.sum(self.independent_noises(f, channels, A, P) ** -2, axis=0) ** -0.5
 
     def _total(self, templates: tuple[Array, Array], A: float | None, P: float | None) -> Array:
         A, P = self.noise.A if A is None else A, self.noise.P if P is None else P
@@ -107,20 +139,28 @@ class LISA:
             transfer.metrology * self.noise.metrology(f),
         )
 
-    def _transfer(self, f: ArrayLike, channel: str) -> Transfer:
+    def _checked(self, f: ArrayLike, channel: str) -> Array:
         if channel not in _EQUAL_ARM_TWIN:
             raise unknown("channel", channel, _EQUAL_ARM_TWIN)
         f = np.asarray(f, dtype=float)
-        phase_per_hz = 2 * np.pi * self.arm_length / SPEED_OF_LIGHT
-        if not np.all((f > 0) & (f <= _MAX_PHASE / phase_per_hz)):
+        highest = _MAX_PHASE * SPEED_OF_LIGHT / (2 * np.pi * max(self.lengths))
+        if not np.all((f > 0) & (f <= highest)):
             raise InputError(
-                f"frequencies must lie above 0 and up to {_MAX_PHASE / phase_per_hz:.2g} Hz, but "
-                f"run from {f.min():g} to {f.max():g}. Give them in Hz."
+                f"frequencies must lie above 0 and up to {highest:.2g} Hz, but run from "
+                f"{f.min():g} to {f.max():g}. Give them in Hz."
             )
-        flat = equal_arms.transfer(
-            phase_per_hz * f.ravel(),
-            _EQUAL_ARM_TWIN[channel],
-            self.tdi,
-            analytic=self.analytic_response,
-        )
-        return Transfer(*(part.reshape(f.shape) for part in flat))
+        return f
+
+    def _transfer(self, f: ArrayLike, channel: str, *, with_signal: bool = True) -> Transfer:
+        f = self._checked(f, channel)
+        flat, constellation = f.ravel(), self.constellation
+        if constellation is None:
+            x = 2 * np.pi * flat * self.lengths[0] / SPEED_OF_LIGHT
+            twin = _EQUAL_ARM_TWIN[channel]
+            parts = [*equal_arms.transfer(x, twin, self.tdi, analytic=self.analytic_response)]
+        else:
+            rows, one = rows_of(channel), np.ones(len(flat))
+            signal = constellation.response(flat, rows)[:, 0, 1] if with_signal else one
+            parts = [one, signal, *constellation.noise_transfer(flat, rows)[..., 0, 1]]
+            parts = [part.real if channel[0] == channel[1] else part for part in parts]
+        return Transfer(*(part.reshape(f.shape) for part in parts))

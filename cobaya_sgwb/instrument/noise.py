@@ -37,6 +37,13 @@ class NoiseModel:
         return 1e-24 * shape * (2 * np.pi * f / SPEED_OF_LIGHT) ** 2
 
 
+PRESETS = {
+    "paper": NoiseModel(),
+    "sangria": NoiseModel(A=2.4, P=7.9),
+    "spritz": NoiseModel(A=2.4, P=7.9, metrology_knee=0.0),
+}
+
+
 def total_noise(acceleration: Array, metrology: Array, A: float | Array, P: float | Array) -> Array:
     """Noise from its two templates, which are for A = 1 and P = 1."""
     return A**2 * acceleration + P**2 * metrology

@@ -8,7 +8,7 @@ import numpy as np
 from cobaya_sgwb.base.arrays import Array, OmegaFunction, log_grid
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.instrument.constants import F_MAX, F_MIN, OBSERVING_TIME
-from cobaya_sgwb.instrument.lisa import LISA, channel_names
+from cobaya_sgwb.instrument.lisa import LISA
 
 
 def evaluate_spectrum(omega: OmegaFunction, f: Array) -> Array:
@@ -50,8 +50,8 @@ class Sensitivity:
         edges = log_grid(*band, per_decade=500)
         f = np.sqrt(edges[1:] * edges[:-1])
         extra = 0 if foreground is None else foreground(f)
-        noises = [lisa.noise_omega(f, name) + extra for name in channel_names(channels)]
-        return cls(f, duration * np.diff(edges) * np.sum(np.power(noises, -2), axis=0))
+        noises = lisa.independent_noises(f, channels) + extra
+        return cls(f, duration * np.diff(edges) * np.sum(noises**-2, axis=0))
 
     def snr(self, omega: OmegaFunction) -> float:
         return float(np.sqrt(self.weight @ evaluate_spectrum(omega, self.f) ** 2))

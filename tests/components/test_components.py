@@ -137,3 +137,19 @@ def test_the_mock_is_the_drivers(power_law_data):
         }
     )
     assert model.loglike(NOISE)[0] == expected(power_law_data, np.zeros_like)
+
+
+def test_flexible_noise_and_the_spline_match_the_fast_fit(data_file):
+    data = sgwb.load(data_file)
+    result = sgwb.reconstruct(data, method="smooth", flexible_noise=0.1, draws=500)
+    theory = {
+        "cobaya_sgwb.InstrumentNoise": {"flexible_noise": 0.1},
+        "cobaya_sgwb.SmoothSpectrum": result.prior.definition,
+    }
+    peak, size = result.fit.maximum.position, result.prior.spline.size
+    values = [*result.prior.whitened(peak[:size]), *peak[size:]]
+    ours = model_of(data_file, theory).loglike(dict(zip(result.joint.names, values, strict=True)))[
+        0
+    ]
+    points = Points.of(data)
+    assert ours == pytest.approx(Likelihood(points)(result.linearized(points)[0]), abs=1e-4)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import cobaya_sgwb as sgwb
-from cobaya_sgwb.instrument.lisa import omega_per_strain
+from cobaya_sgwb.instrument.constants import omega_per_strain
 
 LISA = sgwb.LISA()
 F = np.arange(10, 13_000) * 1e-5

@@ -36,3 +36,19 @@ def test_the_chain_agrees_with_the_fast_fit(shell, summary_of, tmp_path, example
     assert loud.any()
     np.testing.assert_allclose(*widths, rtol=0.2)
     assert (out / "triangle.png").stat().st_size > 10_000
+
+
+@pytest.mark.slow
+def test_the_smooth_bands_agree_with_cobaya(shell, summary_of, tmp_path):
+    shell("cobaya-sgwb", "run", "power_law", "-o", tmp_path, "--sample", "smooth")
+    assert summary_of(tmp_path)["chains"]["smooth"]["converged"]
+    fast, sampled = (
+        np.loadtxt(tmp_path / f"smooth{name}_bands.csv", delimiter=",", skiprows=1)
+        for name in ("", "_mcmc")
+    )
+    both, limits = (fast[:, 1] > 0) & (sampled[:, 1] > 0), (fast[:, 1] == 0) & (sampled[:, 1] == 0)
+    assert np.mean(both | limits) > 0.9
+    widths = [table[both, 3] - table[both, 2] for table in (fast, sampled)]
+    np.testing.assert_allclose(*widths, rtol=0.2)
+    assert np.all(np.abs(fast[both, 1] - sampled[both, 1]) < 0.15 * widths[0])
+    assert np.median(np.abs(np.log(fast[limits, 5] / sampled[limits, 5]))) < 0.3

@@ -96,8 +96,8 @@ def test_an_error_on_one_rank_ends_the_job(root, tmp_path, sampler):
     (tmp_path / "failing.py").write_text(FAILING_THEORY)
     text = (root / "yaml_inputs" / "cobaya" / f"{sampler}.yaml").read_text()
     extra = f"theory:\n  failing.Failing: {{python_path: {tmp_path}}}\n"
-    (tmp_path / "input.yaml").write_text(text.replace("theory:\n", extra))
-    command = [*MPIEXEC, "cobaya-run", "input.yaml"]
+    (tmp_path / "failing.yaml").write_text(text.replace("theory:\n", extra))
+    command = [*MPIEXEC, "cobaya-run", "failing.yaml"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
     assert done.returncode != 0
     assert "broken on rank 1" in done.stdout + done.stderr

@@ -7,7 +7,7 @@ from cobaya_sgwb.inference.likelihood import FORMS, Likelihood
 from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.posterior import Posterior, Signal
-from cobaya_sgwb.instrument.lisa import omega_per_strain
+from cobaya_sgwb.instrument.constants import omega_per_strain
 
 SIGNAL = sgwb.spectrum("power_law")
 

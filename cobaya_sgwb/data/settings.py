@@ -1,19 +1,21 @@
-"""The settings that describe an instrument and a mock data set."""
+"""The settings that describe an instrument, and a mock or a file of data."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.parameters import Parameter, Uniform
-from cobaya_sgwb.base.settings import Number, Positive, Section, Whole
+from cobaya_sgwb.base.settings import Listed, Number, Positive, Section, Whole
 from cobaya_sgwb.data.compression import POINTS_PER_DECADE
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.simulation import simulate
 from cobaya_sgwb.instrument import constants
 from cobaya_sgwb.instrument.lisa import LISA
-from cobaya_sgwb.instrument.noise import NoiseModel
+from cobaya_sgwb.instrument.noise import PRESETS, NoiseModel
 from cobaya_sgwb.spectra.catalogue import spectrum
 from cobaya_sgwb.spectra.model import Model
 
@@ -37,15 +39,23 @@ def noise_excess(lisa: LISA) -> Model:
     return Model("noise_excess", formula, parameters, definition={"model": "noise_excess"})
 
 
+def _unit_name(value: Any) -> Any:
+    return "hertz" if isinstance(value, str) and value.lower() == "hz" else value
+
+
 class InstrumentSettings(Section):
-    arm_length: Positive = constants.ARM_LENGTH
-    tdi: Number = 1.5
+    """Where these are not set, a file's own values hold, or else the paper's."""
+
+    arm_length: Positive | None = None
+    arms: Annotated[tuple[Positive, ...] | None, Listed] = None
+    tdi: Positive | None = None
     response: Literal["numerical", "analytic"] = "numerical"
 
 
 class NoiseSettings(Section):
-    """Fields of `NoiseModel`. Those left out keep its defaults."""
+    """Fields of `NoiseModel`. Those left out keep the values of the preset."""
 
+    preset: Literal["paper", "sangria", "spritz"] = "paper"
     A: Amplitude | None = None
     P: Amplitude | None = None
     prior_width: Annotated[Number, Field(ge=1e-6, le=10)] | None = None
@@ -54,7 +64,9 @@ class NoiseSettings(Section):
     metrology_knee: Knee | None = None
 
     def build(self) -> NoiseModel:
-        return replace(NoiseModel(), **self.model_dump(exclude_none=True))
+        return replace(
+            PRESETS[self.preset], **self.model_dump(exclude={"preset"}, exclude_none=True)
+        )
 
 
 class DataSettings(Section):
@@ -70,17 +82,43 @@ class DataSettings(Section):
     injected_P: Amplitude | None = None
 
 
-class MockSettings(Section):
+class InputSettings(Section):
+    file: str | None = None
+    """Spectra or time series to use in place of a mock."""
+    dataset: str | None = None
+    segments: Annotated[Number, Field(ge=1e-3, le=1e9)] | None = None
+    frequency_unit: str | None = None
+    units: Annotated[Literal["fractional", "hertz"] | None, BeforeValidator(_unit_name)] = None
+    laser_frequency: Positive | None = None
+    window: Literal["tukey", "hann"] = "tukey"
+    masks: tuple[Annotated[tuple[Number, ...], Listed], ...] = ()
+
+
+class DataSourceSettings(Section):
     signal: Any = None
     foregrounds: Any = None
     instrument: InstrumentSettings = Field(default_factory=InstrumentSettings)
     noise: NoiseSettings = Field(default_factory=NoiseSettings)
     data: DataSettings = Field(default_factory=DataSettings)
+    input: InputSettings = Field(default_factory=InputSettings)
 
-    def lisa(self) -> LISA:
+    @classmethod
+    def parse_flat(cls, keywords: Mapping[str, Any]) -> Self:
+        """From settings without their sections, as Python functions take them."""
+        paths = {path.partition(".")[2]: path for path in cls.paths() if "." in path}
+        values: dict[str, Any] = {}
+        for key, value in keywords.items():
+            if key not in paths:
+                raise unknown("keyword", key, paths)
+            values.setdefault(paths[key].partition(".")[0], {})[key] = value
+        return cls.parse(values)
+
+    def lisa(self, tdi: float = 1.5) -> LISA:
+        """`tdi` holds unless the settings give one."""
         return LISA(
-            arm_length=self.instrument.arm_length,
-            tdi=self.instrument.tdi,
+            arm_length=self.instrument.arm_length or constants.ARM_LENGTH,
+            arms=self.instrument.arms,
+            tdi=self.instrument.tdi or tdi,
             noise=self.noise.build(),
             analytic_response=self.instrument.response == "analytic",
         )
@@ -92,6 +130,8 @@ class MockSettings(Section):
         return spectrum(self.signal)
 
     def simulate(self, seed: int | None = None) -> Dataset:
+        if self.input.file is not None:
+            raise InputError("input.file is set, but this needs a mock. Remove it, or use 'run'.")
         data = self.data
         return simulate(
             self.injection(),

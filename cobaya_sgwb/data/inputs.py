@@ -1,0 +1,83 @@
+"""Compress any file that a user holds: spectra or time series, in any known layout."""
+
+from pathlib import Path
+from typing import Any
+
+import h5py
+from numpy.typing import ArrayLike
+
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.files import PathLike, existing_file
+from cobaya_sgwb.base.tables import frequency_column, read_table
+from cobaya_sgwb.data.dataset import Dataset, is_dataset_file, open_hdf5
+from cobaya_sgwb.data.psd import compress_table
+from cobaya_sgwb.data.series import layouts
+from cobaya_sgwb.data.series.compression import compress_recording
+from cobaya_sgwb.data.settings import DataSourceSettings
+
+
+def compress_file(path: PathLike, **settings: Any) -> Dataset:
+    """Compress a file of spectra or of TDI time series, as `cobaya-sgwb compress` does.
+
+    The keywords are the `input`, `instrument`, `noise` and `data` settings of docs/settings.md,
+    without their section: `compress_file("tdi.h5", arms=(2.525e9, 2.475e9, 2.5e9), fmax=0.025)`.
+    """
+    return compress_input(Path(path), DataSourceSettings.parse_flat(settings))
+
+
+def compress_time_series(
+    t: ArrayLike, X: ArrayLike, Y: ArrayLike, Z: ArrayLike, **settings: Any
+) -> Dataset:
+    """Compress arrays, with t in seconds and NaN in gaps.
+
+    `tdi` (1.5 or 2) and `units` ("fractional" or "hertz") are needed. For the other keywords, see
+    `compress_file`.
+    """
+    recording = layouts.from_arrays([t, X, Y, Z])
+    return compress_recording(recording, DataSourceSettings.parse_flat(settings), "arrays")
+
+
+def compress_input(path: Path, settings: DataSourceSettings) -> Dataset:
+    if is_dataset_file(existing_file(path)):
+        raise InputError(f"{path} is compressed already. Give it to 'reconstruct' or 'fit'.")
+    try:
+        return (
+            _compress_hdf5(path, settings)
+            if h5py.is_hdf5(path)
+            else _compress_table(path, settings)
+        )
+    except InputError as error:
+        raise (error if str(path) in str(error) else InputError(f"{path}: {error}")) from None
+
+
+def _compress_hdf5(path: Path, settings: DataSourceSettings) -> Dataset:
+    with open_hdf5(path) as file:
+        try:
+            recording = layouts.recognize(file, settings.input.dataset)
+        except InputError:
+            raise
+        except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
+            raise InputError(
+                f"a part of its layout is missing or malformed ({error}). Compare it with "
+                "the layouts in docs/data.md."
+            ) from None
+        return compress_recording(recording, settings, path.name)
+
+
+def _compress_table(path: Path, settings: DataSourceSettings) -> Dataset:
+    table, given = read_table(path), settings.input
+    if table.has_header:
+        is_series = frequency_column(table) is None and table.find("t", "time") is not None
+    else:
+        # No PSD is negative, and every TDI series is.
+        is_series = any((column.numbers().real < 0).mean() > 0.1 for column in table.columns)
+    if is_series:
+        return compress_recording(layouts.from_table(table), settings, path.name)
+    return compress_table(
+        table,
+        given.segments,
+        frequency_unit=given.frequency_unit,
+        lisa=settings.lisa(),
+        masks=given.masks,
+        **settings.data.model_dump(include={"fmin", "fmax", "points_per_decade"}),
+    )

@@ -1,0 +1,1 @@
+"""TDI time series: one reader for each layout, segmenting, and compression."""

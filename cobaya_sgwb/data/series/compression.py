@@ -1,0 +1,164 @@
+"""Compress a recording, one segment at a time."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.data.masks import Mask, null_masks, unmasked, usable, user_masks
+from cobaya_sgwb.data.measured import Accumulator
+from cobaya_sgwb.data.series import segments as cutting
+from cobaya_sgwb.data.series.recording import Recording
+from cobaya_sgwb.data.series.segments import Segment
+from cobaya_sgwb.data.settings import DataSourceSettings
+from cobaya_sgwb.instrument.constants import DAY, SPEED_OF_LIGHT
+from cobaya_sgwb.instrument.links import Arms
+from cobaya_sgwb.instrument.lisa import LISA
+from cobaya_sgwb.instrument.unequal_arms import Constellation
+
+NYQUIST_FRACTION = 0.8
+MAX_SEGMENT_SAMPLES = 20_000_000
+_SHORTEST = 1 / 12
+"""Of the segment length: a stretch between gaps that is shorter is dropped."""
+
+
+def compress_recording(recording: Recording, settings: DataSourceSettings, source: str) -> Dataset:
+    tdi, scale = _generation(recording, settings), _to_fractional(recording, settings)
+    segments, usage = _segments(recording, settings)
+    lisa, arms, arms_from = _instrument(recording, settings, segments, tdi)
+    nyquist = min(0.5 / stream.dt for stream in recording.streams)
+    lengths = SPEED_OF_LIGHT * np.concatenate(arms) if arms else np.array(lisa.lengths)
+    masks = [
+        *user_masks(settings.input.masks),
+        *null_masks(lengths.min(), lengths.max(), tdi, nyquist),
+        Mask(NYQUIST_FRACTION * nyquist, np.inf, "near Nyquist"),
+        *recording.masks,
+    ]
+    longest = max(segment.duration for segment in segments)
+    lowest = max(settings.data.fmin, cutting.LOWEST_HARMONIC / longest)
+    highest = min(settings.data.fmax, *(mask.low for mask in masks if mask.high == np.inf))
+    grid = np.arange(1, int(nyquist * longest)) / longest
+    kept = grid[usable(grid, (lowest, highest), masks)]
+    band = (max(lowest, kept[0] - 0.5 / longest), min(highest, kept[-1] + 0.5 / longest))
+
+    total = Accumulator(lisa, band, settings.data.points_per_decade)
+    for i, segment in enumerate(tqdm(segments, "Segments", leave=False, delay=1)):
+        f, modes, independent = cutting.fourier_modes(
+            segment, cutting.TAPERS[settings.input.window]
+        )
+        keep = unmasked(f, (max(band[0], cutting.LOWEST_HARMONIC * f[1]), band[1]), masks)
+        if keep.any():
+            f, matrix, counts = cutting.block_means(f, modes, keep)
+            matrix *= (scale**2 / recording.gain(f))[:, None, None]
+            constellation = Constellation(arms[i], tdi, lisa.noise) if arms else lisa.constellation
+            total.add_matrix(f, matrix, independent * counts, constellation)
+    provenance = {
+        "origin": "time series",
+        "source": source,
+        "layout": recording.layout,
+        "arms_from": arms_from,
+        "dt": recording.streams[0].dt,
+        "window": settings.input.window,
+        "n_segments": len(segments),
+        "days": usage,
+    }
+    reach = min(settings.data.fmax, nyquist)
+    shown = [mask._replace(high=min(mask.high, nyquist)) for mask in masks if mask.low < reach]
+    remedy = (
+        "The series must be fractional frequency, with times in seconds. If it is in hertz, pass "
+        "--units hertz --laser-frequency 2.816e14; if it is not, pass --units fractional."
+    )
+    return total.dataset(provenance, shown, remedy)
+
+
+def _generation(recording: Recording, settings: DataSourceSettings) -> float:
+    """The user's word overrides the file's. If the data contradict either, that is caught later."""
+    tdi = settings.instrument.tdi or recording.tdi
+    if tdi is None:
+        also = (
+            "" if settings.input.units or recording.units else ", and --units fractional or hertz"
+        )
+        raise InputError(f"the TDI generation is not stated. Pass --tdi 1.5 or --tdi 2{also}.")
+    return tdi
+
+
+def _to_fractional(recording: Recording, settings: DataSourceSettings) -> float:
+    given = settings.input
+    units = given.units or ("hertz" if given.laser_frequency else recording.units)
+    if units is None:
+        raise InputError(
+            "the units are not stated. Pass --units fractional, or --units hertz with "
+            "--laser-frequency."
+        )
+    if units == "fractional":
+        return 1.0
+    laser_frequency = given.laser_frequency or recording.laser_frequency
+    if not laser_frequency:
+        raise InputError("the series is in hertz, with no laser frequency. Pass --laser-frequency.")
+    return 1 / laser_frequency
+
+
+def _segments(
+    recording: Recording, settings: DataSourceSettings
+) -> tuple[list[Segment], dict[str, float]]:
+    """The segments, and how many days were used and lost."""
+    streams = recording.streams
+    size = sum(stream.size for stream in streams)
+    with tqdm(desc="Finding gaps", total=size, unit_scale=True, leave=False, delay=1) as bar:
+        stretches = [
+            s for stream in streams for s in cutting.unbroken_stretches(stream, bar.update)
+        ]
+    total, good = sum(s.size * s.dt for s in streams), sum(s.duration for s in stretches)
+    wanted = settings.input.segments
+    length = settings.data.segment_days * DAY if wanted is None else total / wanted
+    samples = min(length, total) / streams[0].dt
+    if not 256 <= samples <= MAX_SEGMENT_SAMPLES:
+        raise InputError(
+            f"a segment would have {samples:.3g} samples, outside the limits of 256 to "
+            f"{MAX_SEGMENT_SAMPLES:.0e}. Change --segment-days, and check that t is in seconds."
+        )
+    long_enough = [s for s in stretches if s.duration >= _SHORTEST * length]
+    segments = [segment for stretch in long_enough for segment in cutting.split(stretch, length)]
+    if not segments:
+        best = max((stretch.duration for stretch in stretches), default=0) / DAY
+        raise InputError(
+            f"no segment is left: the longest stretch without a gap is {best:.2g} days, and "
+            f"{_SHORTEST * length / DAY:.2g} are needed. Lower --segment-days, or fill short gaps."
+        )
+    used = sum(segment.duration for segment in segments)
+    seconds = {"total": total, "used": used, "in_gaps": total - good, "dropped": good - used}
+    return segments, {name: value / DAY for name, value in seconds.items()}
+
+
+def _instrument(
+    recording: Recording, settings: DataSourceSettings, segments: Sequence[Segment], tdi: float
+) -> tuple[LISA, list[tuple[Arms, ...]], str]:
+    """The mean instrument; each segment's arms, if the file has them; and where arms came from."""
+    lisa = settings.lisa(tdi)
+    if settings.instrument.arms or settings.instrument.arm_length:
+        return lisa, [], "given"
+    arms = [_arms_during(segment) for segment in segments]
+    if all(arms):
+        mean = SPEED_OF_LIGHT * np.concatenate(arms).mean(axis=0)
+        return replace(lisa, arms=tuple(mean.tolist())), arms, "light travel times"
+    if recording.arm_length:
+        lisa = replace(lisa, arm_length=recording.arm_length)
+    return lisa, [], "assumed equal"
+
+
+def _arms_during(segment: Segment) -> tuple[Arms, ...]:
+    """At the two Gauss points, whose mean has the variance of a steady drift."""
+    travel_times = segment.stream.travel_times
+    if travel_times is None:
+        return ()
+    offset = 0.94 * segment.duration / np.sqrt(12)  # the window's taper shortens the segment
+    samples: Any = [tuple(travel_times(segment.middle + s * offset).tolist()) for s in (-1, 1)]
+    if not np.all((np.array(samples) > 1) & (np.array(samples) < 60)):
+        raise InputError(
+            f"the light travel times are {samples[0]} s, not near 8.3 s. Pass --arms L12,L23,L31."
+        )
+    return tuple(dict.fromkeys(samples))

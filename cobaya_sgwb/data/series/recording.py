@@ -1,0 +1,63 @@
+"""What every reader of time series gives."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.data.masks import Mask
+
+Reader = Callable[[int, int], Array]
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Evenly spaced samples, read on demand."""
+
+    size: int
+    t0: float
+    dt: float
+    read: Reader
+    """(start, stop) -> the rows t, X, Y and Z, with NaN in gaps."""
+    travel_times: Callable[[float], Array] | None = None
+    """t -> L12, L23 and L31 in seconds."""
+
+    def __post_init__(self) -> None:
+        if not 0 < self.dt < np.inf:
+            raise InputError(
+                f"the time step is {self.dt:g}. Give increasing times in seconds, first."
+            )
+
+
+@dataclass(frozen=True)
+class Recording:
+    """None marks what the file does not say."""
+
+    layout: str
+    streams: Sequence[Stream]
+    tdi: float | None = None
+    units: str | None = None
+    """Either fractional or hertz."""
+    laser_frequency: float | None = None
+    arm_length: float | None = None
+    masks: Sequence[Mask] = ()
+    """Where the file's own filters are unknown or strong."""
+    gain: Callable[[Array], Array] = field(default=np.ones_like)
+    """The power gain of the filters that are known."""
+
+
+def stream_of(size: int, read: Reader, dt: float | None = None) -> Stream:
+    """A stream whose sampling comes from its own time stamps, unless the file states `dt`."""
+    if size < 64:
+        raise InputError(f"the series has only {size} samples. Give days of t, X, Y and Z.")
+    t = read(0, min(size, 1001))[0]
+    if not np.isfinite(t).all():
+        raise InputError("the time stamps hold NaN. Mark gaps in X, Y and Z only.")
+    if dt is None:
+        dt = float(np.median(np.diff(t)))
+        # Rounded stamps give a better step over the whole series than from one to the next.
+        overall = (read(size - 1, size)[0, 0] - t[0]) / (size - 1)
+        dt = float(overall) if abs(overall - dt) < 1e-3 * abs(dt) else dt
+    return Stream(size, float(t[0]), dt, read)

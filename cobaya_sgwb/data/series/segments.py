@@ -1,0 +1,112 @@
+"""Cut a stream into segments that avoid its gaps, and take their spectra."""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.data.series.recording import Stream
+from cobaya_sgwb.instrument.tdi import AET_FROM_XYZ
+
+TAPERS = {"tukey": 0.1, "hann": 1.0}
+"""The part of a segment that each window tapers."""
+LOWEST_HARMONIC = 25
+"""Below so many cycles a segment, leakage biases T by over 1%."""
+
+_CHUNK = 1 << 19
+
+
+class Segment(NamedTuple):
+    stream: Stream
+    start: int
+    stop: int
+
+    @property
+    def duration(self) -> float:
+        return (self.stop - self.start) * self.stream.dt
+
+    @property
+    def middle(self) -> float:
+        return self.stream.t0 + (self.start + self.stop) / 2 * self.stream.dt
+
+
+def unbroken_stretches(stream: Stream, progress: Callable[[int], object]) -> list[Segment]:
+    """Read the stream once. A gap is NaN in any channel, or exact zeros in all three."""
+    changes: list[int] = []
+    was_good, alive, present = False, np.zeros(3, dtype=bool), np.zeros(3, dtype=bool)
+    for start in range(0, stream.size, _CHUNK):
+        rows = stream.read(start, min(start + _CHUNK, stream.size))
+        _check_times(stream, rows[0], start)
+        finite, nonzero = np.isfinite(rows[1:]), rows[1:] != 0
+        alive |= np.any(finite & nonzero, axis=1)
+        present |= finite.any(axis=1)
+        good = finite.all(axis=0) & nonzero.any(axis=0)
+        changes += (start + np.flatnonzero(np.diff(good, prepend=was_good))).tolist()
+        was_good = bool(good[-1])
+        progress(len(good))
+    if present.any() and not alive.all():
+        name = "XYZ"[int(np.argmin(alive))]
+        raise InputError(f"the channel {name} is all zero or missing. X, Y and Z are all needed.")
+    changes += [stream.size] * was_good
+    return [Segment(stream, *ends) for ends in zip(changes[::2], changes[1::2], strict=True)]
+
+
+def _check_times(stream: Stream, t: Array, start: int) -> None:
+    expected = stream.t0 + stream.dt * np.arange(start, start + len(t))
+    if not np.all(even := np.abs(t - expected) < 0.01 * stream.dt):
+        row = int(np.argmin(even))
+        raise InputError(
+            f"the time stamps are uneven: sample {start + row} is at {t[row]:.10g} s, not at "
+            f"{expected[row]:.10g} s. Resample to one step, and fill gaps with NaN."
+        )
+
+
+def split(stretch: Segment, longest: float) -> Iterator[Segment]:
+    """Equal segments, of at most about `longest` seconds, that use nearly all of the stretch."""
+    count = max(1, int(np.ceil(stretch.duration / longest - 0.05)))
+    size = fft.prev_fast_len((stretch.stop - stretch.start) // count)
+    for start, stop in pairwise(stretch.start + size * np.arange(count + 1)):
+        yield Segment(stretch.stream, int(start), int(stop))
+
+
+def tukey(size: int, taper: float) -> Array:
+    from_the_end = 0.5 - np.abs((np.arange(size) + 0.5) / size - 0.5)
+    return np.sin(np.pi / 2 * np.minimum(2 * from_the_end / taper, 1)) ** 2
+
+
+def fourier_modes(segment: Segment, taper: float) -> tuple[Array, Array, float]:
+    """Frequencies; modes of A, E and T, scaled so that |mode|² is a one-sided PSD; and the
+    independent modes in each, which is under 1 because the window correlates neighbours.
+    """
+    xyz = segment.stream.read(segment.start, segment.stop)[1:]
+    size, dt = xyz.shape[1], segment.stream.dt
+    ramp = np.linspace(-1, 1, size)
+    aet = AET_FROM_XYZ @ xyz
+    window = tukey(size, taper)
+    # Offset and drift are fitted under the window. A plain mean would carry the leakage of the
+    # sharp ends, and put it back into T at the lowest frequencies.
+    for trend in (np.ones(size), ramp):
+        aet -= np.outer(aet @ (window * trend) / (window @ trend**2), trend)
+    power = np.mean(window**2)
+    modes = fft.rfft(aet * (window * np.sqrt(2 * dt / (size * power))))
+    return fft.rfftfreq(size, dt), modes, float(power**2 / np.mean(window**4))
+
+
+def block_means(f: Array, modes: Array, keep: Array) -> tuple[Array, Array, Array]:
+    """Frequencies, mean cross-spectra (f, 3, 3) and counts in blocks of kept neighbours.
+
+    Blocks are so narrow that nothing changes across one. They save most of the later work.
+    """
+    rows = np.flatnonzero(keep)
+    labels = np.floor(np.cumsum(f[1] / np.clip(4e-4 * f[rows], f[1], max(8e-6, f[1]))) + 1e-6)
+    starts = np.flatnonzero((np.diff(labels, prepend=-1) > 0) | (np.diff(rows, prepend=-2) > 1))
+    counts, kept = np.diff(starts, append=len(rows)), modes[:, rows]
+    matrix = np.empty((len(starts), 3, 3), dtype=complex)
+    for i, j in zip(*np.triu_indices(3), strict=True):
+        matrix[:, i, j] = np.add.reduceat(kept[i] * kept[j].conj(), starts) / counts
+        matrix[:, j, i] = matrix[:, i, j].conj()
+    return np.add.reduceat(f[rows], starts) / counts, matrix, counts

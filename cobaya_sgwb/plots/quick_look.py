@@ -1,0 +1,47 @@
+"""A first look at measured data: each channel against the nominal noise, with the masks."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.plots import style
+
+
+def plot_quick_look(
+    path: Path,
+    channels: Mapping[str, tuple[Array, Array, Array, Array]],
+    masks: Sequence[Sequence[Any]],
+) -> None:
+    """Each channel has f, the nominal PSD, measured/nominal, and modes. A mask starts low, high."""
+    with style.figure(path, 4 * len(channels) + 0.6, 5.4) as figure:
+        figure.set_layout_engine("constrained")
+        panels = figure.subplots(
+            2, len(channels), sharex=True, squeeze=False, height_ratios=[2.2, 1]
+        )
+        for (top, bottom), (name, (f, nominal, ratio, modes)) in zip(
+            panels.T, channels.items(), strict=True
+        ):
+            # Lines stop at the masks.
+            cuts = np.searchsorted(f, [mask[0] for mask in masks]).astype(int)
+            x, model, measured = np.insert([f, nominal, nominal * ratio], cuts, np.nan, axis=1)
+            top.plot(x, measured, color=style.SKY, linewidth=0.5, label="Measured")
+            top.plot(x, model, color="black", linewidth=1, label="Nominal noise")
+            _, band = np.unique(np.floor(12 * np.log10(f)), return_inverse=True)
+            total = np.bincount(band, modes)
+            centre, mean = (np.bincount(band, modes * values) / total for values in (f, ratio))
+            bottom.errorbar(centre, mean, mean / np.sqrt(total), fmt=".", color=style.BLUE, lw=0.8)
+            bottom.axhline(1, color="black", linewidth=0.8)
+            style.log_axes(top)
+            if mean.max() > 20 * mean.min():
+                style.log_axes(bottom, "y")
+            for i, (low, high, *_) in enumerate(masks):
+                top.axvspan(low, high, color="0.85", lw=0, label=None if i else "Masked", zorder=0)
+                bottom.axvspan(low, high, color="0.85", lw=0, zorder=0)
+            top.set(title=name[0], xlim=(f[0] / 1.2, 1.6 * f[-1]))
+            bottom.set_xlabel(style.FREQUENCY_LABEL)
+        panels[0, 0].set_ylabel("PSD of fractional frequency [1/Hz]")
+        panels[1, 0].set_ylabel("Measured/nominal")
+        panels[0, 0].legend(loc="upper center")
