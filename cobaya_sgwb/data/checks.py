@@ -51,16 +51,18 @@ def scatter_warnings(channels: Mapping[str, Channel], noise: NoiseModel) -> list
 
 
 def check_generation(channels: Mapping[str, Channel], lisa: LISA) -> None:
-    """Refuse data that follow the other TDI generation's noise far better than the declared one."""
+    """Refuse data that follow the other TDI generation's noise below 0.4 mHz.
+
+    There the two differ by a factor of 100 or more, which grows as 1/f².
+    """
     name, channel = next(iter(channels.items()))
+    low = channel.within(0, 4e-4)
+    if len(low.f) < 20:
+        return
     other = LISA(arm_length=lisa.lengths[0], tdi=3.5 - lisa.tdi)
-    declared = over_nominal(channel, lisa.noise)
-    # Generations differ by the same factor in every channel.
-    factor = replace(other, tdi=lisa.tdi).response(channel.f, "AA") / other.response(
-        channel.f, "AA"
-    )
-    misfit, misfit_of_other = (np.median(np.abs(np.log(r))) for r in (declared, declared * factor))
-    if misfit > 1 and misfit_of_other < 0.4 * misfit:
+    factor = replace(other, tdi=lisa.tdi).response(low.f, "AA") / other.response(low.f, "AA")
+    parts = np.array_split(over_nominal(low, lisa.noise) * factor, 3)
+    if all(0.3 < part.mean() < 3 for part in parts):
         raise InputError(
             f"{name} has the noise of TDI {other.tdi:g}, not of TDI {lisa.tdi:g}. "
             f"Pass --tdi {other.tdi:g}."

@@ -62,7 +62,7 @@ def run_campaign(
     records = [folder.read_json(store / f"{seed}.json") for seed in seeds]
     summary = {"kind": "campaign", "settings": recorded, **statistics(settings, records, methods)}
     summary["warnings"] = [
-        f"{entry['warning_rate']:.0%} of the '{method}' fits have warnings. See {store}."
+        f"{entry['warning_rate']:.0%} of the '{method}' fits have warnings. See {store.name}/."
         for method, entry in summary["methods"].items()
         if entry["warning_rate"] > 0.05
     ]

@@ -18,6 +18,11 @@ def test_run_writes_the_documented_folder(cli, refusal, summary_of, tmp_path):
     assert summary["settings"]["data"]["seed"] == 3
     assert summary["snr"] == pytest.approx({"A": 364.7, "AET": 515.7}, rel=0.05)
     assert len(summary["parameters"]) == 2 * len(summary["edges_hz"])
+    assert summary["detection"]["detected"]
+    assert set(summary["goodness_of_fit"]["channels"]) == {"AA", "EE", "TT"}
+    assert "Background: detected" in printed
+    headers = {(out / n).read_text().partition("\n")[0] for n in ("bands.csv", "smooth_bands.csv")}
+    assert len(headers) == 1
     bands = np.genfromtxt(out / "bands.csv", delimiter=",", names=True)
     assert ",".join(bands.dtype.names) == "f_hz,median,lower_68,upper_68,lower_95,upper_95"
     ordered = [bands[name] for name in ("lower_95", "lower_68", "median", "upper_68", "upper_95")]

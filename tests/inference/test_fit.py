@@ -39,6 +39,7 @@ def test_no_signal_gets_a_warning():
         sgwb.fit(sgwb.simulate(None, seed=1))
 
 
+@pytest.mark.slow
 def test_pulls_over_200_seeds_and_the_gaussian_bias():
     exact, biases = [], []
     for seed in range(200):

@@ -48,11 +48,13 @@ def test_false_alarms_and_goodness_on_noise_alone():
     assert stats.kstest(goodness, "uniform").pvalue > 0.01
 
 
-def test_a_weak_signal_is_detected_near_its_snr():
+def test_a_weak_signal_has_the_matched_filters_significance_less_the_trials():
     signal = sgwb.spectrum("bump", log10_omega=-12.8)
-    found = detect(sgwb.simulate(signal, asimov=True), Nuisance.of(sgwb.NoiseModel()))
-    assert found.detected
-    assert 0.75 * sgwb.snr(signal) < found.sigma < sgwb.snr(signal)
+    data = sgwb.simulate(signal, asimov=True)
+    matched = np.sqrt(sgwb.fit(data, "bump").delta_chi2)
+    found = detect(data, Nuisance.of(data.noise))
+    # The bank has under 200 templates, and one of them matches any such bump to 95%.
+    assert stats.norm.sf(matched) < found.p_value < 200 * stats.norm.sf(0.95 * matched)
 
 
 def test_a_line_is_named_by_channel_and_frequency(power_law_data):

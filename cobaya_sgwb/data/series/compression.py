@@ -15,7 +15,7 @@ from cobaya_sgwb.data.series import segments as cutting
 from cobaya_sgwb.data.series.recording import Recording
 from cobaya_sgwb.data.series.segments import Segment
 from cobaya_sgwb.data.settings import DataSourceSettings
-from cobaya_sgwb.instrument.constants import DAY, SPEED_OF_LIGHT
+from cobaya_sgwb.instrument.constants import DAY, F_MAX, SPEED_OF_LIGHT
 from cobaya_sgwb.instrument.links import Arms
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.unequal_arms import Constellation
@@ -38,6 +38,8 @@ def compress_recording(recording: Recording, settings: DataSourceSettings, sourc
         Mask(NYQUIST_FRACTION * nyquist, np.inf, "near Nyquist"),
         *recording.masks,
     ]
+    if recording.flat_up_to and settings.data.fmax == F_MAX:
+        masks.append(Mask(recording.flat_up_to, np.inf, "simulator's filter; --fmax overrides"))
     longest = max(segment.duration for segment in segments)
     lowest = max(settings.data.fmin, cutting.LOWEST_HARMONIC / longest)
     highest = min(settings.data.fmax, *(mask.low for mask in masks if mask.high == np.inf))

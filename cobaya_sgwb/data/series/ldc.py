@@ -1,9 +1,7 @@
 """The LISA Data Challenges: Radler, Sangria and Spritz."""
 
 import h5py
-import numpy as np
 
-from cobaya_sgwb.data.masks import Mask
 from cobaya_sgwb.data.series import hdf5
 from cobaya_sgwb.data.series.recording import Recording, stream_of
 
@@ -27,5 +25,5 @@ def read_sangria(file: h5py.File, name: str = SANGRIA) -> Recording:
         tdi=1.5 if generation == 1 else generation,
         units=hdf5.units_of(table.attrs) if "units" in table.attrs else "fractional",
         arm_length=hdf5.number(file.get("obs/config/nominal_arm_length")),
-        masks=[Mask(_FLAT_UP_TO, np.inf, "simulator's filter")],
+        flat_up_to=_FLAT_UP_TO,
     )

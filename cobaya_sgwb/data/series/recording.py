@@ -42,6 +42,8 @@ class Recording:
     """Either fractional or hertz."""
     laser_frequency: float | None = None
     arm_length: float | None = None
+    flat_up_to: float | None = None
+    """Hz. The band ends here unless the user sets fmax."""
     masks: Sequence[Mask] = ()
     """Where the file's own filters are unknown or strong."""
     gain: Callable[[Array], Array] = field(default=np.ones_like)
@@ -57,7 +59,8 @@ def stream_of(size: int, read: Reader, dt: float | None = None) -> Stream:
         raise InputError("the time stamps hold NaN. Mark gaps in X, Y and Z only.")
     if dt is None:
         dt = float(np.median(np.diff(t)))
-        # Rounded stamps give a better step over the whole series than from one to the next.
-        overall = (read(size - 1, size)[0, 0] - t[0]) / (size - 1)
-        dt = float(overall) if abs(overall - dt) < 1e-3 * abs(dt) else dt
+        if 0 < np.ptp(np.diff(t)) < 0.02 * dt:
+            # Rounded stamps give a better step over the whole series than from one to the next.
+            overall = float(read(size - 1, size)[0, 0] - t[0]) / (size - 1)
+            dt = overall if abs(overall - dt) < 0.01 * dt else dt
     return Stream(size, float(t[0]), dt, read)
