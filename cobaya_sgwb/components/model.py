@@ -33,6 +33,8 @@ class SignalModel(SpectrumTheory):
         self._names = list(self._model.values)
         for note in self._model.notes:
             self.mpi_info("%s", note)
+        for warning in self._model.warnings:
+            self.mpi_warning("%s", warning)
 
     def evaluator(self, points: Points) -> Evaluator:
         general = super().evaluator(points)

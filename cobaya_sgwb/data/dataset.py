@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from cobaya_sgwb import __version__
-from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.arrays import Array, OmegaFunction
 from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.base.files import PathLike, atomic, existing_file, refuse_to_replace
 from cobaya_sgwb.instrument.lisa import channel_names
@@ -85,13 +85,15 @@ class Dataset:
         omega = np.exp(np.interp(np.log(f), np.log(self.injected["f"]), log_omega))
         return np.where(omega > 1e-290, omega, 0.0)
 
-    def sensitivity(self, channels: str | None = None) -> Sensitivity:
-        """What sets the SNR in these data, at the nominal noise."""
+    def sensitivity(
+        self, channels: str | None = None, foreground: OmegaFunction | None = None
+    ) -> Sensitivity:
+        """What sets the SNR in these data: the nominal noise, and any `foreground`."""
         chosen = self.select(channels).channels.values()
-        return Sensitivity(
-            np.concatenate([c.f for c in chosen]),
-            np.concatenate([c.modes / c.noise(self.noise.A, self.noise.P) ** 2 for c in chosen]),
-        )
+        f = np.concatenate([channel.f for channel in chosen])
+        noise = np.concatenate([channel.noise(self.noise.A, self.noise.P) for channel in chosen])
+        noise += foreground(f) if foreground else 0
+        return Sensitivity(f, np.concatenate([channel.modes for channel in chosen]) / noise**2)
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write an HDF5 file. An existing one is replaced only with `force`."""

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.constants import F_MAX, F_MIN
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.tables import Table, frequency_column
 from cobaya_sgwb.data.compression import (
@@ -16,7 +17,6 @@ from cobaya_sgwb.data.compression import (
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.masks import null_masks, usable, user_masks
 from cobaya_sgwb.data.measured import Accumulator
-from cobaya_sgwb.instrument.constants import F_MAX, F_MIN
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.tdi import AET_FROM_XYZ
 from cobaya_sgwb.instrument.unequal_arms import AET

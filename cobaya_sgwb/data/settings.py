@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.constants import F_MAX, F_MIN
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.parameters import Parameter, Uniform
 from cobaya_sgwb.base.settings import Listed, Number, Positive, Section, Whole
@@ -75,8 +76,8 @@ class DataSettings(Section):
     channels: Literal["AET", "AE", "A", "X"] = "AET"
     n_segments: Annotated[Whole, Field(ge=1, le=1_000_000)] = constants.N_SEGMENTS
     segment_days: Positive = constants.SEGMENT_DAYS
-    fmin: Frequency = constants.F_MIN
-    fmax: Frequency = constants.F_MAX
+    fmin: Frequency = F_MIN
+    fmax: Frequency = F_MAX
     points_per_decade: Positive = POINTS_PER_DECADE
     injected_A: Amplitude | None = None
     injected_P: Amplitude | None = None
@@ -105,7 +106,8 @@ class DataSourceSettings(Section):
     @classmethod
     def parse_flat(cls, keywords: Mapping[str, Any]) -> Self:
         """From settings without their sections, as Python functions take them."""
-        paths = {path.partition(".")[2]: path for path in cls.paths() if "." in path}
+        # Where two sections share a name, the first has it.
+        paths = {path.partition(".")[2]: path for path in reversed(cls.paths()) if "." in path}
         values: dict[str, Any] = {}
         for key, value in keywords.items():
             if key not in paths:

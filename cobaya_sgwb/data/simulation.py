@@ -1,11 +1,13 @@
 """Mock data in the frequency domain."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from cobaya_sgwb.base.arrays import Array, OmegaFunction, log_grid
+from cobaya_sgwb.base.arrays import Array, log_grid
+from cobaya_sgwb.base.constants import F_MAX, F_MIN
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.data.compression import (
     MAX_FREQUENCIES,
@@ -15,17 +17,18 @@ from cobaya_sgwb.data.compression import (
     group_edges,
     instrument_record,
 )
-from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.data.dataset import Channel, Dataset
 from cobaya_sgwb.data.masks import null_masks, usable
-from cobaya_sgwb.instrument.constants import DAY, F_MAX, F_MIN, N_SEGMENTS, SEGMENT_DAYS
+from cobaya_sgwb.instrument.constants import DAY, N_SEGMENTS, SEGMENT_DAYS
 from cobaya_sgwb.instrument.lisa import LISA, channel_names
 from cobaya_sgwb.instrument.noise import total_noise
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 from cobaya_sgwb.spectra.catalogue import foreground_models, spectrum
+from cobaya_sgwb.spectra.model import Model
 
 
 def simulate(
-    omega: OmegaFunction | str | None = None,
+    omega: Any = None,
     seed: int | None = None,
     *,
     foregrounds: Any = None,
@@ -40,7 +43,7 @@ def simulate(
     fmax: float = F_MAX,
     points_per_decade: float = POINTS_PER_DECADE,
 ) -> Dataset:
-    """Inject `omega` (f in Hz -> h²Ω, a model's name, or None for noise alone) and compress.
+    """Inject `omega` (f in Hz -> h²Ω, anything `spectrum` takes, or None) and compress.
 
     Without a `seed` a fresh one is drawn and recorded. `asimov` data are the mean itself, without
     scatter. `A` and `P` inject other noise amplitudes than the nominal ones of `lisa`.
@@ -71,9 +74,7 @@ def simulate(
         "origin": "asimov" if asimov else "simulation",
         "seed": None if seed is None else int(seed),
         "signal": getattr(signal, "definition", None),
-        "foregrounds": [model.definition for model in extras],
-        "injected_values": {"A": float(A), "P": float(P)}
-        | {p.name: p.default for model in extras for p in model.free},
+        **_injection_record(extras, A, P),
         "instrument": instrument_record(lisa),
         "n_segments": float(n_segments),
         "segment_days": float(segment_days),
@@ -82,7 +83,39 @@ def simulate(
     grid = log_grid(*band, per_decade=400)
     injected = {"f": grid, "signal": np.array(evaluate_spectrum(signal, grid))}
     injected |= {model.name: model(grid) for model in extras}
-    return Dataset(compressed, band, lisa.noise, provenance, injected)
+    if notes := getattr(signal, "notes", ()):
+        provenance["notes"] = list(notes)
+    return Dataset(
+        compressed, band, lisa.noise, provenance, injected, getattr(signal, "warnings", ())
+    )
+
+
+def expected_data(
+    signal: Model,
+    foregrounds: Sequence[Model],
+    lisa: LISA,
+    channels: str,
+    band: tuple[float, float],
+    duration: float,
+) -> Dataset:
+    """Noise-free data for `duration` seconds, made directly at a few frequencies."""
+    edges = group_edges(band, 400)
+    f, noise = np.sqrt(edges[1:] * edges[:-1]), lisa.noise
+    background = sum((model(f) for model in foregrounds), evaluate_spectrum(signal, f))
+    compressed = {}
+    for name in channel_names(channels):
+        templates = lisa.independent_templates(f, name)
+        omega = background + total_noise(*templates, noise.A, noise.P)
+        compressed[name] = Channel(f, omega, duration * np.diff(edges), *templates)
+    return Dataset(compressed, band, noise, _injection_record(foregrounds, noise.A, noise.P))
+
+
+def _injection_record(foregrounds: Sequence[Model], A: float, P: float) -> dict[str, Any]:
+    amplitudes = {p.name: p.default for model in foregrounds for p in model.free}
+    return {
+        "foregrounds": [model.definition for model in foregrounds],
+        "injected_values": {"A": float(A), "P": float(P)} | amplitudes,
+    }
 
 
 @lru_cache(maxsize=2)

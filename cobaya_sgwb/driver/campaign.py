@@ -13,10 +13,9 @@ from tqdm import tqdm
 
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.pool import RankPool
-from cobaya_sgwb.driver import folder, ranks
+from cobaya_sgwb.driver import figures, folder, ranks
 from cobaya_sgwb.driver.realizations import realize, statistics
 from cobaya_sgwb.driver.settings import Settings
-from cobaya_sgwb.plots.campaign import plot_campaign
 
 MAX_REALIZATIONS = 100_000
 
@@ -67,8 +66,8 @@ def run_campaign(
         if entry["warning_rate"] > 0.05
     ]
     summary = folder.plain(summary)
-    plot_campaign(output / "campaign.png", summary)
     folder.write_json(output / folder.SUMMARY, summary)
+    figures.draw(output)
     return summary
 
 

@@ -20,7 +20,7 @@ from cobaya_sgwb.inference.one_bin import BinDraws
 from cobaya_sgwb.inference.smooth import spline_quantiles
 from cobaya_sgwb.plots.triangle import plot_triangle
 from cobaya_sgwb.spectra.binned import bin_parameters
-from cobaya_sgwb.spectra.catalogue import spectrum
+from cobaya_sgwb.spectra.catalogue import names_a_function, spectrum, with_paths
 from cobaya_sgwb.spectra.spline import SplinePrior, whitened_parameters
 
 BURN_IN = 0.3
@@ -56,15 +56,23 @@ def add_chains(output: Path, suffix: str, preferred: str | None = None) -> dict[
                 f"{_CHAIN_WARNING}{name} has not converged, so its errors are not final. "
                 f"Continue it with 'cobaya-run {name}.yaml --resume'."
             )
+        if names_a_function(summary.get("signal")):
+            warnings.append(
+                f"{_CHAIN_WARNING}the figure keeps the Fisher band, because a Python function that "
+                "a stored file names is never run."
+            )
+            continue
         f = figures.read_bands(output / ("smooth_bands.csv" if name == "smooth" else "bands.csv"))[
             0
         ]
-        quantiles = (_smooth_quantiles if name == "smooth" else _quantiles)(samples, summary, f)
+        located = summary | {"signal": with_paths(summary.get("signal"), output.joinpath)}
+        quantiles = (_smooth_quantiles if name == "smooth" else _quantiles)(samples, located, f)
         folder.write_csv(folder.chain_bands(output, name), TABLE_COLUMNS, np.vstack([f, quantiles]))
     summary["warnings"] = warnings
     folder.write_json(output / folder.SUMMARY, summary)
     _draw_triangles(output, suffix, chains, summary)
-    figures.draw(output, suffix, sorted(present, key=lambda name: name != preferred))
+    banded = [name for name in present if folder.chain_bands(output, name).is_file()]
+    figures.draw(output, suffix, sorted(banded, key=lambda name: name != preferred))
     return summary
 
 

@@ -22,10 +22,15 @@ from cobaya_sgwb.spectra.spline import whitened_parameters
 _FOREGROUND_CLASSES = {"galactic": "GalacticForeground", "extragalactic": "ExtragalacticForeground"}
 
 
-def write_inputs(scratch: Path, folder: Path, result: Result, analysis: AnalysisSettings) -> None:
-    """Write a YAML file for each sampler into `scratch`, to be run from `folder`."""
+def write_inputs(
+    scratch: Path, folder: Path, result: Result, analysis: AnalysisSettings, signal: Any = None
+) -> None:
+    """Write a YAML file for each sampler into `scratch`, to be run from `folder`.
+
+    `signal` is the definition of a fitted model.
+    """
     folder = folder.resolve()
-    theory, parameters = _theories(result)
+    theory, parameters = _theories(result, signal)
     likelihood = {"data_file": folder / DATA, "form": result.likelihood}
     likelihood |= analysis.model_dump(include={"channels", "fmin", "fmax"}, exclude_none=True)
     joint = result.joint
@@ -50,7 +55,7 @@ def write_inputs(scratch: Path, folder: Path, result: Result, analysis: Analysis
         write_text(scratch / f"{name}.yaml", _render(name, blocks))
 
 
-def _theories(result: Result) -> tuple[dict[str, Any], list[Parameter]]:
+def _theories(result: Result, signal: Any) -> tuple[dict[str, Any], list[Parameter]]:
     theory: dict[str, Any] = {}
     parameters: list[Parameter] = []
     if isinstance(result, BinnedResult):
@@ -60,7 +65,7 @@ def _theories(result: Result) -> tuple[dict[str, Any], list[Parameter]]:
         theory["cobaya_sgwb.SmoothSpectrum"] = result.prior.definition
         parameters += whitened_parameters(result.prior.spline.size)
     elif isinstance(result, FitResult) and result.model.parameters:
-        theory["cobaya_sgwb.SignalModel"] = {"signal": result.model.definition}
+        theory["cobaya_sgwb.SignalModel"] = {"signal": signal}
         parameters += result.model.free
     width = result.nuisance.flexibility
     theory["cobaya_sgwb.InstrumentNoise"] = {"flexible_noise": width} if width else None

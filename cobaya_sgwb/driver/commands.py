@@ -10,12 +10,22 @@ from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import existing_file, refuse_to_replace, write_text
 from cobaya_sgwb.data.dataset import Dataset, is_dataset_file, load
 from cobaya_sgwb.data.inputs import compress_input
-from cobaya_sgwb.driver import figures, folder, paper, pipeline, ranks, report, sampling
+from cobaya_sgwb.driver import (
+    figures,
+    folder,
+    paper,
+    pipeline,
+    ranks,
+    report,
+    report_studies,
+    sampling,
+    studies,
+)
 from cobaya_sgwb.driver.campaign import run_campaign
 from cobaya_sgwb.driver.settings import Settings, read_settings
 from cobaya_sgwb.instrument.lisa import LISA
-from cobaya_sgwb.plots.campaign import plot_campaign
 from cobaya_sgwb.plots.instrument import plot_instrument
+from cobaya_sgwb.spectra.catalogue import spectrum
 
 
 def show(lines: Iterable[str], warnings: Iterable[str] = ()) -> None:
@@ -58,8 +68,9 @@ def sample(output: Path, sampler: str, *, resume: bool, force: bool) -> None:
 
 
 def campaign(
-    settings: Settings, output: Path, count: int, methods: Sequence[str], **options: Any
+    settings: Settings, output: Path, count: int, method: str | None, **options: Any
 ) -> None:
+    methods = [method] if method else ["bins", "smooth"]
     if summary := run_campaign(settings, output, count, methods, **options):
         show([*report.describe_campaign(summary), f"Results are in {output}."], summary["warnings"])
 
@@ -90,13 +101,13 @@ def simulate(settings: Settings, output: Path, *, force: bool) -> None:
     _save(settings.simulate(), output, force)
 
 
-def compress(source: Path, settings: Settings, output: Path, *, force: bool) -> None:
+def compress(input_file: Path, settings: Settings, output: Path, *, force: bool) -> None:
     picture = output.with_name(f"{output.stem}_quick_look.png")
     for path in (output, picture):
         refuse_to_replace(path, force=force)
-    if output.exists() and source.exists() and output.samefile(source):
+    if output.exists() and input_file.exists() and output.samefile(input_file):
         raise InputError(f"{output} is the input. Give the output another name.")
-    data = compress_input(source, settings)
+    data = compress_input(input_file, settings)
     show(report.describe_input(data.provenance))
     _save(data, output, force)
     figures.draw_quick_look(picture, data)
@@ -129,29 +140,63 @@ def _load(source: Path, settings: Settings) -> Dataset:
     return data
 
 
-def reconstruct(source: Path, settings: Settings, output: Path, *, force: bool) -> None:
-    data = _load(source, settings)
-    folder.check_free(output, force=force, source=source)
-    recorded = {"input": source, **settings.model_dump(include={"analysis"})}
+def reconstruct(data_file: Path, settings: Settings, output: Path, *, force: bool) -> None:
+    data = _load(data_file, settings)
+    folder.check_free(output, force=force, source=data_file)
+    recorded = {"input": data_file, **settings.model_dump(include={"analysis"})}
     _finish(pipeline.reconstruct_into(output, data, settings, recorded), output)
 
 
-def fit(source: Path, settings: Settings, output: Path, *, force: bool) -> None:
+def fit(data_file: Path, settings: Settings, output: Path, *, force: bool) -> None:
     if settings.signal is None:
         raise InputError("there is no model to fit. Name one, as in --signal power_law.")
-    data = _load(source, settings)
-    folder.check_free(output, force=force, source=source)
-    recorded = {"input": source, **settings.model_dump(include={"signal", "analysis"})}
+    data = _load(data_file, settings)
+    folder.check_free(output, force=force, source=data_file)
+    recorded = {"input": data_file, **settings.model_dump(include={"signal", "analysis"})}
     _finish(pipeline.fit_into(output, data, settings, recorded), output)
+
+
+def forecast(settings: Settings, output: Path, scans: Sequence[str], *, force: bool) -> None:
+    if settings.signal is None:
+        raise InputError("there is nothing to forecast. Pass --signal with a model or a table.")
+    folder.check_free(output, force=force)
+    summary = studies.forecast_into(output, settings, scans)
+    show(
+        [*report_studies.describe_forecast(summary), f"\nResults are in {output}."],
+        summary["warnings"],
+    )
+
+
+def compare(
+    data_file: Path, signals: Sequence[str], settings: Settings, output: Path, *, force: bool
+) -> None:
+    listed = settings.signal if isinstance(settings.signal, list) else [settings.signal]
+    definitions = [name.strip() for text in signals for name in text.split(",")] or listed
+    if definitions == [None]:
+        raise InputError("there are no models to compare. Pass --signal power_law,bump.")
+    data, models = _load(data_file, settings), [spectrum(definition) for definition in definitions]
+    folder.check_free(output, force=force, source=data_file)
+    recorded = {
+        "input": data_file,
+        "signal": definitions,
+        **settings.model_dump(include={"analysis"}),
+    }
+    summary = studies.compare_into(output, data, models, settings, recorded)
+    show(
+        [*report_studies.describe_comparison(summary), f"\nResults are in {output}."],
+        summary["warnings"],
+    )
+
+
+def models(name: str | None) -> None:
+    show(report_studies.describe_models(name))
 
 
 def plot(output: Path, suffix: str, sampler: str | None) -> None:
     from cobaya_sgwb.driver import chains  # GetDist takes a second to import
 
     summary = folder.read_json(output / folder.SUMMARY)
-    if summary["kind"] == "campaign":
-        plot_campaign(output / f"campaign.{suffix}", summary)
-    elif sampler or chains.samplers_in(output):
+    if sampler or chains.samplers_in(output):
         summary = chains.add_chains(output, suffix, sampler)
         show(report.describe_chains(summary), summary["warnings"])
     else:
@@ -161,7 +206,10 @@ def plot(output: Path, suffix: str, sampler: str | None) -> None:
 
 def _save(data: Dataset, output: Path, force: bool) -> None:
     data.save(output, force=force)
-    show([f"Wrote {output}: {repr(data).strip('<>')}"], data.warnings)
+    show(
+        [*data.provenance.get("notes", []), f"Wrote {output}: {repr(data).strip('<>')}"],
+        data.warnings,
+    )
 
 
 def _finish(summary: Mapping[str, Any], output: Path, *, hint: bool = True) -> None:

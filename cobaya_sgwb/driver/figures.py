@@ -1,6 +1,6 @@
 """Store what the figures need, and draw them from a folder."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,10 @@ from cobaya_sgwb.inference.binned import BinnedResult
 from cobaya_sgwb.inference.results import Result
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.plots import style
+from cobaya_sgwb.plots.campaign import plot_campaign
+from cobaya_sgwb.plots.comparison import plot_comparison
 from cobaya_sgwb.plots.contours import plot_contours
+from cobaya_sgwb.plots.forecast import plot_forecast, plot_scan
 from cobaya_sgwb.plots.quick_look import plot_quick_look
 from cobaya_sgwb.plots.spectrum import Band, Curves, plot_spectrum
 
@@ -63,11 +66,37 @@ def figure_data(result: Result) -> dict[str, Any]:
     return {"curves": curves, "contours": contours}
 
 
+def write_and_draw(output: Path, summary: Mapping[str, Any], stored: Mapping[str, Any]) -> None:
+    folder.write_json(output / folder.FIGURE_DATA, stored, indent=None)
+    folder.write_json(output / folder.SUMMARY, summary)
+    draw(output)
+
+
 def draw(output: Path, suffix: str = "png", samplers: Sequence[str] = ()) -> None:
     """Draw a folder's figures, with the bands of the first of `samplers` in place of fast ones."""
     summary = folder.read_json(output / folder.SUMMARY)
+    if summary["kind"] == "campaign":
+        plot_campaign(output / f"campaign.{suffix}", summary)
+        return
     stored = folder.read_json(output / folder.FIGURE_DATA)
+    curves = Curves(**stored["curves"])
+    if summary["kind"] == "forecast":
+        plot_forecast(output / f"forecast.{suffix}", curves, **stored["forecast"])
+        if "scan" in stored:
+            plot_scan(output / f"scan.{suffix}", **stored["scan"])
+    elif summary["kind"] == "comparison":
+        smooth = Band("Smooth", read_bands(output / "smooth_bands.csv"))
+        path = output / f"comparison.{suffix}"
+        plot_comparison(path, curves, smooth, stored["best_fits"], summary["models"])
+    else:
+        plot_spectrum(
+            output / f"reconstruction.{suffix}", curves, _bands(output, summary, samplers)
+        )
+        if stored["contours"]:
+            plot_contours(output / f"contours.{suffix}", stored["contours"])
 
+
+def _bands(output: Path, summary: Mapping[str, Any], samplers: Sequence[str]) -> list[Band]:
     def band(label: str, fast: str, sampler: str | None, **look: Any) -> Band:
         if sampler is None:
             return Band(label, read_bands(output / fast), **look)
@@ -81,9 +110,7 @@ def draw(output: Path, suffix: str = "png", samplers: Sequence[str] = ()) -> Non
         bands = [band("Bins", "bands.csv", sampler, colour=style.ORANGE, edges=summary["edges_hz"])]
     if "smooth" in summary:
         bands.append(band("Smooth", "smooth_bands.csv", "smooth" if "smooth" in samplers else None))
-    plot_spectrum(output / f"reconstruction.{suffix}", Curves(**stored["curves"]), bands)
-    if stored["contours"]:
-        plot_contours(output / f"contours.{suffix}", stored["contours"])
+    return bands
 
 
 def draw_quick_look(path: Path, data: Dataset) -> None:

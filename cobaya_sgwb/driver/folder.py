@@ -34,6 +34,9 @@ _OURS = (
     CHAINS,
     "bands.csv",
     "slurm.sh",
+    "sensitivity.csv",
+    "scan.csv",
+    "table_[0-9].*",
     "proposal.covmat",
     "smooth.covmat",
     "smooth_slope.csv",
@@ -49,6 +52,9 @@ _OURS = (
             "triangle_noise",
             "campaign",
             "quick_look",
+            "forecast",
+            "scan",
+            "comparison",
         )
     ),
 )

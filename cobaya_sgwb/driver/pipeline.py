@@ -1,6 +1,8 @@
 """From a Dataset to a folder of results."""
 
+import shutil
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ from cobaya_sgwb.inference.binned import BinnedResult, reconstruct_bins
 from cobaya_sgwb.inference.fit import fit_model
 from cobaya_sgwb.inference.results import CheckedResult, Result, channel_snrs
 from cobaya_sgwb.inference.smooth import SmoothResult, reconstruct_smooth
-from cobaya_sgwb.spectra.catalogue import spectrum
+from cobaya_sgwb.spectra.catalogue import spectrum, with_paths
 
 
 def reconstruct_into(
@@ -59,7 +61,7 @@ def _write(
     output: Path,
     data: Dataset,
     settings: Settings,
-    summary: Mapping[str, Any],
+    summary: dict[str, Any],
     result: Result,
     smooth: SmoothResult | None = None,
 ) -> None:
@@ -68,16 +70,26 @@ def _write(
         if "masks" in data.provenance:
             figures.draw_quick_look(scratch / "quick_look.png", data)
         folder.write_csv(scratch / "bands.csv", TABLE_COLUMNS, band_table(result))
-        cobaya_input.write_inputs(scratch, output, result, settings.analysis)
+        if "signal" in summary:
+            summary["signal"] = with_paths(summary["signal"], partial(_keep_copy, scratch))
+        signal = with_paths(summary.get("signal"), output.resolve().joinpath)
+        cobaya_input.write_inputs(scratch, output, result, settings.analysis, signal)
         if smooth:
             table = band_table(smooth)
             slopes = np.vstack([table[0], smooth.slope_quantiles(table[0], TABLE_QUANTILES)])
             folder.write_csv(scratch / "smooth_bands.csv", TABLE_COLUMNS, table)
             folder.write_csv(scratch / "smooth_slope.csv", TABLE_COLUMNS, slopes[:, table[1] > 0])
             cobaya_input.write_inputs(scratch, output, smooth, settings.analysis)
-        folder.write_json(scratch / folder.FIGURE_DATA, figures.figure_data(result), indent=None)
-        folder.write_json(scratch / folder.SUMMARY, summary)
-        figures.draw(scratch)
+        figures.write_and_draw(scratch, summary, figures.figure_data(result))
+
+
+def _keep_copy(scratch: Path, path: Path) -> Path:
+    """Copy a table into the folder, so that the folder can be moved. Python files stay put."""
+    if path.suffix == ".py":
+        return path
+    copy = Path(f"table_{len(list(scratch.glob('table_*'))) + 1}{''.join(path.suffixes) or '.txt'}")
+    shutil.copyfile(path, scratch / copy)
+    return copy
 
 
 def band_table(result: Result) -> Array:

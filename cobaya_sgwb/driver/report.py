@@ -52,16 +52,23 @@ def describe_input(provenance: Summary) -> Iterator[str]:
         yield f"Masked ({reason}): {', '.join(ranges[:3])} mHz{more}"
 
 
+def held(summary: Summary) -> Iterator[str]:
+    if summary.get("held"):
+        yield "Held: " + ", ".join(f"{name} = {value:g}" for name, value in summary["held"].items())
+
+
 def describe(summary: Summary) -> Iterator[str]:
+    yield from summary.get("notes", summary["data"].get("notes", []))
     if "bins" in summary:
         yield from _bins(summary)
         columns = {"bins": summary["parameters"], "smooth": summary["smooth"]["parameters"]}
-        yield from _side_by_side(summary["nuisance"], columns)
+        yield from side_by_side(summary["nuisance"], columns)
         prior = summary["noise_prior"]
         values = ", ".join(f"{n} = {estimate(entry)}" for n, entry in prior["parameters"].items())
         yield f"Noise prior from {prior['description']}: {values}"
     else:
         yield from table([(name, estimate(entry)) for name, entry in summary["parameters"].items()])
+    yield from held(summary)
     injected = f" (injected: {snrs(summary['snr_injected'])})" if "snr_injected" in summary else ""
     yield f"\nSNR: {snrs(summary['snr'])}{injected}"
     yield from verdicts(summary)
@@ -80,7 +87,7 @@ def verdicts(summary: Summary) -> Iterator[str]:
     yield f"Fit{' of the smooth model' if 'smooth' in summary else ''}: {verdict} (p = {listed})"
 
 
-def _side_by_side(names: Sequence[str], columns: Mapping[str, Summary]) -> Iterator[str]:
+def side_by_side(names: Sequence[str], columns: Mapping[str, Summary]) -> Iterator[str]:
     rows = [
         (name, *(estimate(c[name]) if name in c else "" for c in columns.values()))
         for name in names
@@ -92,7 +99,7 @@ def describe_chains(summary: Summary) -> Iterator[str]:
     chains = summary["chains"]
     fast = summary["smooth"] if list(chains) == ["smooth"] else summary
     columns = {"fast fit": fast["parameters"]} | {n: c["parameters"] for n, c in chains.items()}
-    yield from _side_by_side(list(fast["parameters"]), columns)
+    yield from side_by_side(list(fast["parameters"]), columns)
     for name, chain in chains.items():
         if "log_evidence" in chain:
             yield f"{name}: ln Z = {estimate(chain['log_evidence'])}"

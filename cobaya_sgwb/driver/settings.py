@@ -4,17 +4,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field
-
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.files import read_text
 from cobaya_sgwb.base.settings import parse_yaml
-from cobaya_sgwb.data.settings import DataSourceSettings
-from cobaya_sgwb.inference.options import AnalysisSettings
+from cobaya_sgwb.inference.forecast import ForecastSettings
+from cobaya_sgwb.spectra.catalogue import with_paths
 
 
-class Settings(DataSourceSettings):
-    analysis: AnalysisSettings = Field(default_factory=AnalysisSettings)
+class Settings(ForecastSettings):
+    """All sections: signal, foregrounds, instrument, noise, data, input, analysis and mission."""
 
     def record(self) -> dict[str, Any]:
         """Every setting with its default filled in. `run` takes the result back as input."""
@@ -36,20 +34,20 @@ def examples() -> dict[str, Path]:
 def read_settings(
     source: str | None, assignments: Sequence[str] = (), flags: Mapping[str, Any] | None = None
 ) -> Settings:
-    """Read a file or an example, then apply "name=value" `assignments`, then `flags`."""
+    """Read a file or an example, then apply `flags`, then "name=value" `assignments`."""
     values: dict[str, Any] = {}
     if source is not None and Path(source).suffix.lower() in _DATA_SUFFIXES:
         values = {"input": {"file": source}}
     elif source is not None:
         values = _read_file(source)
+    for name, value in (flags or {}).items():
+        if value is not None and value != ():
+            _assign(values, name, value)
     for assignment in assignments:
         name, equals, text = assignment.partition("=")
         if not equals:
             raise InputError(f"--set {assignment} has no value. Write it as in data.seed=2.")
         _assign(values, name.strip(), parse_yaml(text, f"--set {name}"))
-    for name, value in (flags or {}).items():
-        if value is not None and value != ():
-            _assign(values, name, value)
     return Settings.parse(values)
 
 
@@ -66,6 +64,9 @@ def _read_file(source: str) -> dict[str, Any]:
         raise InputError(f"{path} is an input for Cobaya. Run it with 'cobaya-run {path}'.")
     if isinstance(section := values.get("input"), dict) and isinstance(section.get("file"), str):
         section["file"] = str(path.parent / section["file"])
+    for key in ("signal", "foregrounds"):
+        if key in values:
+            values[key] = with_paths(values[key], path.parent.joinpath)
     return values
 
 

@@ -17,6 +17,8 @@ MIN_FREQUENCIES = 3
 class Binner:
     """Steps 2 to 4 of the paper's algorithm, on the signal channels and under the noise prior."""
 
+    bin_fit = BinFit
+
     def __init__(
         self, points: Points, nuisance: Nuisance, band: tuple[float, float], form: str
     ) -> None:
@@ -57,7 +59,7 @@ class Binner:
     def fit(self, low: float, high: float) -> BinFit:
         if (low, high) not in self._fits:
             points = self.points[self._rows(low, high)]
-            self._fits[low, high] = BinFit(points, self.nuisance, low, high, self.form)
+            self._fits[low, high] = self.bin_fit(points, self.nuisance, low, high, self.form)
         return self._fits[low, high]
 
     def fits(self, edges: Array) -> list[BinFit]:

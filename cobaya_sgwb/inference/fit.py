@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.errors import InputError, warn_all
+from cobaya_sgwb.base.errors import warn_all
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.coordinates import Coordinates
 from cobaya_sgwb.inference.optimize import Maximum
@@ -16,6 +16,7 @@ from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.posterior import Posterior
 from cobaya_sgwb.inference.results import CheckedResult, Gaussian
 from cobaya_sgwb.inference.search import find_peaks
+from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 from cobaya_sgwb.spectra.catalogue import spectrum
 from cobaya_sgwb.spectra.model import Model
 
@@ -28,6 +29,8 @@ class FitResult(CheckedResult):
     coordinates: Coordinates
     posterior: Posterior
     maximum: Maximum
+    peaks: list[Maximum]
+    """Every local maximum that the search found, on coarsened data."""
     delta_chi2: float
     """The improvement over noise and foregrounds alone."""
 
@@ -61,6 +64,8 @@ class FitResult(CheckedResult):
     def summary(self) -> dict[str, Any]:
         return super().summary() | {
             "signal": self.model.definition,
+            "held": self.model.held,
+            "notes": self.model.notes,
             "aic": self.aic,
             "delta_chi2": self.delta_chi2,
         }
@@ -78,13 +83,9 @@ def fit(data: Dataset, signal: Any = "power_law", **options: Any) -> FitResult:
 
 
 def fit_model(data: Dataset, model: Model, options: AnalysisSettings) -> FitResult:
-    (data, nuisance), form = options.prepare(data), options.likelihood
-    if clash := [name for name in model.values if name in nuisance.names]:
-        raise InputError(
-            f"{clash[0]} is in the signal and in the noise or foregrounds. Rename it, or take it "
-            "out of one of them."
-        )
+    (data, nuisance), form = options.prepare(data, model), options.likelihood
     points, coordinates = Points.of(data), Coordinates(model)
+    evaluate_spectrum(model, points.f)
     posterior = Posterior(points, nuisance, coordinates.signal(points.f), form)
     peaks = find_peaks(points, nuisance, coordinates)
     # Coarse data can rank two close peaks wrongly, so the runner-up is climbed too.
@@ -92,7 +93,7 @@ def fit_model(data: Dataset, model: Model, options: AnalysisSettings) -> FitResu
     without = Posterior(points, nuisance, form=form).maximum()
     delta_chi2 = max(0.0, 2 * (maximum.value - without.value))
     joint = as_parameters(coordinates, posterior, maximum)
-    warnings = fisher_warnings(coordinates, posterior, maximum, delta_chi2)
+    warnings = [*model.warnings, *fisher_warnings(coordinates, posterior, maximum, delta_chi2)]
     if not maximum.converged:
         warnings.append("The fit did not converge. Fix some parameters, or sample mcmc.yaml.")
     return FitResult(
@@ -106,6 +107,7 @@ def fit_model(data: Dataset, model: Model, options: AnalysisSettings) -> FitResu
         coordinates=coordinates,
         posterior=posterior,
         maximum=maximum,
+        peaks=peaks,
         delta_chi2=delta_chi2,
     )
 

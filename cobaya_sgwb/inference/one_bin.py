@@ -10,6 +10,7 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.amplitudes import Amplitudes, fit_amplitudes
 from cobaya_sgwb.inference.bands import as_limit, weighted_quantiles
 from cobaya_sgwb.inference.nuisance import Nuisance
+from cobaya_sgwb.inference.optimize import Maximum
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.posterior import Posterior, Signal
 from cobaya_sgwb.spectra.binned import AMPLITUDE_PRIOR, TILT_PRIOR, log_power_law, pivots
@@ -54,7 +55,7 @@ class BinFit:
         self.pivot = float(pivots(edges)[0])
         self._log_x = np.log(points.f / self.pivot)
         self.posterior = Posterior(points, nuisance, Signal.binned(points, edges), form)
-        self.maximum = self.posterior.maximum(self._start())
+        self.maximum = self._maximize()
 
     @property
     def aic(self) -> float:
@@ -100,6 +101,9 @@ class BinFit:
 
     def _amplitudes(self, tilts: Array, around: Array | None) -> Amplitudes:
         return fit_amplitudes(self.posterior, np.exp(tilts[:, None] * self._log_x), around)
+
+    def _maximize(self) -> Maximum:
+        return self.posterior.maximum(self._start())
 
     def _start(self) -> Array:
         tilts = np.linspace(TILT_PRIOR.low, TILT_PRIOR.high, 31)

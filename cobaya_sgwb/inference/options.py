@@ -5,13 +5,15 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.parameters import Normal
 from cobaya_sgwb.base.settings import Listed, Number, Positive, Section, Whole
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.settings import Frequency
 from cobaya_sgwb.inference.likelihood import Form
 from cobaya_sgwb.inference.nuisance import Nuisance
-from cobaya_sgwb.spectra.catalogue import foreground_models, without_code
+from cobaya_sgwb.spectra.catalogue import foreground_models, names_a_function
+from cobaya_sgwb.spectra.model import Model
 
 
 class AnalysisSettings(Section):
@@ -33,11 +35,16 @@ class AnalysisSettings(Section):
     draws: Annotated[Whole, Field(ge=500, le=200_000)] = 3000
     outer_edges: Annotated[tuple[Number, ...] | None, Listed] = None
 
-    def prepare(self, data: Dataset) -> tuple[Dataset, Nuisance]:
+    def prepare(self, data: Dataset, signal: Model | None = None) -> tuple[Dataset, Nuisance]:
         """The part of `data` to analyse, and what it holds besides the signal."""
         foregrounds = self.foregrounds
         if foregrounds is None:
-            foregrounds = without_code(data.provenance.get("foregrounds"), "analysis.foregrounds")
+            foregrounds = data.provenance.get("foregrounds")
+            if names_a_function(foregrounds) or None in (foregrounds or []):
+                raise InputError(
+                    "the data were made with a foreground from a Python function, which is not "
+                    "run unasked. Name the foregrounds to fit."
+                )
         selected = data.select(self.channels, self.fmin, self.fmax)
         fewest = min(channel.modes.min() for channel in selected.channels.values())
         if self.likelihood != "whittle" and fewest < 20:
@@ -48,4 +55,10 @@ class AnalysisSettings(Section):
         given = {"A": self.prior_A, "P": self.prior_P}
         priors = {name: Normal(*prior) for name, prior in given.items() if prior}
         models = foreground_models(foregrounds)
-        return selected, Nuisance.of(data.noise, models, self.flexible_noise, priors)
+        nuisance = Nuisance.of(data.noise, models, self.flexible_noise, priors)
+        if signal and (clash := [name for name in signal.values if name in nuisance.names]):
+            raise InputError(
+                f"{clash[0]} is in the signal and in the noise or foregrounds. Rename it, or pass "
+                "other --foregrounds."
+            )
+        return selected, nuisance

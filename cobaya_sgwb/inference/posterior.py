@@ -83,6 +83,9 @@ class Posterior:
         rest, rest_jacobian = self.background.with_derivatives(position[self.n_signal :])
         return signal + rest, np.concatenate([signal_jacobian, rest_jacobian])
 
+    def log_likelihood(self, position: Array) -> float:
+        return float(self.likelihood(self.model(position)[0]))
+
     def __call__(self, position: Array) -> tuple[float, Array, Array]:
         model, jacobian = self.model(position)
         offset = position - self.prior_mean

@@ -149,9 +149,11 @@ def plain_estimates(estimates: dict[str, Estimate]) -> dict[str, dict[str, float
     return {name: asdict(estimate) for name, estimate in estimates.items()}
 
 
-def channel_snrs(data: Dataset, omega: OmegaFunction) -> dict[str, float]:
+def channel_snrs(
+    data: Dataset, omega: OmegaFunction, foreground: OmegaFunction | None = None
+) -> dict[str, float]:
     letters = "".join(name[0] for name in data.channels)
     return {
-        letters[0]: data.sensitivity(letters[0]).snr(omega),
-        letters: data.sensitivity().snr(omega),
+        letters[0]: data.sensitivity(letters[0], foreground).snr(omega),
+        letters: data.sensitivity(None, foreground).snr(omega),
     }

@@ -1,7 +1,7 @@
 """Learn from the data how smooth the spectrum is at each frequency, and where knots are needed."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
@@ -38,6 +38,8 @@ class SplineFit:
     prior: SplinePrior
     posterior: Posterior
     maximum: Maximum
+    roughness_cost: float = 0.0
+    """−ln prior of the roughness, relative to the typical one."""
 
     def log_omega(self, f: Array) -> Array:
         spline = self.prior.spline
@@ -54,7 +56,8 @@ def learn_smoothness(
     """
     grid = _Grid(points, nuisance, band)
     log_omega = grid.first_guess(noise)
-    roughness, white = np.full(len(grid.u), 300.0), None
+    white = np.linalg.solve(grid.colouring, np.full(len(grid.u), 3.0))
+    roughness = np.full(len(grid.u), 300.0)
     knots = grid.knots(roughness, grid.information(log_omega, noise), 0.5, detected_spacing=0.1)
     fit = grid.fit(knots, roughness, lambda f: np.interp(np.log(f), grid.u, log_omega), noise)
     for last in (False, False, False, True):
@@ -66,7 +69,7 @@ def learn_smoothness(
         options = (0.8, _COARSEST) if last else (1.3, 0.08)
         knots = grid.knots(roughness, grid.information(log_omega, noise), *options)
         fit = grid.fit(knots, roughness, fit.log_omega, noise)
-    return fit
+    return replace(fit, roughness_cost=float(white @ white / 2))
 
 
 class _Grid:
@@ -156,7 +159,7 @@ def _rounded(values: Array, digits: int) -> Array:
     return np.array([float(f"{value:.{digits}g}") for value in values])
 
 
-def _best_white(fit: SplineFit, grid: _Grid, start: Array | None) -> Array:
+def _best_white(fit: SplineFit, grid: _Grid, start: Array) -> Array:
     """Maximize the Laplace evidence times the prior of the roughness, in whitened coordinates."""
     spline, posterior, position = fit.prior.spline, fit.posterior, fit.maximum.position
     size, averaging = spline.size, grid.averaging(fit.prior.spline.u)
@@ -188,7 +191,5 @@ def _best_white(fit: SplineFit, grid: _Grid, start: Array | None) -> Array:
         slope = (after[1] - before[1]) / (2 * roughness**2) @ averaging * (on_grid - MIN_ROUGHNESS)
         return white @ white / 2 - (after[0] - before[0]), white - slope @ grid.colouring
 
-    if start is None:
-        start = np.linalg.solve(grid.colouring, np.full(len(grid.u), 3.0))
     options = {"maxiter": 30, "gtol": 0.03, "ftol": 1e-6}
     return minimize(cost, start, jac=True, method="L-BFGS-B", options=options).x

@@ -23,12 +23,23 @@ def find_peaks(points: Points, nuisance: Nuisance, coordinates: Coordinates) -> 
     posterior = Posterior(coarse, nuisance, coordinates.signal(coarse.f))
     n_shape = int(np.sum(~coordinates.is_amplitude)) + int(coordinates.is_amplitude.sum() > 1)
     n_draws = min(60 * 4**n_shape, 5000)
-    cube = np.random.default_rng(0).random((n_draws, len(coordinates.names)))
-    draws, merit = _ranked(posterior, coordinates, coordinates.from_unit_cube(cube))
-    peaks = [
-        posterior.maximum(np.concatenate([start, nuisance.mean]), tolerance=1e-2, max_steps=60)
-        for start in _distinct(draws[np.argsort(-merit)], coordinates, count=1 + 2 * n_shape**2)
-    ]
+    rng = np.random.default_rng(0)
+
+    def climb(keep: Array | None, count: int) -> list[Maximum]:
+        draws = coordinates.from_unit_cube(rng.random((n_draws, len(coordinates.names))))
+        if keep is not None:
+            draws = np.where(rng.random(draws.shape) < 0.5, keep, draws)
+        draws, merit = _ranked(posterior, coordinates, draws)
+        return [
+            posterior.maximum(np.concatenate([start, nuisance.mean]), tolerance=1e-2, max_steps=60)
+            for start in _distinct(draws[np.argsort(-merit)], coordinates, count)
+        ]
+
+    peaks = climb(None, count=1 + 2 * n_shape**2)
+    if n_shape > 2:
+        # A fine feature shows only once the envelope is right, so redraw a few at a time.
+        best = max(peaks, key=lambda peak: peak.value)
+        peaks += climb(best.position[: posterior.n_signal], count=3 * n_shape)
     return sorted(peaks, key=lambda peak: -peak.value)
 
 

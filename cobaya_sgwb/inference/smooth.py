@@ -59,10 +59,13 @@ class SmoothResult(CheckedResult):
         detected = np.interp(f, grid, self.median(grid) > 0) > 0.5
         return np.where(detected, np.exp(self.fit.log_omega(f)), 0.0)
 
+    def posterior_on(self, points: Points) -> Posterior:
+        return Posterior(points, self.nuisance, Signal.spline(points, self.prior))
+
     def linearized(self, points: Points) -> tuple[Array, Array, Array]:
-        posterior = Posterior(points, self.nuisance, Signal.spline(points, self.prior))
         maximum = self.fit.maximum
-        return *posterior.model(maximum.position), self.fit.posterior.covariance(maximum.fisher)
+        covariance = self.fit.posterior.covariance(maximum.fisher)
+        return *self.posterior_on(points).model(maximum.position), covariance
 
     def summary(self) -> dict[str, Any]:
         return super().summary() | {"r_hat": self.r_hat, "spline": self.prior.definition}

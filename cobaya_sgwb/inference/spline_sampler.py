@@ -25,11 +25,13 @@ class SplineTarget:
         weighted = jacobian[size:] * posterior.likelihood.information(model)
         self._shear = -np.linalg.solve(fisher[size:, size:], weighted)
         """(nuisance parameter, point): how the best value moves with the signal."""
-        self.peak = peak.copy()
-        self.peak[size:] -= self._shear @ np.exp(self._basis @ peak[:size])
+        self.peak = self.sheared(peak[None])[0]
         tangent = np.eye(len(peak))
         tangent[size:, :size] = self._shear @ jacobian[:size].T
         self.fisher = tangent.T @ fisher @ tangent
+
+    def sheared(self, positions: Array) -> Array:
+        return 2 * positions - self.unsheared(positions)[0]
 
     def unsheared(self, positions: Array) -> tuple[Array, Array]:
         """The posterior's own coordinates, and the signal."""

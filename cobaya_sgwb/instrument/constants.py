@@ -3,15 +3,13 @@
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.constants import HUBBLE_100
 
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
-HUBBLE_100 = 3.24e-18  # H0/h, 1/s
 DAY = 86_400.0  # s
 YEAR = 365.25 * DAY
 
 ARM_LENGTH = 2.5e9  # m
-F_MIN = 3e-5  # Hz
-F_MAX = 0.5  # Hz
 N_SEGMENTS = 95
 SEGMENT_DAYS = 11.5
 OBSERVING_TIME = N_SEGMENTS * SEGMENT_DAYS * DAY

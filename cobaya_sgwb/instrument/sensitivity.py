@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.arrays import Array, OmegaFunction, log_grid
+from cobaya_sgwb.base.constants import F_MAX, F_MIN
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.instrument.constants import F_MAX, F_MIN, OBSERVING_TIME
+from cobaya_sgwb.instrument.constants import OBSERVING_TIME
 from cobaya_sgwb.instrument.lisa import LISA
 
 
@@ -78,3 +80,18 @@ def snr(
     A `foreground` is added to the noise.
     """
     return Sensitivity.of(lisa or LISA(), channels, duration, band, foreground).snr(omega)
+
+
+def power_law_sensitivity(
+    f: ArrayLike,
+    channels: str = "AET",
+    *,
+    snr: float = 10,
+    lisa: LISA | None = None,
+    duration: float = OBSERVING_TIME,
+    foreground: OmegaFunction | None = None,
+) -> Array:
+    """The h²Ω that a power law must touch, somewhere, to reach `snr`."""
+    f = np.asarray(f, dtype=float)
+    sensitivity = Sensitivity.of(lisa or LISA(), channels, duration, foreground=foreground)
+    return sensitivity.power_law_curve(f.ravel(), snr).reshape(f.shape)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cobaya_sgwb.instrument.constants import F_MAX, F_MIN
+from cobaya_sgwb.base.constants import F_MAX, F_MIN
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.plots import style
 

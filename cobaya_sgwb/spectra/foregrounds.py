@@ -3,7 +3,7 @@
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.parameters import Normal, Parameter
+from cobaya_sgwb.base.parameters import Normal, Parameter, Uniform
 from cobaya_sgwb.spectra import shapes
 from cobaya_sgwb.spectra.model import define
 
@@ -37,3 +37,43 @@ def galactic(f: Array, *, log10_galactic: float) -> Array:
 def extragalactic(f: Array, *, log10_extragalactic: float) -> Array:
     """Stellar-origin black hole and neutron star binaries, as in the paper."""
     return shapes.power_law.formula(f, log10_omega=log10_extragalactic, tilt=2 / 3)
+
+
+@define(
+    _amplitude("galactic_2021", -7.84, 0.21, "Gal", "log10 amplitude"),
+    Parameter(
+        "years",
+        4,
+        Uniform(0.25, 10),
+        "T",
+        "time over which binaries are resolved",
+        "years",
+        (0.25, 10),
+        False,
+    ),
+    source="Karnesis et al. 2021, as coded in GWB_templates",
+)
+def galactic_2021(f: Array, *, log10_galactic_2021: float, years: float) -> Array:
+    """Unresolved Galactic binaries: the current fit, for any length of mission."""
+    f1, knee = 10**-2.72 * years**-0.15, 10**-2.49 * years**-0.37
+    cutoff = np.exp(-((f / f1) ** 1.56)) * (1 + np.tanh((knee - f) / 6.7e-4)) / 2
+    return 10**log10_galactic_2021 * f ** (2 / 3) * cutoff
+
+
+@define(
+    _amplitude("compact_binaries", -12.38, 0.17, "CB", "log10 h²Ω at 1 mHz"),
+    source="shape as in GWB_templates; the amplitude is not traced to a paper",
+)
+def compact_binaries(f: Array, *, log10_compact_binaries: float) -> Array:
+    """Stellar-origin black hole and neutron star binaries: the current estimate."""
+    return extragalactic.formula(f, log10_extragalactic=log10_compact_binaries)
+
+
+@define(
+    _amplitude("white_dwarfs", -11.055, 0.17, "WD", "log10 amplitude"),
+    source="the fit in White_Dwarf_AGWB, whose own amplitude is 11% lower",
+)
+def white_dwarfs(f: Array, *, log10_white_dwarfs: float) -> Array:
+    """Extragalactic white-dwarf binaries."""
+    y = f / 7.2e-3
+    return 10**log10_white_dwarfs * y**0.741 * (1 + y**4.15) ** -0.255 * np.exp(-1.54e4 * f**3)

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -27,8 +27,9 @@ class Model:
     source: str = ""
     definition: Any = None
     """Plain data from which `spectrum` makes this model again."""
-    notes: tuple[str, ...] = field(default=())
-    """What the user should know about how it was read."""
+    notes: tuple[str, ...] = ()
+    """How a table was read."""
+    warnings: tuple[str, ...] = ()
 
     def __call__(self, f: ArrayLike, **values: float) -> Array:
         for name, value in values.items():
@@ -36,7 +37,7 @@ class Model:
         return self.formula(np.asarray(f, dtype=float), **(self.values | values))
 
     def __add__(self, other: "Model") -> "Model":
-        return add([self, other])
+        return combine([self, other])
 
     @property
     def values(self) -> dict[str, float]:
@@ -45,6 +46,10 @@ class Model:
     @property
     def free(self) -> tuple[Parameter, ...]:
         return tuple(parameter for parameter in self.parameters if parameter.free)
+
+    @property
+    def held(self) -> dict[str, float]:
+        return {p.name: p.default for p in self.parameters if not p.free}
 
     def parameter(self, name: str) -> Parameter:
         for parameter in self.parameters:
@@ -77,8 +82,11 @@ class Model:
         return replace(self, parameters=new)
 
 
-def add(models: Sequence[Model]) -> Model:
-    """The sum. A parameter name that occurs in several terms gets the term's number: tilt_2."""
+def combine(models: Sequence[Model], sign: str = "+") -> Model:
+    """The sum, or for "*" the product.
+
+    A parameter name that occurs in several terms gets the term's number, as in tilt_2.
+    """
     if len(models) == 1:
         return models[0]
     counts = Counter(name for model in models for name in model.values)
@@ -91,18 +99,25 @@ def add(models: Sequence[Model]) -> Model:
             parameters.append(replace(parameter, name=name, latex=parameter.latex + mark))
 
     def formula(f: Array, **values: float) -> Array:
-        total = np.zeros(f.shape)
-        for model, alias in zip(models, aliases, strict=True):
-            total += model.formula(f, **{name: values[alias[name]] for name in alias})
-        return total
+        terms = (
+            model.formula(f, **{name: values[alias[name]] for name in alias})
+            for model, alias in zip(models, aliases, strict=True)
+        )
+        return (
+            math.prod(terms, start=np.ones(f.shape))
+            if sign == "*"
+            else sum(terms, np.zeros(f.shape))
+        )
 
     definitions = [model.definition for model in models]
+    definition = {"product": definitions} if sign == "*" else definitions
     return Model(
-        "+".join(model.name for model in models) or "none",
+        sign.join(model.name for model in models) or "none",
         formula,
         tuple(parameters),
-        definition=None if None in definitions else definitions,
+        definition=None if None in definitions else definition,
         notes=tuple(note for model in models for note in model.notes),
+        warnings=tuple(warning for model in models for warning in model.warnings),
     )
 
 
@@ -126,6 +141,14 @@ def amplitude(default: float, meaning: str) -> Parameter:
         f"log10 h²Ω {meaning}",
         valid=(-100, 0),
         is_amplitude=True,
+    )
+
+
+def overall_scale(*, free: bool = True) -> Parameter:
+    """The free amplitude of a spectrum that the user brings."""
+    meaning = "log10 of a factor on the whole spectrum"
+    return Parameter(
+        "log10_scale", 0, Uniform(-6, 6), r"\log_{10} s", meaning, "", (-50, 50), free, True
     )
 
 

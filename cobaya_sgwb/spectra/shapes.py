@@ -1,17 +1,21 @@
 """Spectral shapes. To add one, write its formula under `@define`: nothing else needs to change."""
 
 import numpy as np
+from scipy.special import erfc
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.constants import F_MAX, F_MIN
 from cobaya_sgwb.base.parameters import LogUniform, Parameter, Uniform
 from cobaya_sgwb.spectra.model import amplitude, define
 
 PAPER = "Flauger et al., arXiv:2009.11845"
+TRANSITIONS = "Caprini et al., arXiv:2403.03723, as coded in GWB_templates and PTPlot"
+INFLATION = "Braglia et al., arXiv:2407.04356, as coded in GWB_templates"
 PIVOT = 1e-3  # Hz
 
 
 def frequency(name: str, default: float, latex: str, meaning: str) -> Parameter:
-    return Parameter(name, default, LogUniform(3e-5, 0.5), latex, meaning, "Hz", (1e-12, 1e4))
+    return Parameter(name, default, LogUniform(F_MIN, F_MAX), latex, meaning, "Hz", (1e-12, 1e4))
 
 
 def slope(name: str, default: float, latex: str, meaning: str) -> Parameter:
@@ -39,7 +43,7 @@ def power_law(f: Array, *, log10_omega: float, tilt: float) -> Array:
         (1e-3, 100),
         False,
     ),
-    source=f"{PAPER}; smoothness as in Caprini et al., arXiv:2403.03723",
+    source=f"{PAPER}; smoothness from {TRANSITIONS}",
 )
 def broken_power_law(
     f: Array, *, log10_omega: float, f_break: float, n1: float, n2: float, smoothness: float
@@ -62,3 +66,119 @@ def broken_power_law(
 def bump(f: Array, *, log10_omega: float, f_peak: float, width: float) -> Array:
     """A log-normal peak: Ω exp(−log10²(f/f_peak)/Δ²)."""
     return 10**log10_omega * np.exp(-((np.log10(f / f_peak) / width) ** 2))
+
+
+@define(
+    amplitude(-11, "at the peak"),
+    frequency("f_peak", 3e-3, r"f_*", "frequency of the peak"),
+    Parameter(
+        "rho", 0.2, LogUniform(0.015, 1.5), r"\rho", "standard deviation", "decades", (1e-4, 70)
+    ),
+    source=INFLATION,
+)
+def log_normal(f: Array, *, log10_omega: float, f_peak: float, rho: float) -> Array:
+    """The bump, written as Ω exp(−log10²(f/f_peak)/2ρ²)."""
+    return bump.formula(f, log10_omega=log10_omega, f_peak=f_peak, width=np.sqrt(2) * rho)
+
+
+def _sharpness(name: str, default: float, latex: str, meaning: str) -> Parameter:
+    return Parameter(name, default, LogUniform(0.3, 20), latex, meaning, "", (0.01, 1000), False)
+
+
+@define(
+    amplitude(-10, "at the second break"),
+    frequency("f1", 1e-3, "f_1", "first break"),
+    frequency("f2", 6e-3, "f_2", "second break"),
+    slope("n1", 3, "n_1", "slope below f1"),
+    slope("n2", 1, "n_2", "slope between the breaks"),
+    slope("n3", -3, "n_3", "slope above f2"),
+    _sharpness("a1", 2, "a_1", "sharpness of the first break"),
+    _sharpness("a2", 4, "a_2", "sharpness of the second break"),
+    source=TRANSITIONS,
+)
+def double_broken_power_law(
+    f: Array,
+    *,
+    log10_omega: float,
+    f1: float,
+    f2: float,
+    n1: float,
+    n2: float,
+    n3: float,
+    a1: float,
+    a2: float,
+) -> Array:
+    """Three power laws, smoothly joined."""
+
+    def log_shape(log_f: Array) -> Array:
+        first = (n2 - n1) / a1 * np.logaddexp(0, a1 * (log_f - np.log(f1)))
+        return n1 * log_f + first + (n3 - n2) / a2 * np.logaddexp(0, a2 * (log_f - np.log(f2)))
+
+    return 10**log10_omega * np.exp(log_shape(np.log(f)) - log_shape(np.log(f2)))
+
+
+@define(
+    amplitude(-9.5, "that scales both peaks"),
+    frequency("f_peak", 5e-3, r"f_*", "reference frequency"),
+    Parameter(
+        "beta",
+        0.242,
+        LogUniform(0.01, 1),
+        r"\beta",
+        "height of the first peak",
+        "",
+        (0, 100),
+        False,
+    ),
+    Parameter(
+        "kappa1",
+        0.456,
+        Uniform(0.1, 0.8),
+        r"\kappa_1",
+        "first peak over f_peak",
+        "",
+        (0.01, 0.81),
+        False,
+    ),
+    Parameter(
+        "kappa2",
+        1.234,
+        Uniform(0.8, 3),
+        r"\kappa_2",
+        "second peak over f_peak",
+        "",
+        (0.1, 100),
+        False,
+    ),
+    Parameter(
+        "rho",
+        0.08,
+        LogUniform(0.01, 1),
+        r"\rho",
+        "second peak's width",
+        "decades",
+        (1e-3, 10),
+        False,
+    ),
+    Parameter(
+        "gamma", 6.91, Uniform(0, 20), r"\gamma", "second peak's skew", "", (-100, 100), False
+    ),
+    source=INFLATION,
+)
+def double_peak(
+    f: Array,
+    *,
+    log10_omega: float,
+    f_peak: float,
+    beta: float,
+    kappa1: float,
+    kappa2: float,
+    rho: float,
+    gamma: float,
+) -> Array:
+    """The two peaks that a narrow feature in the curvature spectrum induces."""
+    x, end, power = f / f_peak, np.sqrt(2 / 3), 2.5
+    falling = (np.maximum(end - x, 0) / (end - kappa1)) ** (power * (end / kappa1 - 1))
+    first = beta * (x / kappa1) ** power * falling
+    u = np.log10(x / kappa2)
+    return 10**log10_omega * (first + np.exp(-(u**2) / (2 * rho**2)) * erfc(gamma * u))

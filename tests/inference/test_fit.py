@@ -25,6 +25,9 @@ def test_fisher_errors_match_a_separate_calculation():
         {"model": "broken_power_law"},
         {"model": "broken_power_law", "log10_omega": -10.3, "f_break": 8e-4, "n1": 5, "n2": -1.5},
         {"model": "bump"},
+        {"model": "sound_waves", "alpha": 2, "beta_over_h": 700},
+        {"model": "cosmic_strings", "log10_gmu": -15.6},
+        {"model": "power_law*log_oscillation", "rate": 23, "phase": 1, "depth": 0.1},
         {"model": "bump", "log10_omega": -8.5, "f_peak": 0.04, "width": 0.05},
     ],
 )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
+from cobaya_sgwb.base.constants import F_MAX
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.masks import Mask, null_masks, unmasked, usable, user_masks
@@ -15,7 +16,7 @@ from cobaya_sgwb.data.series import segments as cutting
 from cobaya_sgwb.data.series.recording import Recording
 from cobaya_sgwb.data.series.segments import Segment
 from cobaya_sgwb.data.settings import DataSourceSettings
-from cobaya_sgwb.instrument.constants import DAY, F_MAX, SPEED_OF_LIGHT
+from cobaya_sgwb.instrument.constants import DAY, SPEED_OF_LIGHT
 from cobaya_sgwb.instrument.links import Arms
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.unequal_arms import Constellation

@@ -1,0 +1,255 @@
+"""Measure each fast path beside its baseline, in one run:  python benchmarks/speed.py [NAME ...]"""
+
+import os
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import logging
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import baselines
+import h5py
+import numpy as np
+import yaml
+from cobaya import get_model, run
+
+import cobaya_sgwb as sgwb
+from cobaya_sgwb.driver.report import markdown
+from cobaya_sgwb.inference.binning import Binner
+from cobaya_sgwb.inference.noise_prior import noise_prior
+from cobaya_sgwb.inference.nuisance import Nuisance
+from cobaya_sgwb.inference.points import Points
+
+Row = tuple[str, str, str, bool]
+"""Work, measurement, target, and whether it is met."""
+Rows = Iterator[Row]
+COMMAND = (sys.executable, "-m", "cobaya_sgwb")
+
+
+def best_times(*works: Callable[[], object], repeats: int = 5) -> Any:
+    """The quickest of each, taken in turns so that all see the same load."""
+    times = np.empty((repeats, len(works)))
+    for repeat, (i, work) in ((r, item) for r in range(repeats) for item in enumerate(works)):
+        start = time.perf_counter()
+        work()
+        times[repeat, i] = time.perf_counter() - start
+    return times.min(axis=0)
+
+
+def process(*arguments: object) -> tuple[float, float]:
+    """Seconds and peak megabytes of one whole command."""
+    # Through a small parent, since a child starts with the peak memory of the one that forks it.
+    watcher = (
+        "import resource, subprocess, sys, time; start = time.perf_counter();"
+        "subprocess.run(sys.argv[1:], check=True, capture_output=True);"
+        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    printed = subprocess.check_output(
+        [sys.executable, "-c", watcher, *COMMAND, *map(str, arguments)]
+    )
+    seconds, peak = map(float, printed.split())
+    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def eight_bins(scratch: Path) -> dict[str, Any]:
+    """The driver's own mcmc.yaml, for the broken power law in 8 bins."""
+    edges = "[3e-5, 1e-3, 1.7e-3, 2.8e-3, 4.6e-3, 8e-3, 1.4e-2, 2.4e-2, 0.5]"
+    options = ("--set", f"analysis.edges={edges}", "--set", "analysis.merge=false")
+    process(
+        "run", "broken_power_law", "-o", scratch, "--force", "--likelihood", "whittle", *options
+    )
+    info = yaml.safe_load((scratch / "mcmc.yaml").read_text("utf-8"))
+    del info["output"]
+    return info
+
+
+def logposterior(scratch: Path) -> Rows:
+    info = eight_bins(scratch)
+    ours = get_model(info)
+    empty = get_model(baselines.with_empty_components(info))
+    points = [ours.prior.reference() for _ in range(500)]
+    mine, theirs = (
+        1e6
+        / len(points)
+        * best_times(
+            *(
+                lambda model=model: [model.logposterior(x) for x in points]
+                for model in (ours, empty)
+            ),
+            repeats=15,
+        )
+    )
+    measured = f"{mine:.0f} µs, {mine / theirs:.2f}× empty components ({theirs:.0f} µs)"
+    yield "`logposterior`, 8 bins and noise", measured, "at most 2×", mine <= 2 * theirs
+
+
+def simulation(scratch: Path) -> Rows:
+    signal = sgwb.spectrum("power_law")
+    (mine,) = best_times(lambda: sgwb.simulate(signal, 1))
+    (theirs,) = best_times(baselines.segment_by_segment(signal), repeats=1)
+    measured = (
+        f"{1e3 * mine:.0f} ms, {theirs / mine:.0f}× faster than drawing each ({theirs:.1f} s)"
+    )
+    yield "Simulating and compressing 95 segments", measured, "30×", theirs >= 30 * mine
+
+
+def aic_pass(scratch: Path) -> Rows:
+    data, aics = sgwb.simulate("bump", 1), {}
+    prior = noise_prior(data, Nuisance.of(data.noise), "whittle", None).nuisance
+
+    def merge(kind: type[Binner]) -> None:
+        binner = kind(Points.of(data, ["AA", "EE"]), prior, data.band, "whittle")
+        aics[kind] = sum(fit.aic for fit in binner.merged(binner.log_edges(60)))
+
+    mine, theirs = best_times(
+        lambda: merge(Binner), lambda: merge(baselines.ScipyBinner), repeats=3
+    )
+    gap = aics[Binner] - aics[baselines.ScipyBinner]
+    measured = (
+        f"{mine:.2f} s, {theirs / mine:.1f}× faster than SciPy ({theirs:.1f} s); AIC {gap:+.2f}"
+    )
+    yield "AIC pass from 60 bins", measured, "10×, AIC no worse", theirs >= 10 * mine and gap < 0.01
+
+
+def effective_samples(scratch: Path) -> Rows:
+    def rate(seed: int, *, proposal: bool) -> float:
+        info = eight_bins(scratch)
+        mcmc = info["sampler"]["mcmc"]
+        mcmc |= {"Rminus1_stop": 0, "max_samples": 30_000, "seed": seed}
+        if not proposal:
+            del mcmc["covmat"]
+        start = time.perf_counter()
+        samples = run(info)[1].samples(to_getdist=True, skip_samples=0.3)
+        seconds = time.perf_counter() - start
+        return min(samples.getEffectiveSamples(i) for i in range(18)) / seconds
+
+    mine, theirs = (
+        np.mean([rate(seed, proposal=flag) for seed in (1, 2)]) for flag in (True, False)
+    )
+    measured = f"{mine:.0f}, {mine / theirs:.1f}× those with no proposal ({theirs:.1f})"
+    yield "Effective samples a second, binned MCMC", measured, "5×", mine >= 5 * theirs
+
+
+def campaign(scratch: Path) -> Rows:
+    command = (
+        "campaign",
+        "power_law",
+        "--realizations",
+        100,
+        "-o",
+        scratch,
+        "--force",
+        "--workers",
+    )
+    one, two = (process(*command, workers)[0] for workers in (1, 2))
+    measured = f"{two:.0f} s, {one / two:.2f}× faster than on one ({one:.0f} s)"
+    yield "`campaign` of 100 on 2 workers", measured, "1.7×", one >= 1.7 * two
+
+
+def scaling(scratch: Path) -> Rows:
+    def work(segment_days: float = 11.5, n_segments: int = 95, bins: int = 60) -> Any:
+        def once() -> None:
+            # A new length each time, so that nothing is cached but the instrument's tables.
+            days = segment_days * (1 + 1e-9 * np.random.default_rng().random())
+            sgwb.reconstruct(
+                sgwb.simulate("bump", 1, segment_days=days, n_segments=n_segments), bins
+            )
+
+        (seconds,) = best_times(once, repeats=3)
+        tracemalloc.start()
+        once()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return np.array([seconds, peak])
+
+    usual = work()
+    larger = {
+        "frequencies": {"segment_days": 115},
+        "segments": {"n_segments": 950},
+        "initial bins": {"bins": 600},
+    }
+    for name, options in larger.items():
+        seconds, memory = work(**options) / usual
+        measured = f"{seconds:.1f}× the time, {memory:.1f}× the memory"
+        yield (
+            f"Mock and bins with 10× the {name}",
+            measured,
+            "at most 12×",
+            max(seconds, memory) <= 12,
+        )
+
+
+def commands(scratch: Path) -> Rows:
+    scans = ("--scan", "alpha=0.02:2:50", "--scan", "beta_over_h=10:5000:50")
+    forecast = ("forecast", "-o", scratch, "--force", "--signal")
+    cases = {
+        "`--help`": (("--help",), 0.5),
+        "`run power_law`": (("run", "power_law", "-o", scratch, "--force"), 5),
+        "`run broken_power_law`": (("run", "broken_power_law", "-o", scratch, "--force"), 5),
+        "`run bump`": (("run", "bump", "-o", scratch, "--force"), 5),
+        "`forecast`": ((*forecast, "cosmic_strings"), 3),
+        "`forecast` with a 50 × 50 scan": ((*forecast, "sound_waves", *scans), 10),
+    }
+    for name, (arguments, limit) in cases.items():
+        seconds, peak = min(process(*arguments) for _ in range(3))
+        yield (
+            name,
+            f"{seconds:.2g} s, {peak:.0f} MB",
+            f"{limit} s, 500 MB",
+            seconds <= limit and peak < 500,
+        )
+
+
+def smooth_fit(scratch: Path) -> Rows:
+    mocks = [sgwb.simulate(name, 1) for name in ("power_law", "broken_power_law", "bump")]
+    times = best_times(
+        *(lambda d=d: sgwb.reconstruct(d, method="smooth") for d in mocks), repeats=2
+    )
+    measured = ", ".join(f"{seconds:.1f}" for seconds in times) + " s"
+    yield "Smooth fit: power law, broken, bump", measured, "2 s", times.max() <= 2
+
+
+def time_series(scratch: Path) -> Rows:
+    for days in (73, 731):
+        with h5py.File(scratch / "series.h5", "w") as file:
+            baselines.write_mojito_noise(file, days)
+        seconds, peak = process(
+            "compress", scratch / "series.h5", "-o", scratch / "data.h5", "--force"
+        )
+        work = f"`compress` {days} days at 2.5 s, drifting arms"
+        yield work, f"{seconds:.0f} s, {peak:.0f} MB", "30 s, 1 GB", seconds <= 30 and peak < 1000
+
+
+BENCHMARKS = (
+    *(logposterior, simulation, aic_pass, effective_samples, campaign, scaling),
+    *(commands, smooth_fit, time_series),
+)
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", sgwb.DoubtfulResult)
+    logging.disable(logging.WARNING)
+    rows = [("Work", "Measured", "Target", "")]
+    for benchmark in BENCHMARKS:
+        if benchmark.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            print(f"{benchmark.__name__} …", file=sys.stderr)
+            with tempfile.TemporaryDirectory() as scratch:
+                rows += [
+                    (*row[:3], "met" if row[3] else "**missed**")
+                    for row in benchmark(Path(scratch))
+                ]
+    print(*markdown(rows), sep="\n")
+    print(f"\n{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+
+
+if __name__ == "__main__":
+    main()

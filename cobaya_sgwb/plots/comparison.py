@@ -1,0 +1,50 @@
+"""Each model's best fit over the smooth reconstruction, and their evidences."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cobaya_sgwb.plots import style
+from cobaya_sgwb.plots.spectrum import Band, Curves, draw_band, draw_curves, legend_above
+
+
+def plot_comparison(
+    path: Path,
+    curves: Curves,
+    smooth: Band,
+    best_fits: Mapping[str, Any],
+    ranking: Sequence[Mapping[str, Any]],
+) -> None:
+    """`best_fits` maps a model's name to rows f and h²Ω. `ranking` is as in the summary."""
+    colours = dict(zip(best_fits, cycle(style.PALETTE[1:]), strict=False)) | {
+        "smooth": smooth.colour
+    }
+    bars_height = 0.28 * len(ranking) + 0.2
+    height = 6.9 + bars_height
+    with style.figure(path, 7.5, height) as figure:
+        top = figure.add_axes((0.115, (bars_height + 1.35) / height, 0.86, 4.3 / height))
+        entries = draw_band(top, smooth)
+        for name, (f, omega) in best_fits.items():
+            (line,) = top.plot(
+                f, np.where(np.array(omega) > 0, omega, np.nan), color=colours[name], lw=1
+            )
+            entries.append((line, name.replace("_", " ")))
+        legend_above(top, entries + draw_curves(top, curves, [smooth.table[1]]))
+        top.set_xlabel(style.FREQUENCY_LABEL)
+
+        bottom = figure.add_axes((0.27, 0.6 / height, 0.705, bars_height / height))
+        log_z = np.array([entry["log_evidence"]["value"] for entry in ranking])
+        behind = log_z.max() - log_z
+        bars = bottom.barh(
+            [entry["name"].replace("_", " ") for entry in ranking],
+            behind,
+            color=[colours.get(entry["name"], style.GREY) for entry in ranking],
+        )
+        bottom.bar_label(bars, [f"{gap:,.{0 if gap > 100 else 1}f}" for gap in behind], padding=3)
+        bottom.set_xscale("symlog", linthresh=1, linscale=0.5)
+        bottom.set(xlim=(0, 10 * max(behind.max(), 1)), xlabel=r"$\ln Z_\mathrm{best} - \ln Z$")
+        bottom.invert_yaxis()
+        bottom.tick_params(axis="y", length=0)

@@ -1,0 +1,115 @@
+"""Nambu-Goto string loops in the velocity-dependent one-scale (VOS) model.
+
+The network is evolved through the full expansion history. Loops are born at a fixed fraction of
+its correlation length, shrink at the rate ΓGμ, and radiate in harmonics k with power ∝ k^(−4/3).
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.integrate import solve_ivp
+from scipy.interpolate import CubicSpline
+from scipy.special import zeta
+
+from cobaya_sgwb.base.arrays import Array, log_grid
+from cobaya_sgwb.base.constants import HUBBLE_100
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.parameters import Parameter, Uniform
+from cobaya_sgwb.spectra.cosmology import History, expansion_history
+from cobaya_sgwb.spectra.model import define
+
+POWER = 50.0  # Γ
+LARGE_LOOP_SHARE = 0.1  # 𝓕
+LOOP_SIZE = 0.1  # α: length at birth over time, in the radiation era
+CHOPPING = 0.23  # c̃
+CUSP_INDEX = 4 / 3
+RADIATION_ERA = (0.271, 0.662)  # ξ = L/t and v
+
+_STEP = 0.25  # between the tabulated values of log10 Gμ
+_VALID_HZ = (1e-9, 1e3)
+_F = log_grid(1e-16, _VALID_HZ[1], per_decade=10)
+_LOG_F = np.log(log_grid(*_VALID_HZ, per_decade=100))
+
+
+class Network(NamedTuple):
+    history: History
+    length: Array
+    """The correlation length, in seconds."""
+    velocity: Array
+
+
+def network_rates(size: float, v: float, deceleration: float) -> tuple[float, float]:
+    """d/d ln a of the correlation length in Hubble lengths, and of the velocity.
+
+    `deceleration` is d ln H/d ln a.
+    """
+    curvature = 2 * np.sqrt(2) / np.pi * (1 - 8 * v**6) / (1 + 8 * v**6)
+    growth = size * (1 + v**2 + deceleration) + CHOPPING * v / 2
+    return growth, (1 - v**2) * (curvature / size - 2 * v)
+
+
+@cache
+def network(*, constant_degrees_of_freedom: bool = False) -> Network:
+    history = expansion_history(constant_degrees_of_freedom=constant_degrees_of_freedom)
+    log_a = history.log_a
+    deceleration = np.gradient(np.log(history.hubble), log_a)
+
+    def rates(n: float, state: Array) -> tuple[float, float]:
+        return network_rates(state[0], state[1], float(np.interp(n, log_a, deceleration)))
+
+    start = [RADIATION_ERA[0] / 2, RADIATION_ERA[1]]
+    size, velocity = solve_ivp(rates, log_a[[0, -1]], start, t_eval=log_a, max_step=0.4).y
+    return Network(history, size / history.hubble, velocity)
+
+
+def first_harmonic(f: Array, tension: float, strings: Network) -> Array:
+    """h²Ω if loops radiated all their power at k = 1."""
+    (log_a, hubble, time), shrinking = strings.history, POWER * tension
+    a, at_birth = np.exp(log_a), LOOP_SIZE / RADIATION_ERA[0] * strings.length
+    # A loop keeps l + ΓGμt for life, so that labels its time of birth.
+    log_label = np.log(at_birth + shrinking * time)
+    label_rate = np.gradient(log_label, log_a) * hubble * np.exp(log_label)
+    births = (
+        LARGE_LOOP_SHARE * CHOPPING * strings.velocity / (np.sqrt(2) * strings.length**3 * at_birth)
+    )
+    emitting = np.log(2 * a / f[:, None] + shrinking * time)
+    comoving = np.exp(
+        np.interp(emitting, log_label, np.log(births * a**3 / label_rate), left=-np.inf)
+    )
+    step = log_a[1] - log_a[0]
+    born = np.clip(0.5 + (log_label - emitting) / step, 0, 1)
+    duration = np.where(log_a < 0, step, step / 2) / hubble
+    emitted = (comoving * born) @ (a**2 * duration)
+    return 16 * np.pi * POWER * tension**2 / (3 * HUBBLE_100**2 * f) * emitted
+
+
+@cache
+def _log_spectrum(node: int) -> Array:
+    """ln h²Ω at `_LOG_F`, for log10 Gμ = node × `_STEP`. Harmonic k is the first, moved up by k."""
+    log_first = np.log(first_harmonic(_F, 10 ** (node * _STEP), network()) + 1e-100)
+    # The low harmonics one by one, and the rest in logarithmic groups.
+    edges = np.concatenate([np.arange(0.5, 20), log_grid(20.5, 1e18, per_decade=10)])
+    k = np.concatenate([np.arange(1, 21), np.sqrt(edges[20:-1] * edges[21:])])
+    shares = k**-CUSP_INDEX * np.diff(edges) / zeta(CUSP_INDEX)
+    log_f = np.log(_F)
+    fundamental = log_f[:, None] - np.log(k)
+    total = np.exp(np.interp(fundamental, log_f, log_first, left=-np.inf)) @ shares
+    return CubicSpline(log_f, np.log(total + 1e-100))(_LOG_F)
+
+
+@define(
+    Parameter(
+        "log10_gmu", -13, Uniform(-19, -8), r"\log_{10} G\mu", "log10 of the tension", "", (-20, -7)
+    ),
+    source="Blanco-Pillado et al., arXiv:2405.03740, model I; constants as in GWB_templates",
+)
+def cosmic_strings(f: Array, *, log10_gmu: float) -> Array:
+    """Nambu-Goto loops with cusps, in the velocity-dependent one-scale model."""
+    if f.size and not _VALID_HZ[0] <= f.min() <= f.max() <= _VALID_HZ[1]:
+        raise InputError("cosmic_strings is tabulated from 1e-9 to 1000 Hz. Stay within that.")
+    node, t = divmod(log10_gmu / _STEP, 1)
+    # Catmull-Rom weights: the slope is continuous, which fits and Fisher matrices need.
+    weights = [-t * (1 - t) ** 2, 2 - 5 * t**2 + 3 * t**3, t + 4 * t**2 - 3 * t**3, t**2 * (t - 1)]
+    log_omega = np.dot(weights, [_log_spectrum(int(node) + i) for i in (-1, 0, 1, 2)]) / 2
+    return np.exp(np.interp(np.log(f), _LOG_F, log_omega))
