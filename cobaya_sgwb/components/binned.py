@@ -38,6 +38,9 @@ class BinnedPowerLaw(SpectrumTheory):
         }
         return defaults
 
+    def breaks(self) -> list[float]:
+        return self.edges
+
     def evaluator(self, points: Points) -> Evaluator:
         spectrum = BinnedSpectrum(checked_edges(self.edges), points.f)
         with one_line_errors(self.log):
@@ -49,7 +52,7 @@ class BinnedPowerLaw(SpectrumTheory):
                 )
         numbers = range(1, len(self.edges))
         values = itemgetter(*(p.name for n in numbers for p in bin_parameters(n, self.prefix)))
-        return lambda params: spectrum(np.array(values(params), dtype=float))
+        return lambda params: spectrum(np.array(values(params)))
 
 
 def _box(name: str, ends: Any) -> Uniform:

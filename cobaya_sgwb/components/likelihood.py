@@ -23,6 +23,7 @@ from cobaya_sgwb.data.dataset import Dataset, load
 from cobaya_sgwb.data.settings import DataSourceSettings
 from cobaya_sgwb.inference.likelihood import Likelihood
 from cobaya_sgwb.inference.points import Points
+from cobaya_sgwb.inference.thinning import thinned
 
 
 class AETLikelihood(Credited, CobayaLikelihood):
@@ -34,16 +35,19 @@ class AETLikelihood(Credited, CobayaLikelihood):
     fmin: float | None
     fmax: float | None
     form: str
+    thin: bool
 
     def initialize(self) -> None:
         with one_line_errors(self.log):
             data = self._data().select(self.channels, self.fmin, self.fmax)
-            self.points = points = Points.of(data)
-            self._likelihood = Likelihood(points, self.form)
+            self._use(Points.of(data))
         for warning in filter(None, [*data.warnings, launcher.mismatch(mpi.size())]):
             self.mpi_warning("%s", warning)
-        self._snr_weight = points.modes / points.nominal**2
         self.spectra: list[SpectrumTheory] = []
+
+    def _use(self, points: Points) -> None:
+        self.points, self._likelihood = points, Likelihood(points, self.form)
+        self._snr_weight = points.modes / points.nominal**2
 
     def _data(self) -> Dataset:
         if (self.data_file is None) == (self.mock is None):
@@ -65,8 +69,12 @@ class AETLikelihood(Credited, CobayaLikelihood):
             return
         # Only now can the other components be seen. Have Cobaya ask for the requirements again.
         self.spectra = [t for t in provider.model.theory.values() if isinstance(t, SpectrumTheory)]
+        breaks = [spectrum.breaks() for spectrum in self.spectra]
+        if self.thin and None not in breaks:
+            self._use(thinned(self.points, np.array([f for own in breaks for f in own or ()])))
         provider.model.add_requirements({})
-        self.mpi_info("Model: %s", " + ".join(s.get_name() for s in self.spectra))
+        names = " + ".join(spectrum.get_name() for spectrum in self.spectra)
+        self.mpi_info("Model: %s, at %d points", names, len(self.points))
         counts = Counter(name for spectrum in self.spectra for name in spectrum.input_params)
         if shared := [name for name, count in counts.items() if count > 1]:
             self.mpi_warning(
@@ -85,5 +93,7 @@ class AETLikelihood(Credited, CobayaLikelihood):
             else:
                 rest = omega if rest is None else rest + omega
         if _derived is not None and "snr" in self.output_params:
-            _derived["snr"] = 0.0 if signal is None else np.sqrt(signal**2 @ self._snr_weight)
+            _derived["snr"] = (
+                0.0 if signal is None else (signal * signal).dot(self._snr_weight) ** 0.5
+            )
         return float(self._likelihood(rest if signal is None else signal + rest))

@@ -1,13 +1,14 @@
 """Any model in the catalogue as a Cobaya Theory."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.components.common import one_line_errors
 from cobaya_sgwb.components.spectrum import Evaluator, SpectrumTheory
 from cobaya_sgwb.inference.points import Points
-from cobaya_sgwb.spectra.catalogue import spectrum
+from cobaya_sgwb.spectra.catalogue import FOREGROUNDS, MODELS, spectrum
 
 
 class SignalModel(SpectrumTheory):
@@ -36,13 +37,26 @@ class SignalModel(SpectrumTheory):
         for warning in self._model.warnings:
             self.mpi_warning("%s", warning)
 
+    def breaks(self) -> list[float] | None:
+        # By formula, since a user's table may have the name of a model.
+        gentle = [MODELS[name].formula for name in (*FOREGROUNDS, "power_law", "cosmic_strings")]
+        return [] if self._model.formula in gentle else None
+
     def evaluator(self, points: Points) -> Evaluator:
         general = super().evaluator(points)
-        if [parameter.is_amplitude for parameter in self._model.parameters] != [True]:
+        amplitudes = [self.prefix + p.name for p in self._model.parameters if p.is_amplitude]
+        if len(amplitudes) != 1 or len(self._model.free) != 1:
             return general
-        name = self.prefix + self._names[0]
-        template = general({name: 0.0})
-        return lambda params: 10 ** params[name] * template
+        (name,) = amplitudes
+
+        # A foreground's shape stays the same from one step to the next.
+        @lru_cache(maxsize=1)
+        def template(*shape: tuple[str, float]) -> Array:
+            return general({**dict(shape), name: 0.0})
+
+        return lambda params: (
+            10 ** params[name] * template(*(p for p in params.items() if p[0] != name))
+        )
 
     def omega(self, f: Array, **params: float) -> Array:
         values = {name: self._model.check(name, params[self.prefix + name]) for name in self._names}

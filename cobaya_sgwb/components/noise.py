@@ -33,7 +33,13 @@ class InstrumentNoise(SpectrumTheory):
     def product(self) -> str:
         return NOISE_PRODUCT
 
+    def breaks(self) -> list[float]:
+        return []
+
     def evaluator(self, points: Points) -> Evaluator:
+        if not self.flexible_noise:
+            templates = np.array([points.acceleration, points.metrology])
+            return lambda params: np.array((params["A"] ** 2, params["P"] ** 2)).dot(templates)
         # Only the templates are used: the priors are Cobaya's business.
         nuisance = Nuisance.of(NoiseModel(), flexibility=self.flexible_noise)
         spectrum, values = nuisance.on(points), itemgetter(*nuisance.names)

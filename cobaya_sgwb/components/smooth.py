@@ -32,6 +32,9 @@ class SmoothSpectrum(SpectrumTheory):
         defaults["params"] = {parameter.name: parameter.as_cobaya() for parameter in parameters}
         return defaults
 
+    def breaks(self) -> list[float]:
+        return self.knots
+
     def evaluator(self, points: Points) -> Evaluator:
         with one_line_errors(self.log):
             prior = SplinePrior.from_definition(self.knots, self.anchor, self.roughness)

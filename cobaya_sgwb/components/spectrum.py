@@ -12,7 +12,7 @@
 """
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from cobaya.log import LoggedError
@@ -39,6 +39,13 @@ class SpectrumTheory(Credited, Theory):
     def omega(self, f: Array, **params: float) -> Array:
         """h²Ω at the frequencies `f` [Hz]."""
         raise InputError("a SpectrumTheory must define omega(self, f, **params).")
+
+    def breaks(self) -> Sequence[float] | None:
+        """Frequencies between which the spectrum is close to a power law, or None if unknown.
+
+        If every spectrum knows them, the likelihood can use far fewer points.
+        """
+        return None
 
     def evaluator(self, points: Points) -> Evaluator:
         """Override this in place of `omega` to do work once for a likelihood's frequencies."""

@@ -23,8 +23,6 @@ from cobaya_sgwb.driver import (
 )
 from cobaya_sgwb.driver.campaign import run_campaign
 from cobaya_sgwb.driver.settings import Settings, read_settings
-from cobaya_sgwb.instrument.lisa import LISA
-from cobaya_sgwb.plots.instrument import plot_instrument
 from cobaya_sgwb.spectra.catalogue import spectrum
 
 
@@ -89,7 +87,7 @@ def remake_paper(output: Path, *, sampler: str | None, force: bool) -> None:
         # The paper samples these three.
         sampled = sampler if name in ("broken_power_law", "extragalactic", "galactic") else None
         run(read_settings(name), output / name, sampler=sampled, resume=False, force=force)
-    plot_instrument(output / "instrument.png", LISA())
+    paper.draw_instrument(output / "instrument.png")
     summaries = {name: folder.read_json(output / name / folder.SUMMARY) for name in paper.PRINTED}
     lines = list(paper.comparison(summaries))
     write_text(output / "comparison.md", "\n".join(lines) + "\n")

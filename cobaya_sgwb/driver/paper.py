@@ -1,9 +1,14 @@
 """Remake the paper's results, and set them beside the printed ones."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
+from cobaya_sgwb.base.arrays import Array, log_grid
+from cobaya_sgwb.base.constants import F_MAX, F_MIN
 from cobaya_sgwb.driver.report import estimate, markdown
+from cobaya_sgwb.instrument.lisa import LISA
+from cobaya_sgwb.plots.instrument import plot_instrument
 
 # Final bins and single-channel SNR, where the paper gives them.
 PRINTED = {
@@ -15,6 +20,25 @@ PRINTED = {
     "extragalactic": ("5", "from 23", ""),
     "galactic": ("5", "from 23", ""),
 }
+
+
+def draw_instrument(path: Path) -> None:
+    lisa, f = LISA(), log_grid(F_MIN, F_MAX, per_decade=1000)
+
+    def channels(quantity: Callable[[Array, str], Array]) -> dict[str, Array]:
+        return {name: quantity(f, name) for name in ("XX", "AA", "TT")}
+
+    single_link = {
+        r"$P_\mathrm{acc}$": lisa.noise.A**2 * lisa.noise.acceleration(f),
+        r"$P_\mathrm{IMS}$": lisa.noise.P**2 * lisa.noise.metrology(f),
+    }
+    curves = {
+        "noise": channels(lisa.noise_psd) | single_link,
+        "response": channels(lisa.response),
+        "strain": channels(lambda f, name: lisa.noise_strain(f, name) ** 0.5),
+        "omega": channels(lisa.noise_omega) | {"A, E and T combined": lisa.combined_noise_omega(f)},
+    }
+    plot_instrument(path, f, curves)
 
 
 def comparison(summaries: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:

@@ -7,7 +7,6 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.amplitudes import fit_amplitudes
 from cobaya_sgwb.inference.fit import FitResult
 from cobaya_sgwb.inference.optimize import invert
-from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.posterior import Posterior
 from cobaya_sgwb.inference.results import Estimate
 from cobaya_sgwb.inference.smooth import SmoothResult
@@ -132,13 +131,6 @@ def smooth_evidence(result: SmoothResult) -> tuple[Estimate, str]:
         log_z += float(np.log((above.mean() + 1e-300) / below.mean()))
     # The draws are correlated: about one in three counts.
     variance = (above.var() / above.mean() ** 2 + 3 * below.var() / below.mean() ** 2) / len(draws)
-    # The sampler's coarse data give ln L up to a near constant. Reweighting some draws finds it.
-    some, full = (
-        result.samples[:: len(result.samples) // 60],
-        result.posterior_on(Points.of(result.data)),
-    )
-    gaps = [full.log_likelihood(draw) - coarse.log_likelihood(draw) for draw in some]
-    log_z += float(logsumexp(gaps) - np.log(len(gaps)))
     log_z += _log_det(coarse.prior_precision) / 2 - result.fit.roughness_cost
     method = "bridge sampling, at the best roughness, times its prior; so only a guide"
     return Estimate(float(log_z), float(np.sqrt(variance))), method

@@ -56,9 +56,11 @@ class Likelihood:
         return self._value(ratio, log_ratio), np.negative(slope, out=slope)
 
     def _value(self, ratio: Array, log_ratio: Array) -> Array:
-        value = ratio @ self._linear + log_ratio @ self._log + self._constant
+        value = ratio.dot(self._linear) + log_ratio.dot(self._log) + self._constant
         if self.form != "whittle":
-            value += ratio**2 @ self._square + log_ratio**2 @ self._log_square
+            value += (ratio * ratio).dot(self._square) + (log_ratio * log_ratio).dot(
+                self._log_square
+            )
         return value
 
     def information(self, model: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -72,10 +72,16 @@ class Nuisance:
     def names(self) -> list[str]:
         return [parameter.name for parameter in self.parameters]
 
-    @property
+    @cached_property
     def amplitudes(self) -> list[str]:
         """The names worth reporting: all but the shape deviations."""
         return self.names[: 2 + len(self.foregrounds)]
+
+    @cached_property
+    def box(self) -> Array:
+        """Rows of lower bounds, upper bounds, and prior widths."""
+        bounds = np.transpose([parameter.valid for parameter in self.parameters])
+        return np.vstack([bounds, self.precision.diagonal() ** -0.5])
 
     @property
     def covariance(self) -> Array:
@@ -107,7 +113,7 @@ class NuisanceSpectrum:
     def with_derivatives(self, values: Array) -> tuple[Array, Array]:
         factors, slopes = _factors(values[: self._size])
         if self._basis is None:
-            return factors @ self._templates, slopes[:, None] * self._templates
+            return factors.dot(self._templates), slopes[:, None] * self._templates
         templates = self._templates.copy()
         templates[:2] *= shape_factors(values[self._size :], self._basis)
         deviations = self._basis * (factors[:2, None] * self._templates[:2])[:, None]
@@ -135,5 +141,8 @@ class NuisanceSpectrum:
 
 def _factors(values: Array) -> tuple[Array, Array]:
     """What multiplies each template, and its derivative."""
-    noise, powers = values[..., :2], 10 ** values[..., 2:]
-    return np.concatenate([noise**2, powers], -1), np.concatenate([2 * noise, LN10 * powers], -1)
+    factors, slopes = values * values, 2 * values
+    if values.shape[-1] > 2:
+        factors[..., 2:] = 10 ** values[..., 2:]
+        slopes[..., 2:] = LN10 * factors[..., 2:]
+    return factors, slopes

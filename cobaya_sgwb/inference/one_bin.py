@@ -1,5 +1,6 @@
 """A power law in one frequency bin: its maximum, and its full posterior."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -106,14 +107,16 @@ class BinFit:
         return self.posterior.maximum(self._start())
 
     def _start(self) -> Array:
-        tilts = np.linspace(TILT_PRIOR.low, TILT_PRIOR.high, 31)
+        # A step changes the spectrum across the bin by about a factor e, or the tilt by 1.
+        count = min(31, 5 + 2 * int(15 * math.log(self.high / self.low)))
+        tilts = TILT_PRIOR.low + (TILT_PRIOR.high - TILT_PRIOR.low) / (count - 1) * np.arange(count)
         fits = self._amplitudes(tilts, None)
-        index = int(np.argmax(fits.best / fits.sigma))
+        index = int((fits.best / fits.sigma).argmax())
         amplitude = max(fits.best[index], 1e-3 * fits.sigma[index])
         nuisance = self.posterior.nuisance
         # The linear solution for the nuisance parameters means nothing far from their prior.
         reach = 3 * self.posterior.scale[2:]
-        shift = np.clip(fits.nuisance(index, amplitude) - nuisance.mean, -reach, reach)
+        shift = (fits.nuisance(index, amplitude) - nuisance.mean).clip(-reach, reach)
         return np.array([np.log10(amplitude), tilts[index], *(nuisance.mean + shift)])
 
     @cached_property

@@ -4,10 +4,12 @@ These posteriors come with their Fisher matrix at almost no cost, and SciPy has 
 that takes one. Using it finds a maximum in about five steps.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from cobaya_sgwb.base.arrays import Array
 
@@ -23,6 +25,7 @@ class Maximum:
     converged: bool
 
 
+@np.errstate(all="ignore")  # a trial step may overflow, and is then refused
 def maximize(
     objective: Objective,
     start: Array,
@@ -34,28 +37,27 @@ def maximize(
     max_steps: int = 300,
 ) -> Maximum:
     """Levenberg-Marquardt within bounds. `scale` is a large step in each coordinate."""
-    position = np.clip(start, lower, upper)
+    position = np.minimum(np.maximum(start, lower), upper)
     value, gradient, fisher = objective(position)
-    damping, small_gains = 1.0, 0
+    damping, small_gains, identity = 1.0, 0, np.eye(len(position))
     for _ in range(max_steps):
-        pinned = ((position <= lower) & (gradient < 0)) | ((position >= upper) & (gradient > 0))
-        unit = np.where(pinned, 0, scale)
+        # A coordinate that is pushed against its bound sits this step out.
+        unit = scale * np.where(gradient > 0, position < upper, position > lower)
         curvature = fisher * unit * unit[:, None]
-        curvature.flat[:: len(unit) + 1] += damping + 1e-13 * curvature.diagonal()
-        step = unit * np.linalg.solve(curvature, unit * gradient)
-        promised = float(step @ gradient)
+        curvature += identity * (damping + 1e-13 * curvature)
+        step = unit * _solve(curvature, unit * gradient)
+        promised = step.dot(gradient)
         if promised < (tolerance if damping <= 1 else 1e-4 * tolerance):
             return Maximum(position, value, fisher, True)
-        trial = np.clip(position + step, lower, upper)
-        with np.errstate(all="ignore"):
-            outcome = objective(trial)
-        if outcome[0] > value and np.isfinite(outcome[2]).all():
+        trial = np.minimum(np.maximum(position + step, lower), upper)
+        outcome = objective(trial)
+        if outcome[0] > value and math.isfinite(outcome[2].sum()):
             small_gains = small_gains + 1 if outcome[0] - value < tolerance else 0
             position, (value, gradient, fisher) = trial, outcome
             damping = max(damping / 10, 1e-3)
         else:
             # Tied to the curvature along the step, so that the next one is a few times shorter.
-            damping = max(4 * damping, promised / float(np.sum((step / scale) ** 2)))
+            damping = max(4 * damping, promised / np.sum((step / scale) ** 2))
         if small_gains == 3:
             return Maximum(position, value, fisher, True)
     return Maximum(position, value, fisher, False)
@@ -63,7 +65,12 @@ def maximize(
 
 def invert(matrix: Array) -> Array:
     """The inverse of a positive matrix whose rows differ widely in scale."""
-    scale = np.sqrt(matrix.diagonal())
-    unit_diagonal = matrix / scale / scale[:, None] + 1e-14 * np.eye(len(matrix))
-    inverse = np.linalg.inv(unit_diagonal) / scale / scale[:, None]
+    scale, identity = np.sqrt(matrix.diagonal()), np.eye(len(matrix))
+    scales = scale * scale[:, None]
+    inverse = _solve(matrix / scales + 1e-14 * identity, identity) / scales
     return (inverse + inverse.T) / 2
+
+
+def _solve(matrix: Array, right: Array) -> Array:
+    # For a 4 × 4 matrix, the checks in np.linalg.solve take five times as long as LAPACK does.
+    return dgesv(matrix, right)[2]

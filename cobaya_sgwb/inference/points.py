@@ -1,7 +1,7 @@
 """The data as the likelihood takes them: all channels in one list, ascending in frequency."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -22,8 +22,8 @@ class Points:
     """The noise at the nominal A and P."""
     level: Array
     """The data smoothed over neighbours: a stand-in for the model before there is a fit."""
-    is_t: Array
-    """Whether the point is from the T channel."""
+    source: Array
+    """A number for the channel, or pool of channels, that the point is from. T's is negative."""
     # A and E have one model when the arms are equal, so they are stored as their mean. With
     # u = (single channel)/(that mean), these averages keep every likelihood form exact.
     mean_square: Array
@@ -39,9 +39,13 @@ class Points:
             else:
                 pools.append([name])
         parts = [
-            _pooled([data.channels[name] for name in pool], data.noise, is_t=pool == ["TT"])
-            for pool in pools
+            _pooled([data.channels[name] for name in pool], data.noise, -1 if pool == ["TT"] else i)
+            for i, pool in enumerate(pools)
         ]
+        return cls.joined(parts)
+
+    @classmethod
+    def joined(cls, parts: Iterable["Points"]) -> Self:
         columns = [np.concatenate(c) for c in zip(*(vars(p).values() for p in parts), strict=True)]
         order = np.argsort(columns[0], kind="stable")
         return cls(*(column[order] for column in columns))
@@ -50,7 +54,7 @@ class Points:
         return len(self.f)
 
     def __getitem__(self, rows: Any) -> Self:
-        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
+        return type(self)(*(column[rows] for column in vars(self).values()))
 
     def template(self, omega: OmegaFunction) -> Array:
         """A spectrum of fixed shape at these points, averaged as the data were."""
@@ -65,7 +69,7 @@ class Points:
         if np.ndim(edges) == 0:
             edges = log_grid(self.f[0], self.f[-1], float(edges))
         cell = np.searchsorted(np.asarray(edges)[1:-1], self.f, side="right")
-        _, group = np.unique(2 * cell + self.is_t, return_inverse=True)
+        _, group = np.unique(2 * cell + (self.source < 0), return_inverse=True)
         # Weights that followed the data would bias the means of points with few modes.
         weight = self.modes / (self.nominal + (0 if shape is None else shape)) ** 2
         total = np.bincount(group, weight)
@@ -90,7 +94,7 @@ class Points:
             average(self.metrology),
             average(self.nominal),
             average(self.level),
-            average(self.is_t) > 0,
+            -1 * (average(self.source < 0) > 0),
             np.ones_like(f),
             np.zeros_like(f),
             np.zeros_like(f),
@@ -114,7 +118,7 @@ def _same_model(first: Channel, second: Channel) -> bool:
     )
 
 
-def _pooled(channels: list[Channel], noise: NoiseModel, *, is_t: bool) -> Points:
+def _pooled(channels: list[Channel], noise: NoiseModel, source: int) -> Points:
     first = channels[0]
     omega = np.mean([channel.omega for channel in channels], axis=0)
     ratios = np.array([channel.omega for channel in channels]) / omega
@@ -127,7 +131,7 @@ def _pooled(channels: list[Channel], noise: NoiseModel, *, is_t: bool) -> Points
         first.metrology,
         nominal,
         _smoothed(omega, modes, nominal),
-        np.full(len(omega), is_t),
+        np.full(len(omega), source),
         np.mean(ratios**2, axis=0),
         np.mean(np.log(ratios), axis=0),
         np.mean(np.log(ratios) ** 2, axis=0),

@@ -14,6 +14,10 @@ from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.spectra.binned import AMPLITUDE_PRIOR, TILT_PRIOR, BinnedSpectrum
 from cobaya_sgwb.spectra.spline import SplinePrior
 
+_BIN_BOX = np.transpose(
+    [(p.low, p.high, (p.high - p.low) / np.sqrt(12)) for p in (AMPLITUDE_PRIOR, TILT_PRIOR)]
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Signal:
@@ -35,10 +39,8 @@ class Signal:
 
     @classmethod
     def binned(cls, points: Points, edges: Array) -> Self:
-        lower = np.tile([AMPLITUDE_PRIOR.low, TILT_PRIOR.low], len(edges) - 1)
-        upper = np.tile([AMPLITUDE_PRIOR.high, TILT_PRIOR.high], len(edges) - 1)
-        spectrum = BinnedSpectrum(edges, points.f)
-        return cls(spectrum.with_derivatives, lower, upper, (upper - lower) / np.sqrt(12))
+        lower, upper, scale = np.concatenate([_BIN_BOX] * (len(edges) - 1), axis=1)
+        return cls(BinnedSpectrum(edges, points.f).with_derivatives, lower, upper, scale)
 
     @classmethod
     def spline(cls, points: Points, prior: SplinePrior) -> Self:
@@ -73,9 +75,8 @@ class Posterior:
         self.prior_precision = np.zeros((len(self.prior_mean),) * 2)
         self.prior_precision[:size, :size] = precision
         self.prior_precision[size:, size:] = nuisance.precision
-        self.lower = np.concatenate([signal.lower, [p.valid[0] for p in nuisance.parameters]])
-        self.upper = np.concatenate([signal.upper, [p.valid[1] for p in nuisance.parameters]])
-        self.scale = np.concatenate([signal.scale, nuisance.precision.diagonal() ** -0.5])
+        box = np.concatenate([(signal.lower, signal.upper, signal.scale), nuisance.box], axis=1)
+        self.lower, self.upper, self.scale = box
 
     def model(self, position: Array) -> tuple[Array, Array]:
         """Total h²Ω at the points, and its derivatives."""
@@ -89,11 +90,11 @@ class Posterior:
     def __call__(self, position: Array) -> tuple[float, Array, Array]:
         model, jacobian = self.model(position)
         offset = position - self.prior_mean
-        pull = self.prior_precision @ offset
+        pull = self.prior_precision.dot(offset)
         log_l, score = self.likelihood.with_score(model)
-        value, gradient = float(log_l - offset @ pull / 2), jacobian @ score - pull
-        jacobian *= np.sqrt(self.likelihood.information(model))
-        return value, gradient, jacobian @ jacobian.T + self.prior_precision
+        value, gradient = float(log_l - offset.dot(pull) / 2), jacobian.dot(score) - pull
+        fisher = (jacobian * self.likelihood.information(model)).dot(jacobian.T)
+        return value, gradient, fisher + self.prior_precision
 
     def maximum(self, start: Array | None = None, **options: Any) -> Maximum:
         start = self.prior_mean if start is None else start

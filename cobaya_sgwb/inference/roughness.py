@@ -14,6 +14,7 @@ from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.optimize import Maximum
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.posterior import Posterior, Signal
+from cobaya_sgwb.inference.thinning import thinned
 from cobaya_sgwb.spectra.spline import Spline, SplinePrior
 
 # ln roughness is an Ornstein-Uhlenbeck process in ln f. Where the data say nothing it returns to
@@ -33,7 +34,7 @@ _GRID_STEP = 0.05
 
 @dataclass(frozen=True, eq=False)
 class SplineFit:
-    """A spline's posterior on coarsened data, and its maximum."""
+    """A spline's posterior on fewer points, and its maximum."""
 
     prior: SplinePrior
     posterior: Posterior
@@ -62,13 +63,12 @@ def learn_smoothness(
     fit = grid.fit(knots, roughness, lambda f: np.interp(np.log(f), grid.u, log_omega), noise)
     for last in (False, False, False, True):
         white = _best_white(fit, grid, white)
-        log_omega = fit.log_omega(grid.f)
+        log_omega, noise = fit.log_omega(grid.f), fit.maximum.position[fit.posterior.n_signal :]
         roughness = grid.roughness(white) + (grid.unseen(log_omega) if last else 0)
-        noise = fit.maximum.position[fit.posterior.n_signal :]
         # While searching, spare knots let the evidence see structure that is finer than the fit.
         options = (0.8, _COARSEST) if last else (1.3, 0.08)
         knots = grid.knots(roughness, grid.information(log_omega, noise), *options)
-        fit = grid.fit(knots, roughness, fit.log_omega, noise)
+        fit = grid.fit(knots, roughness, fit.log_omega, noise, exact=last)
     return replace(fit, roughness_cost=float(white @ white / 2))
 
 
@@ -131,20 +131,34 @@ class _Grid:
         return np.array([self.band[0], *_rounded(inner, 5), self.band[1]])
 
     def fit(
-        self, knots: Array, roughness: Array, guess: Callable[[Array], Array], noise: Array
+        self,
+        knots: Array,
+        roughness: Array,
+        guess: Callable[[Array], Array],
+        noise: Array,
+        *,
+        exact: bool = False,
     ) -> SplineFit:
         u = np.log(knots)
         anchor = np.exp(np.interp(u, self.u, self.log_sensitivity) - ANCHOR_DEPTH)
         spline = Spline(knots, _rounded(anchor, 3))
         prior = SplinePrior(spline, _rounded(self.averaging(u) @ roughness, 3))
-        # A few points between knots, and enough of them to follow the noise's own shape.
-        pieces = np.maximum(np.ceil(np.diff(u) / 0.1), 2).astype(int)
-        edges = np.interp(np.arange(pieces.sum() + 1), [0, *np.cumsum(pieces)], u)
-        coarse = self.points.coarsened(np.exp(edges), np.exp(guess(self.points.f).clip(-200)))
+        points = self.points
+        shape = np.exp(guess(points.f).clip(-200))
+        if exact:
+            quiet = not np.any((shape > 0.01 * points.nominal) & (points.source < 0))
+            coarse = thinned(points, knots, t_is_quiet=quiet)
+        else:
+            # Plain averages are quicker to make, and good enough to learn the roughness from.
+            pieces = np.maximum(np.ceil(np.diff(u) / 0.1), 2).astype(int)
+            edges = np.interp(np.arange(pieces.sum() + 1), [0, *np.cumsum(pieces)], u)
+            coarse = points.coarsened(np.exp(edges), shape)
         posterior = Posterior(coarse, self.nuisance, Signal.spline(coarse, prior))
         dense = np.exp(np.linspace(u[:-1], u[1:], 4).ravel())
         start = np.linalg.lstsq(spline.basis(dense), guess(dense))[0]
-        maximum = posterior.maximum(np.concatenate([start, noise]), tolerance=1e-2, max_steps=60)
+        maximum = posterior.maximum(
+            np.concatenate([start, noise]), tolerance=1e-4 if exact else 1e-2, max_steps=60
+        )
         return SplineFit(prior, posterior, maximum)
 
     def averaging(self, u: Array) -> Array:

@@ -58,7 +58,7 @@ def _plane_waves(f: Array, arms: Arms) -> Array:
     Each direction carries the square root of its share of the sky.
     """
     omega = 2 * np.pi * f[:, None]
-    direction, u, v, share = _sky_grid(int(0.6 * omega.max() * max(arms)) + 8)
+    direction, u, v, share = _sky_grid(int(0.6 * omega.max() * max(arms)) + 7)
     position = _positions(arms)
     shifts = []
     for link in LINKS:

@@ -85,11 +85,11 @@ def _template_table(
     constellation: Constellation, low: float, high: float, letter: str | None
 ) -> tuple[Array, Array]:
     """ln f, and ln h²Ω as (noise, f, channel), of one raw channel or the decorrelated three."""
-    # Steps of 1%, or of 0.03 in 2πfL/c where that is less.
-    step = 0.03 / (2 * np.pi * max(constellation.arms[0]))
-    knee = max(100 * step, low)
+    # Steps of 2%, or of 0.04 in 2πfL/c where that is less.
+    step = 0.04 / (2 * np.pi * max(constellation.arms[0]))
+    knee = max(50 * step, low)
     f = np.concatenate(
-        [np.exp(np.arange(np.log(low), np.log(knee), 0.01)), np.arange(knee, high + step, step)]
+        [np.exp(np.arange(np.log(low), np.log(knee), 0.02)), np.arange(knee, high + step, step)]
     )
     rows = rows_of(letter) if letter else constellation.decorrelation(f)[0] @ AET_FROM_XYZ
     response = np.einsum("fii->fi", constellation.response(f, rows)).real

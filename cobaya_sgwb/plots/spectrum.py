@@ -55,10 +55,10 @@ def plot_spectrum(path: Path, curves: Curves, bands: Sequence[Band]) -> None:
         for axes, band in zip(panels[1:], detected, strict=True):
             _draw_residuals(axes, band, curves.injected, named=len(bands) > 1)
         for axes in panels:
+            axes.yaxis.set_label_coords(-0.085, 0.5)
             for edge in (edge for band in bands for edge in band.edges[1:-1]):
                 axes.axvline(edge, color="0.8", linewidth=0.6, zorder=0)
         panels[-1].set_xlabel(style.FREQUENCY_LABEL)
-        figure.align_ylabels()
 
 
 def legend_above(axes: Axes, entries: Sequence[tuple[Any, str]]) -> None:

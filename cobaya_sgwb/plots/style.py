@@ -9,7 +9,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, NullFormatter, NullLocator
 
 from cobaya_sgwb.base.files import atomic
 
@@ -71,3 +71,5 @@ def log_axes(axes: Axes, which: str = "xy") -> None:
         axis = getattr(axes, f"{name}axis")
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"$10^{{{np.log10(value):.0f}}}$"))
         axis.set_minor_formatter(NullFormatter())
+    if "y" in which:
+        axes.yaxis.set_minor_locator(NullLocator())

@@ -40,7 +40,7 @@ def bin_parameters(number: int, prefix: str = "") -> tuple[Parameter, Parameter]
 
 def bin_of(edges: Array, f: Array) -> Array:
     """The index of each frequency's bin, or -1 outside the edges."""
-    index = np.clip(np.searchsorted(edges, f, side="right") - 1, 0, len(edges) - 2)
+    index = np.searchsorted(edges[1:-1], f, side="right")
     return np.where((f >= edges[0]) & (f <= edges[-1]), index, -1)
 
 
@@ -50,29 +50,23 @@ def log_power_law(log10_omega: float | Array, tilt: float | Array, log_x: Array)
 
 
 class BinnedSpectrum:
-    """The binned power law on fixed, ascending frequencies. It is zero outside the edges."""
+    """The binned power law on fixed frequencies. It is zero outside the edges."""
 
     def __init__(self, edges: Array, f: Array) -> None:
-        index = bin_of(edges, f)
-        self.inside = slice(
-            int(np.searchsorted(f, edges[0])), np.searchsorted(f, edges[-1], "right")
-        )
-        self.index = index[self.inside]
-        self.counts = np.bincount(self.index, minlength=len(edges) - 1)
-        self.log_x = np.log(f[self.inside] / pivots(edges)[self.index])
-        self.size = len(f)
+        member = (f >= edges[:-1, None]) & (f < edges[1:, None])
+        member[-1] |= f == edges[-1]
+        self.counts = member.sum(axis=1)
+        # ln h²Ω is linear in the parameters, so one product evaluates it.
+        self._design = np.empty((2 * len(member), len(f)))
+        self._design[::2] = LN10 * member
+        self._design[1::2] = np.log(f / pivots(edges)[:, None]) * member
+        self._inside = None if self.counts.sum() == len(f) else member.any(axis=0)
 
     def __call__(self, values: Array) -> Array:
         """`values` is amplitude 1, tilt 1, amplitude 2, tilt 2, and so on."""
-        log10_omega, tilt = values.reshape(-1, 2).T.repeat(self.counts, axis=1)
-        omega = np.zeros(self.size)
-        np.exp(log_power_law(log10_omega, tilt, self.log_x), out=omega[self.inside])
-        return omega
+        omega = np.exp(values.dot(self._design))
+        return omega if self._inside is None else omega * self._inside
 
     def with_derivatives(self, values: Array) -> tuple[Array, Array]:
         omega = self(values)
-        jacobian = np.zeros((len(values), self.size))
-        columns = np.arange(self.size)[self.inside]
-        jacobian[2 * self.index, columns] = LN10 * omega[self.inside]
-        jacobian[2 * self.index + 1, columns] = self.log_x * omega[self.inside]
-        return omega, jacobian
+        return omega, self._design * omega

@@ -44,7 +44,8 @@ def network_rates(size: float, v: float, deceleration: float) -> tuple[float, fl
 
     `deceleration` is d ln H/d ln a.
     """
-    curvature = 2 * np.sqrt(2) / np.pi * (1 - 8 * v**6) / (1 + 8 * v**6)
+    relativistic = np.sqrt(8) / np.pi * (1 - 8 * v**6) / (1 + 8 * v**6)
+    curvature = relativistic * (1 - v**2) * (1 + np.sqrt(8) * v**3)
     growth = size * (1 + v**2 + deceleration) + CHOPPING * v / 2
     return growth, (1 - v**2) * (curvature / size - 2 * v)
 

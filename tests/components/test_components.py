@@ -15,7 +15,9 @@ NOISE = {"A": 3.01, "P": 15.001}
 def model_of(data_file, theory, params=None, **options):
     return get_model(
         {
-            "likelihood": {"cobaya_sgwb.AETLikelihood": {"data_file": str(data_file), **options}},
+            "likelihood": {
+                "cobaya_sgwb.AETLikelihood": {"data_file": str(data_file), "thin": False, **options}
+            },
             "theory": {"cobaya_sgwb.InstrumentNoise": None, **theory},
             **({"params": params} if params else {}),
         }
@@ -118,7 +120,7 @@ def test_errors_in_a_spectrum_are_not_minus_infinity(data_file):
 
 
 def test_two_likelihoods_keep_their_own_frequencies(power_law_data, data_file):
-    common = {"class": "cobaya_sgwb.AETLikelihood", "data_file": str(data_file)}
+    common = {"class": "cobaya_sgwb.AETLikelihood", "data_file": str(data_file), "thin": False}
     model = get_model(
         {
             "likelihood": {"low": common | {"fmax": 2e-3}, "high": common | {"fmin": 2e-3}},
@@ -132,7 +134,9 @@ def test_two_likelihoods_keep_their_own_frequencies(power_law_data, data_file):
 def test_the_mock_is_the_drivers(power_law_data):
     model = get_model(
         {
-            "likelihood": {"cobaya_sgwb.AETLikelihood": {"mock": {"signal": "power_law"}}},
+            "likelihood": {
+                "cobaya_sgwb.AETLikelihood": {"mock": {"signal": "power_law"}, "thin": False}
+            },
             "theory": {"cobaya_sgwb.InstrumentNoise": None},
         }
     )

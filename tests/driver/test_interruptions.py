@@ -1,0 +1,113 @@
+"""Ctrl-C, a kill or a full disk leave earlier results whole, and nothing that passes for new ones."""
+
+import resource
+import shutil
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+
+from cobaya_sgwb.driver import folder
+
+
+def visible(path):
+    return {p.name: p.read_bytes() for p in path.iterdir() if not p.name.startswith(".")}
+
+
+@pytest.fixture
+def earlier(fixtures, tmp_path):
+    return shutil.copytree(fixtures / "results_v1", tmp_path / "out")
+
+
+@pytest.mark.parametrize(
+    "blow", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda s: s.name
+)
+def test_a_signal_while_writing(earlier, blow):
+    before = visible(earlier)
+    command = ["cobaya-sgwb", "run", "power_law", "-o", earlier, "--force"]
+    # A test run in the background would otherwise pass on an ignored SIGINT.
+    with subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as job:
+        while not list(earlier.glob(".partial-*/new/bands.csv")):
+            assert job.poll() is None
+            time.sleep(0.005)
+        job.send_signal(blow)
+        message = job.communicate()[1]
+    assert job.returncode != 0
+    assert "Traceback" not in message
+    assert visible(earlier) == before
+    assert blow == signal.SIGKILL or not list(earlier.glob(".*"))
+
+
+@pytest.mark.parametrize(
+    "command", [("run", "-o", "."), ("simulate", "-o", "data.h5")], ids=["run", "simulate"]
+)
+def test_no_room_to_write(earlier, command):
+    before = visible(earlier)
+    done = subprocess.run(
+        ["cobaya-sgwb", *command, "power_law", "--force"],
+        cwd=earlier,
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000)),
+    )
+    assert done.returncode == 1
+    assert len(done.stderr.splitlines()) == 1
+    assert visible(earlier) == before
+    assert not list(earlier.glob(".*"))
+
+
+@pytest.mark.parametrize("fatal_step", range(1, 10))
+def test_death_at_any_step_of_the_final_move(earlier, monkeypatch, fatal_step):
+    before, steps = visible(earlier), iter(range(1, 100))
+    after = dict.fromkeys(("summary.json", "bands.csv", "data.h5"), b"new")
+
+    def mortal(operation):
+        def step(*arguments, **options):
+            if next(steps) == fatal_step:
+                raise SystemExit
+            return operation(*arguments, **options)
+
+        return step
+
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        for name in ("rename", "replace", "unlink"):
+            patch.setattr(Path, name, mortal(getattr(Path, name)))
+        with folder.staged(earlier) as scratch:
+            for name, content in after.items():
+                (scratch / name).write_bytes(content)
+    assert visible(earlier) == before or "summary.json" not in visible(earlier)
+    folder.finish_interrupted(earlier)
+    assert visible(earlier) in (before, after)
+
+
+def test_a_copy_is_sampled_in_its_own_place(cli, shell, summary_of, tmp_path):
+    cli("run", "power_law", "-o", tmp_path / "first")
+    shell("cobaya-run", tmp_path / "first" / "mcmc.yaml", "--test")
+    copy = shutil.copytree(tmp_path / "first", tmp_path / "a cluster")
+    shutil.rmtree(tmp_path / "first")
+    cli("relocate", copy)
+    shell("cobaya-run", copy / "mcmc.yaml", "--resume")
+    moved = copy.rename(tmp_path / "home again")
+    assert "Resuming" in shell("cobaya-sgwb", "sample", moved, "--resume")
+    assert summary_of(moved)["chains"]["mcmc"]["converged"]
+    assert [path.name for path in tmp_path.iterdir()] == ["home again"]
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        "data.segment_days=1e5",
+        "data.points_per_decade=1e7",
+        "analysis.initial_bins=100000",
+        "data.fmax=9",
+    ],
+)
+def test_sizes_past_the_limits_are_refused(refusal, tmp_path, setting):
+    assert "Error" in refusal("run", "bump", "-o", tmp_path, "--set", setting)
