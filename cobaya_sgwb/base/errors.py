@@ -8,6 +8,10 @@ from collections.abc import Iterable
 class InputError(ValueError):
     """Bad input. The message is one line that names the cause and the remedy."""
 
+    def __init__(self, message: object) -> None:
+        # What the user typed is often quoted, and may hold line breaks.
+        super().__init__(" ".join(str(message).split()))
+
 
 class DoubtfulResult(UserWarning):
     """A result that should be checked before it is quoted."""

@@ -24,19 +24,15 @@ class BinnedPowerLaw(SpectrumTheory):
     tilt_prior: list[float]
 
     @classmethod
-    def get_modified_defaults(
-        cls, defaults: dict[str, Any], input_options: Mapping[str, Any] | None = None
-    ) -> dict[str, Any]:
-        options = {**defaults, **(input_options or {})}
+    def params_for(cls, options: Mapping[str, Any]) -> dict[str, Any]:
         priors = [_box(name, options[name]) for name in ("amplitude_prior", "tilt_prior")]
-        defaults["params"] = {
+        return {
             parameter.name: replace(parameter, prior=prior).as_cobaya() | {"proposal": proposal}
             for number in range(1, len(checked_edges(options["edges"])))
             for parameter, prior, proposal in zip(
                 bin_parameters(number, options["prefix"]), priors, (0.002, 0.01), strict=True
             )
         }
-        return defaults
 
     def breaks(self) -> list[float]:
         return self.edges

@@ -18,15 +18,11 @@ class SignalModel(SpectrumTheory):
     prefix: str
 
     @classmethod
-    def get_modified_defaults(
-        cls, defaults: dict[str, Any], input_options: Mapping[str, Any] | None = None
-    ) -> dict[str, Any]:
-        options = {**defaults, **(input_options or {})}
-        defaults["params"] = {
+    def params_for(cls, options: Mapping[str, Any]) -> dict[str, Any]:
+        return {
             options["prefix"] + parameter.name: parameter.as_cobaya()
             for parameter in spectrum(options["signal"]).parameters
         }
-        return defaults
 
     def initialize(self) -> None:
         with one_line_errors(self.log):

@@ -22,12 +22,8 @@ class InstrumentNoise(SpectrumTheory):
     flexible_noise: float
 
     @classmethod
-    def get_modified_defaults(
-        cls, defaults: dict[str, Any], input_options: Mapping[str, Any] | None = None
-    ) -> dict[str, Any]:
-        width = {**defaults, **(input_options or {})}["flexible_noise"]
-        defaults["params"] |= {p.name: p.as_cobaya() for p in deviation_parameters(width)}
-        return defaults
+    def params_for(cls, options: Mapping[str, Any]) -> dict[str, Any]:
+        return {p.name: p.as_cobaya() for p in deviation_parameters(options["flexible_noise"])}
 
     @property
     def product(self) -> str:

@@ -22,15 +22,11 @@ class SmoothSpectrum(SpectrumTheory):
     prefix: str
 
     @classmethod
-    def get_modified_defaults(
-        cls, defaults: dict[str, Any], input_options: Mapping[str, Any] | None = None
-    ) -> dict[str, Any]:
-        options = {**defaults, **(input_options or {})}
+    def params_for(cls, options: Mapping[str, Any]) -> dict[str, Any]:
         parameters = whitened_parameters(
             len(checked_edges(options["knots"])) + 2, options["prefix"]
         )
-        defaults["params"] = {parameter.name: parameter.as_cobaya() for parameter in parameters}
-        return defaults
+        return {parameter.name: parameter.as_cobaya() for parameter in parameters}
 
     def breaks(self) -> list[float]:
         return self.knots

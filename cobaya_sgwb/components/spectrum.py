@@ -36,6 +36,19 @@ class SpectrumTheory(Credited, Theory):
     is_signal: bool = True
     """False for noise and foregrounds, which the derived `snr` leaves out."""
 
+    @classmethod
+    def params_for(cls, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Entries of `params` that depend on the options, such as a pair for each bin."""
+        return {}
+
+    @classmethod
+    def get_modified_defaults(
+        cls, defaults: dict[str, Any], input_options: Mapping[str, Any] | None = None
+    ) -> dict[str, Any]:
+        if made := cls.params_for({**defaults, **(input_options or {})}):
+            defaults["params"] = {**defaults.get("params", {}), **made}
+        return defaults
+
     def omega(self, f: Array, **params: float) -> Array:
         """h²Ω at the frequencies `f` [Hz]."""
         raise InputError("a SpectrumTheory must define omega(self, f, **params).")

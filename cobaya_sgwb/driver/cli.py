@@ -221,5 +221,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _fail(message: str, status: int) -> int:
     if launcher.rank_and_size()[0] == 0:  # the other ranks have the same error
-        print(f"Error: {' '.join(message.split())}", file=sys.stderr)
+        print(f"Error: {InputError(message)}", file=sys.stderr)
     return status

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.instrument.constants import omega_per_strain
@@ -70,9 +71,9 @@ class Constellation:
         low, high = 10 ** np.floor(np.log10(f.min())), 0.05 * np.ceil(f.max() / 0.05)
         letter = channel[0] if raw or channel not in AET else None
         log_f, table = _template_table(self, float(low), float(high), letter)
-        acceleration, metrology = table[:, :, 0 if letter else AET.index(channel)]
-        u = np.log(f)
-        return np.exp(np.interp(u, log_f, acceleration)), np.exp(np.interp(u, log_f, metrology))
+        columns = table[:, :, 0 if letter else AET.index(channel)]
+        acceleration, metrology = np.exp(PchipInterpolator(log_f, columns, axis=1)(np.log(f)))
+        return acceleration, metrology
 
 
 def rows_of(channel: str) -> Array:

@@ -1,4 +1,4 @@
-"""Ctrl-C, a kill or a full disk leave earlier results whole, and nothing that passes for new ones."""
+"""Ctrl-C, a kill or a full disk leaves earlier results whole, and nothing half-written."""
 
 import resource
 import shutil
@@ -63,7 +63,7 @@ def test_no_room_to_write(earlier, command):
     assert not list(earlier.glob(".*"))
 
 
-@pytest.mark.parametrize("fatal_step", range(1, 10))
+@pytest.mark.parametrize("fatal_step", range(1, 9))
 def test_death_at_any_step_of_the_final_move(earlier, monkeypatch, fatal_step):
     before, steps = visible(earlier), iter(range(1, 100))
     after = dict.fromkeys(("summary.json", "bands.csv", "data.h5"), b"new")

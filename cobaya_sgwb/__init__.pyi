@@ -1,0 +1,29 @@
+# The public names. `lazy_loader` reads this file too.
+from .base.errors import DoubtfulResult as DoubtfulResult
+from .base.errors import InputError as InputError
+from .components.binned import BinnedPowerLaw as BinnedPowerLaw
+from .components.foregrounds import ExtragalacticForeground as ExtragalacticForeground
+from .components.foregrounds import GalacticForeground as GalacticForeground
+from .components.likelihood import AETLikelihood as AETLikelihood
+from .components.model import SignalModel as SignalModel
+from .components.nested import Dynesty as Dynesty
+from .components.noise import InstrumentNoise as InstrumentNoise
+from .components.smooth import SmoothSpectrum as SmoothSpectrum
+from .components.spectrum import SpectrumTheory as SpectrumTheory
+from .data.dataset import Dataset as Dataset
+from .data.dataset import load as load
+from .data.inputs import compress_file as compress_file
+from .data.inputs import compress_time_series as compress_time_series
+from .data.psd import compress as compress
+from .data.simulation import simulate as simulate
+from .inference.comparison import compare as compare
+from .inference.fit import fit as fit
+from .inference.forecast import forecast as forecast
+from .inference.reconstruction import reconstruct as reconstruct
+from .instrument.lisa import LISA as LISA
+from .instrument.noise import NoiseModel as NoiseModel
+from .instrument.sensitivity import power_law_sensitivity as power_law_sensitivity
+from .instrument.sensitivity import snr as snr
+from .spectra.catalogue import spectrum as spectrum
+
+__version__: str
