@@ -29,6 +29,12 @@ def weighted_quantiles(draws: Array, weights: Array | None, quantiles: Array) ->
     return result
 
 
-def as_limit(values: Array, quantiles: Array, undetected: Array | bool) -> Array:
-    """Zero the median and the lower ends (quantile, f) where there is only an upper limit."""
-    return np.where((quantiles <= 0.5)[:, None] & undetected, 0.0, values)
+def upper_limits(log_omega: Array, weights: Array | None, quantiles: Array) -> Array:
+    """Like `weighted_quantiles` of h²Ω, but with the median and the lower ends at zero.
+
+    Under a prior that is broad in the logarithm, a limit would mostly tell how deep the prior goes.
+    So each draw is weighted by its h²Ω at that frequency, which makes a log-flat prior flat.
+    """
+    flat = np.exp(log_omega - log_omega.max(axis=1, keepdims=True))
+    limits = weighted_quantiles(log_omega, flat if weights is None else flat * weights, quantiles)
+    return np.exp(limits) * (quantiles > 0.5)[:, None]

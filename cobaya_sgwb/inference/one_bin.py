@@ -9,7 +9,7 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.amplitudes import Amplitudes, fit_amplitudes
-from cobaya_sgwb.inference.bands import as_limit, weighted_quantiles
+from cobaya_sgwb.inference.bands import upper_limits, weighted_quantiles
 from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.optimize import Maximum
 from cobaya_sgwb.inference.points import Points
@@ -35,14 +35,9 @@ class BinDraws:
     def quantiles(self, log_x: Array, quantiles: Array) -> Array:
         """Of h²Ω at log_x = ln(f/pivot), as (quantile, f)."""
         log_omega = log_power_law(self.log10_omega, self.tilt, log_x[:, None])
-        weights = self.weights
         if not self.detected:
-            # Under a prior flat in the logarithm, a limit would mostly tell where the prior ends.
-            # This makes it flat in h²Ω at each frequency.
-            flat = np.exp(log_omega - log_omega.max(axis=1, keepdims=True))
-            weights = flat if weights is None else flat * weights
-        values = np.exp(weighted_quantiles(log_omega, weights, quantiles))
-        return as_limit(values, quantiles, not self.detected)
+            return upper_limits(log_omega, self.weights, quantiles)
+        return np.exp(weighted_quantiles(log_omega, self.weights, quantiles))
 
 
 class BinFit:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.data.dataset import Dataset
-from cobaya_sgwb.inference.bands import as_limit, band_ends, weighted_quantiles
+from cobaya_sgwb.inference.bands import band_ends, upper_limits, weighted_quantiles
 from cobaya_sgwb.inference.noise_prior import noise_prior
 from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.points import Points
@@ -81,9 +81,11 @@ class SmoothResult(CheckedResult):
 
 def spline_quantiles(spline: Spline, coefficients: Array, f: Array, quantiles: Array) -> Array:
     """Of h²Ω, as (quantile, f), from equally weighted draws (draw, coefficient)."""
-    wanted = np.array([0.025, 0.5, *quantiles])
-    values = np.exp(weighted_quantiles(spline.basis(f) @ coefficients.T, None, wanted))
-    return as_limit(values[2:], quantiles, values[0] < DETECTION_RATIO * values[1])
+    log_omega = spline.basis(f) @ coefficients.T
+    values = np.exp(weighted_quantiles(log_omega, None, np.array([0.025, 0.5, *quantiles])))
+    undetected = values[0] < DETECTION_RATIO * values[1]
+    values[2:, undetected] = upper_limits(log_omega[undetected], None, quantiles)
+    return values[2:]
 
 
 def reconstruct_smooth(data: Dataset, options: AnalysisSettings) -> SmoothResult:

@@ -64,6 +64,14 @@ def test_noise_alone_gives_limits_near_the_sensitivity():
     assert np.all(upper < 0.1 * sgwb.LISA().noise_omega(F, "AA"))
 
 
+@pytest.mark.slow
+def test_limits_hold_at_every_frequency_for_a_signal_just_under_detection():
+    signal = sgwb.spectrum("bump", log10_omega=-13.25)
+    assert 2.5 < sgwb.snr(signal) < 3.5
+    held = np.mean([smooth(signal, seed).band(F)[1] > signal(F) for seed in range(50)], axis=0)
+    assert held.min() >= 0.9
+
+
 def test_the_sampler_follows_a_skewed_target():
     def log_of_gamma_2(x):
         return np.sum(2 * x - np.exp(x), axis=1), 2 - np.exp(x)
