@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -89,3 +90,23 @@ def refusal(capsys):
 @pytest.fixture(scope="session")
 def summary_of():
     return lambda folder: json.loads((folder / "summary.json").read_text("utf-8"))
+
+
+@pytest.fixture
+def run_page(root, shell, tmp_path):
+    """Follow a page of the documentation from top to bottom. Returns how many blocks ran."""
+
+    def run(page):
+        (tmp_path / "yaml_inputs").symlink_to(root / "yaml_inputs")
+        blocks = re.findall(
+            r"^```(bash|python|yaml)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S
+        )
+        for language, code in blocks:
+            if named := re.match(r"# (\w+\.(?:py|yaml))\n", code):
+                (tmp_path / named[1]).write_text(code, "utf-8")
+            else:
+                interpreter = {"bash": ("bash", "-e"), "python": (sys.executable,)}[language]
+                shell(*interpreter, "-c", code, cwd=tmp_path)
+        return len(blocks)
+
+    return run

@@ -171,3 +171,11 @@ def test_bad_files(refusal, rows, tmp_path):
     with h5py.File(path, "r+") as file:
         del file["tdis/Y2"]
     assert "Y2 is missing" in refusal(*command)
+
+
+@pytest.mark.slow
+def test_the_page_on_data_can_be_followed(root, rows, run_page, summary_of, tmp_path):
+    sangria(tmp_path / "tdi.h5", rows)
+    assert run_page(root / "docs" / "data.md") > 0
+    assert not summary_of(tmp_path / "fit")["warnings"]
+    assert not summary_of(tmp_path / "flexible")["detection"]["detected"]
