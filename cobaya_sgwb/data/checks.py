@@ -88,5 +88,5 @@ def arm_warnings(channels: Mapping[str, Channel], noise: NoiseModel) -> list[str
     return [
         f"Below {format_hz(t.f[low][-1])}, T has {excess:.3g} times the power that it should. That "
         "is the mark of unequal arms other than those assumed, and makes every result wrong. "
-        "Pass --arms L12,L23,L31 in metres."
+        "Pass --arms L12,L23,L31 in metres. If they are right, a drift leaks in: raise --fmin."
     ]

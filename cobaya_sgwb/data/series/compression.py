@@ -46,7 +46,8 @@ def compress_recording(recording: Recording, settings: DataSourceSettings, sourc
     highest = min(settings.data.fmax, *(mask.low for mask in masks if mask.high == np.inf))
     grid = np.arange(1, int(nyquist * longest)) / longest
     kept = grid[usable(grid, (lowest, highest), masks)]
-    band = (max(lowest, kept[0] - 0.5 / longest), min(highest, kept[-1] + 0.5 / longest))
+    first, last = float(kept[0]) - 1 / longest, float(kept[-1]) + 1 / longest
+    band = (max(lowest, first), min(highest, last))
 
     total = Accumulator(lisa, band, settings.data.points_per_decade)
     for i, segment in enumerate(tqdm(segments, "Segments", leave=False, delay=1)):

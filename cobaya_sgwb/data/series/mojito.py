@@ -68,7 +68,7 @@ def read_processed(file: h5py.File) -> Recording:
         if (times := file.get(f"raw/{name}/ltts/times")) is not None:
             step = (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else 1.0
             stream = replace(stream, travel_times=_travel_times(times.parent, "", times[0], step))
-        streams.append(stream)
+        streams.append(replace(stream, ringing=_ringing(band_pass)))
     if not streams:
         raise InputError("the group 'processed' is empty. Run MojitoProcessor again.")
     nyquist = 0.5 / streams[0].dt
@@ -102,7 +102,8 @@ def _unwindowed(stream: Stream, settings: dict[str, Any]) -> Stream:
     alpha = (0.05 if name == "planck" else 0.025) if alpha is None else alpha
     taper = {"tukey": alpha / 2, "planck": alpha}.get(name, 0.5) if settings else 0.0
     is_flat = taper <= 0.25 or name == "planck"
-    skip = int(np.ceil((taper if is_flat else 0.02) * stream.size))
+    # Resampling spoils the first and last few samples even without a window.
+    skip = max(int(np.ceil((taper if is_flat else 0.02) * stream.size)), min(64, stream.size // 4))
 
     def read(start: int, stop: int) -> Array:
         rows = stream.read(start + skip, stop + skip)
@@ -131,13 +132,24 @@ def _window(name: str, alpha: float, size: int) -> Array:
         raise InputError(f"the window {name!r} is unknown. Process the data with tukey.") from None
 
 
+def _butterworth(settings: dict[str, Any]) -> tuple[float, float | None, int]:
+    """Cutoffs in Hz and order, with MojitoProcessor's defaults."""
+    low, high, order = (
+        hdf5.number(settings.get(k)) for k in ("highpass_cutoff", "lowpass_cutoff", "order")
+    )
+    return low or 5e-6, high, int(order or 2)
+
+
+def _ringing(settings: dict[str, Any]) -> tuple[complex, ...]:
+    """One pole of each conjugate pair."""
+    low, _, order = _butterworth(settings)
+    angles = np.pi * (0.5 + (np.arange((order + 1) // 2) + 0.5) / order)
+    return tuple(2 * np.pi * low * np.exp(1j * angles))
+
+
 def _butterworth_gain(settings: dict[str, Any], nyquist: float | None) -> Callable[[Array], Array]:
     """Run forwards and backwards. Without the rate that it ran at, it is taken as analogue."""
-    low = hdf5.number(settings.get("highpass_cutoff")) or 5e-6
-    high, order = (
-        hdf5.number(settings.get("lowpass_cutoff")),
-        hdf5.number(settings.get("order")) or 2,
-    )
+    low, high, order = _butterworth(settings)
 
     def warp(f: Any) -> Any:
         return f if nyquist is None else np.tan(np.pi / 2 * f / nyquist)

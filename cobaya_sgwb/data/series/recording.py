@@ -23,6 +23,8 @@ class Stream:
     """(start, stop) -> the rows t, X, Y and Z, with NaN in gaps."""
     travel_times: Callable[[float], Array] | None = None
     """t -> L12, L23 and L31 in seconds."""
+    ringing: tuple[complex, ...] = ()
+    """Poles [1/s] of a high-pass filter, which rings for days from the ends of a series."""
 
     def __post_init__(self) -> None:
         if not 0 < self.dt < np.inf:

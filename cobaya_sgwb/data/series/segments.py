@@ -1,6 +1,6 @@
 """Cut a stream into segments that avoid its gaps, and take their spectra."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -78,19 +78,28 @@ def tukey(size: int, taper: float) -> Array:
     return np.sin(np.pi / 2 * np.minimum(2 * from_the_end / taper, 1)) ** 2
 
 
+def _trends(size: int, dt: float, poles: Sequence[complex]) -> Array:
+    """Offset, drift, and each pole's ringing from both ends, with room for the pole to be off."""
+    t = dt * np.arange(size)
+    rows = [np.ones(size), np.linspace(-1, 1, size)]
+    for pole in poles:
+        for wave in (np.exp(pole * t), pole * t * np.exp(pole * t)):
+            rows += [wave.real, wave.imag, wave.real[::-1], wave.imag[::-1]]
+    return np.array(rows)
+
+
 def fourier_modes(segment: Segment, taper: float) -> tuple[Array, Array, float]:
     """Frequencies; modes of A, E and T, scaled so that |mode|² is a one-sided PSD; and the
     independent modes in each, which is under 1 because the window correlates neighbours.
     """
     xyz = segment.stream.read(segment.start, segment.stop)[1:]
     size, dt = xyz.shape[1], segment.stream.dt
-    ramp = np.linspace(-1, 1, size)
-    aet = AET_FROM_XYZ @ xyz
-    window = tukey(size, taper)
-    # Offset and drift are fitted under the window. A plain mean would carry the leakage of the
-    # sharp ends, and put it back into T at the lowest frequencies.
-    for trend in (np.ones(size), ramp):
-        aet -= np.outer(aet @ (window * trend) / (window @ trend**2), trend)
+    aet, window = AET_FROM_XYZ @ xyz, tukey(size, taper)
+    # Trends are fitted under the window. A plain mean would carry the leakage of the sharp ends,
+    # and put it back into T at the lowest frequencies.
+    trends = _trends(size, dt, segment.stream.ringing)
+    weighted = trends * window
+    aet -= np.linalg.lstsq(weighted @ trends.T, weighted @ aet.T, rcond=1e-14)[0].T @ trends
     power = np.mean(window**2)
     modes = fft.rfft(aet * (window * np.sqrt(2 * dt / (size * power))))
     return fft.rfftfreq(size, dt), modes, float(power**2 / np.mean(window**4))

@@ -93,19 +93,23 @@ def test_every_layout_gives_the_same_data(rows, tmp_path, write):
     assert not data.warnings
 
 
+@pytest.mark.parametrize("cutoff", [5e-6, 1e-4])
 @pytest.mark.parametrize("window", [("tukey", 0.025), ("hann",)], ids=lambda window: window[0])
-def test_processed_files_are_not_windowed_or_filtered_twice(make_series, pulls, tmp_path, window):
+def test_processed_files_are_not_windowed_or_filtered_twice(
+    make_series, pulls, tmp_path, window, cutoff
+):
     rows = make_series(0)
-    band_pass = signal.butter(2, 1e-4, "highpass", fs=0.05, output="sos")
-    filtered = signal.sosfiltfilt(band_pass, np.tile(rows[1:], 3)).reshape(3, 3, -1)[:, 1]
+    high_pass = signal.butter(2, cutoff, "highpass", fs=0.05, output="sos")
+    filtered = signal.sosfiltfilt(high_pass, rows[1:])
     with h5py.File(tmp_path / "file", "w") as file:
-        file.create_group("pipeline_params/filter").attrs.update(highpass_cutoff=1e-4, order=2)
+        file.create_group("pipeline_params/filter").attrs.update(highpass_cutoff=cutoff, order=2)
         file.create_group("pipeline_params/window").attrs.update(window=window[0], alpha=0.025)
         for i, part in enumerate(np.split(np.vstack([rows[0], filtered]), 2, axis=1)):
             part[1:] *= signal.get_window(window, part.shape[1], fftbins=False)
             file.create_group(f"processed/segment{i}").update(zip("tXYZ", part, strict=True))
     data = sgwb.compress_file(tmp_path / "file", arms=ARMS)
-    assert data.band[0] > 3e-4
+    assert data.band[0] > 3 * cutoff
+    assert not sgwb.fit(data).warnings
     whole = sgwb.compress_time_series(*rows, **PLAIN, fmin=data.band[0])
     assert np.abs(pulls(data) - pulls(whole)).max() < 1
 
