@@ -87,7 +87,9 @@ class Table:
 
     def describe(self) -> str:
         if self.has_header:
-            return "the columns " + ", ".join(column.name or "(unnamed)" for column in self.columns)
+            return "the columns " + ", ".join(
+                column.name or "(unnamed)" for column in self.columns[:12]
+            )
         return f"{len(self.columns)} columns and no header"
 
 

@@ -35,6 +35,8 @@ def user_masks(ranges: Sequence[Sequence[float]]) -> list[Mask]:
     for pair in ranges:
         if np.shape(pair) != (2,) or not 0 <= pair[0] < pair[1]:
             raise InputError(f"the mask {pair!r} is not a range. Give low and high, in Hz.")
+        if pair[0] >= 1:
+            raise InputError(f"the mask {pair!r} is above LISA's band. Give it in Hz, not mHz.")
     return [Mask(float(low), float(high), "requested") for low, high in ranges]
 
 

@@ -92,13 +92,13 @@ def compress_table(
 ) -> Dataset:
     """`compress` for a table with the columns f, AA, EE, TT, or the XYZ spectra."""
     f = frequency_column(table)
-    psds = {name: c for name in (*AET, *_XYZ) if (c := table.find(name.lower())) is not None}
+    psds = {name: c for name in (*AET, *_XYZ) if (c := table.find(*_aliases(name))) is not None}
     if not table.has_header and len(table.columns) == 4:
         f, psds = table.columns[0], dict(zip(AET, table.columns[1:], strict=True))
     if f is None or not psds:
         raise InputError(
             f"{table.path} has {table.describe()}. Name the columns f, AA, EE and TT, "
-            "or f, XX, YY, ZZ, XY, XZ and YZ."
+            "or f, XX, YY, ZZ, XY, XZ and YZ. A table of h²Ω goes to --signal, or under signal:."
         )
     if n_segments is None:
         stored = table.find("n_segments")
@@ -116,6 +116,11 @@ def compress_table(
         source=table.path.name,
         **options,
     )
+
+
+def _aliases(name: str) -> list[str]:
+    endings = {name.lower(), name[0].lower() if name[0] == name[1] else name.lower()}
+    return [name.lower(), *(prefix + ending for prefix in ("s_", "psd_") for ending in endings)]
 
 
 def _outer_edge(last: float, neighbour: float) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.constants import F_MAX, F_MIN
@@ -20,7 +20,16 @@ from cobaya_sgwb.instrument.noise import PRESETS, NoiseModel
 from cobaya_sgwb.spectra.catalogue import spectrum
 from cobaya_sgwb.spectra.model import Model
 
-Amplitude = Annotated[Number, Field(ge=1e-3, le=1e4)]
+
+def _in_noise_units(value: float) -> float:
+    if not 1e-3 <= value <= 1e4:
+        raise ValueError(
+            f"{value:g} is out of range. Give A in fm/s²/√Hz (3), and P in pm/√Hz (15)."
+        )
+    return value
+
+
+Amplitude = Annotated[Number, AfterValidator(_in_noise_units)]
 Knee = Annotated[Number, Field(ge=0, le=1e3)]
 Frequency = Annotated[Number, Field(ge=1e-7, le=10)]
 

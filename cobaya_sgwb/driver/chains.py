@@ -14,8 +14,9 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.settings import parse_yaml
 from cobaya_sgwb.driver import figures, folder
-from cobaya_sgwb.inference.bands import TABLE_COLUMNS, TABLE_QUANTILES, weighted_quantiles
+from cobaya_sgwb.inference.bands import TABLE_COLUMNS, TABLE_QUANTILES
 from cobaya_sgwb.inference.binned import binned_quantiles
+from cobaya_sgwb.inference.fit import model_quantiles
 from cobaya_sgwb.inference.one_bin import BinDraws
 from cobaya_sgwb.inference.smooth import spline_quantiles
 from cobaya_sgwb.plots.triangle import plot_triangle
@@ -164,7 +165,7 @@ def _quantiles(samples: Any, summary: Mapping[str, Any], f: Array) -> Array:
         model, rows = spectrum(summary["signal"]), _resampled(samples.weights, 4000)
         columns = {p.name: samples[p.name][rows] for p in model.free}
         spectra = [model(f, **{n: c[i] for n, c in columns.items()}) for i in range(len(rows))]
-        return weighted_quantiles(np.transpose(spectra), None, quantiles)
+        return model_quantiles(np.array(spectra), None, quantiles, summary["delta_chi2"])
     rows = _resampled(samples.weights, MAX_DRAWS)
     draws = []
     for number, entry in enumerate(summary["bins"], 1):

@@ -68,6 +68,7 @@ def sample(output: Path, sampler: str, *, resume: bool, force: bool) -> None:
 def campaign(
     settings: Settings, output: Path, count: int, method: str | None, **options: Any
 ) -> None:
+    settings.refuse_unused("mock")
     methods = [method] if method else ["bins", "smooth"]
     if summary := run_campaign(settings, output, count, methods, **options):
         show([*report.describe_campaign(summary), f"Results are in {output}."], summary["warnings"])
@@ -96,6 +97,7 @@ def remake_paper(output: Path, *, sampler: str | None, force: bool) -> None:
 
 def simulate(settings: Settings, output: Path, *, force: bool) -> None:
     refuse_to_replace(output, force=force)
+    settings.refuse_unused("mock")
     _save(settings.simulate(), output, force)
 
 
@@ -105,6 +107,7 @@ def compress(input_file: Path, settings: Settings, output: Path, *, force: bool)
         refuse_to_replace(path, force=force)
     if output.exists() and input_file.exists() and output.samefile(input_file):
         raise InputError(f"{output} is the input. Give the output another name.")
+    settings.refuse_unused("file")
     data = compress_input(input_file, settings)
     show(report.describe_input(data.provenance))
     _save(data, output, force)
@@ -114,6 +117,7 @@ def compress(input_file: Path, settings: Settings, output: Path, *, force: bool)
 
 def _data_of(settings: Settings) -> Dataset:
     if settings.input.file is None:
+        settings.refuse_unused("mock")
         return settings.simulate()
     if settings.signal is not None or settings.foregrounds is not None:
         raise InputError(
@@ -123,12 +127,14 @@ def _data_of(settings: Settings) -> Dataset:
     source = Path(settings.input.file)
     if is_dataset_file(source):
         return _load(source, settings)
+    settings.refuse_unused("file")
     data = compress_input(source, settings)
     show([*report.describe_input(data.provenance), ""])
     return data
 
 
 def _load(source: Path, settings: Settings) -> Dataset:
+    settings.refuse_unused("data set")
     data = load(source)
     if settings.noise.model_fields_set and settings.noise.build() != data.noise:
         raise InputError(
@@ -158,6 +164,7 @@ def forecast(settings: Settings, output: Path, scans: Sequence[str], *, force: b
     if settings.signal is None:
         raise InputError("there is nothing to forecast. Pass --signal with a model or a table.")
     folder.check_free(output, force=force)
+    settings.refuse_unused("forecast")
     summary = studies.forecast_into(output, settings, scans)
     show(
         [*report_studies.describe_forecast(summary), f"\nResults are in {output}."],

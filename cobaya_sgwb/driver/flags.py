@@ -1,6 +1,6 @@
 """Command-line options. Most are short for one setting, and are listed here with it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial, wraps
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -120,4 +120,15 @@ def _option(flag: Flag) -> Decorator:
     if flag.metavar is None:
         return click.option(f"--{flag.name}", is_flag=True, default=None, help=flag.help)
     repeatable = flag.help.endswith("Repeatable.")
-    return click.option(f"--{flag.name}", metavar=flag.metavar, multiple=repeatable, help=flag.help)
+    once = None if repeatable else _at_most_once
+    return click.option(
+        f"--{flag.name}", metavar=flag.metavar, multiple=True, callback=once, help=flag.help
+    )
+
+
+def _at_most_once(
+    context: click.Context, option: click.Parameter, values: Sequence[str]
+) -> str | None:
+    if len(values) > 1:
+        raise click.BadParameter("it is given twice. For a list use commas, and for a sum a+b.")
+    return values[0] if values else None

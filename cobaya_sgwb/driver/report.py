@@ -140,12 +140,14 @@ def snrs(values: Mapping[str, float]) -> str:
 def _bins(summary: Summary) -> Iterator[str]:
     best = min(summary["initial_bins"], key=lambda trial: trial["aic"])
     yield f"Bins: {best['initial']} merged to {best['final']}, AIC {summary['aic']:.1f}"
-    rows = [("bin", "from [mHz]", "to [mHz]", "log10 h²Ω at pivot", "tilt")]
+    rows: list[tuple[str, ...]] = [
+        ("bin", "from [mHz]", "to [mHz]", "pivot", "log10 h²Ω at pivot", "tilt")
+    ]
     for number, entry in enumerate(summary["bins"], 1):
         amplitude, tilt = (estimate(summary["parameters"][p.name]) for p in bin_parameters(number))
         if not entry["detected"]:
             amplitude, tilt = f"h²Ω < {entry['upper_95_at_pivot']:.1e}", "undetected"
-        low, high = (f"{1e3 * entry[end]:.3g}" for end in ("low_hz", "high_hz"))
-        rows.append((str(number), low, high, amplitude, tilt))
+        millihertz = (f"{1e3 * entry[key]:.3g}" for key in ("low_hz", "high_hz", "pivot_hz"))
+        rows.append((str(number), *millihertz, amplitude, tilt))
     yield from table(rows)
     yield ""

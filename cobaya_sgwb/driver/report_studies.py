@@ -36,7 +36,7 @@ def describe_comparison(summary: Summary) -> Iterator[str]:
                 model["name"],
                 f"{model['n_parameters']:.3g}",
                 f"{model['aic'] - best_aic:,.1f}",
-                f"{log_z['value'] - best_log_z:,.1f} ± {log_z['sigma']:.1f}",
+                f"{log_z['value'] - best_log_z:,.2f} ± {log_z['sigma']:.2f}",
                 f"[{methods.index(model['evidence_method']) + 1}]",
                 f"{model['goodness_of_fit']['p_value']:.2g}",
             )

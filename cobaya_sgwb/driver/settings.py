@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.files import read_text
@@ -10,9 +10,39 @@ from cobaya_sgwb.base.settings import parse_yaml
 from cobaya_sgwb.inference.forecast import ForecastSettings
 from cobaya_sgwb.spectra.catalogue import with_paths
 
+_OF_A_MOCK = ("data.seed", "data.asimov", "data.injected")
+_UNUSED = {
+    "mock": (("input.", "mission."), "Drop it. The length of a mock is data.n_segments."),
+    "file": (
+        (*_OF_A_MOCK, "data.channels", "data.n_segments", "mission."),
+        "Drop it, or see analysis.channels and --segments.",
+    ),
+    "data set": (
+        ("instrument.", "data.", "input.", "mission."),
+        "Make the data set again, or use analysis.channels, analysis.fmin and analysis.fmax.",
+    ),
+    "forecast": ((*_OF_A_MOCK, "input."), "Drop it."),
+}
+
 
 class Settings(ForecastSettings):
     """All sections: signal, foregrounds, instrument, noise, data, input, analysis and mission."""
+
+    _typed: tuple[str, ...] = ()
+
+    def refuse_unused(self, source: Literal["mock", "file", "data set", "forecast"]) -> None:
+        """Refuse a setting that would have no effect on data from `source`.
+
+        One settings file can serve to make a data set and then to analyse it, so for a data set
+        only what was typed on the command line counts.
+        """
+        prefixes, remedy = _UNUSED[source]
+        ours, defaults = self.model_dump(), Settings().model_dump()
+        for path in (path for path in self.paths() if "." in path and path.startswith(prefixes)):
+            section, _, key = path.partition(".")
+            counts = path in self._typed or source in ("mock", "file")
+            if counts and ours[section][key] != defaults[section][key]:
+                raise InputError(f"{path} has no effect on a {source}. {remedy}")
 
     def record(self) -> dict[str, Any]:
         """Every setting with its default filled in. `run` takes the result back as input."""
@@ -40,15 +70,17 @@ def read_settings(
         values = {"input": {"file": source}}
     elif source is not None:
         values = _read_file(source)
-    for name, value in (flags or {}).items():
-        if value is not None and value != ():
-            _assign(values, name, value)
+    typed = {name: value for name, value in (flags or {}).items() if value not in (None, ())}
     for assignment in assignments:
         name, equals, text = assignment.partition("=")
         if not equals:
             raise InputError(f"--set {assignment} has no value. Write it as in data.seed=2.")
-        _assign(values, name.strip(), parse_yaml(text, f"--set {name}"))
-    return Settings.parse(values)
+        typed[name.strip()] = parse_yaml(text, f"--set {name}")
+    for name, value in typed.items():
+        _assign(values, name, value)
+    settings = Settings.parse(values)
+    settings._typed = tuple(typed)
+    return settings
 
 
 def _read_file(source: str) -> dict[str, Any]:

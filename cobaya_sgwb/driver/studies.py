@@ -10,7 +10,6 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.parameters import LogUniform
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.driver import figures, folder
 from cobaya_sgwb.driver.pipeline import band_table
@@ -67,13 +66,15 @@ def forecast_into(output: Path, settings: Settings, scans: Sequence[str]) -> dic
 def _scan_grid(forecast: Forecast, scans: Sequence[str]) -> dict[str, Array]:
     grid = {}
     for scan in scans:
-        parts = re.fullmatch(r"(\w+)=([^:,]+)[:,]([^:,]+)(?:[:,](\d{1,9}))?", scan.replace(" ", ""))
+        parts = re.fullmatch(
+            r"(\w+)=([^:,]+)[:,]([^:,]+)(?:[:,](\d{1,9}))?(?::(log|linear))?", scan.replace(" ", "")
+        )
         if parts is None:
             raise InputError(
                 f"--scan {scan} is malformed. Write NAME=LOW:HIGH:N, as in tilt=-1:2:50."
             )
-        name, low, high, count = parts.groups()
-        grid[name] = forecast.scan_values(name, low, high, int(count or 50))
+        name, low, high, count, spacing = parts.groups()
+        grid[name] = forecast.scan_values(name, low, high, int(count or 50), spacing)
     if len(scans) > min(2, len(grid)):
         raise InputError("a scan takes one or two different parameters. Drop a --scan.")
     return grid
@@ -82,7 +83,9 @@ def _scan_grid(forecast: Forecast, scans: Sequence[str]) -> dict[str, Array]:
 def _axis(model: Model, name: str, values: Array) -> dict[str, Any]:
     parameter = model.parameter(name)
     unit = f" [{parameter.unit}]" if parameter.unit else ""
-    is_log = isinstance(parameter.prior, LogUniform) and values[0] > 0
+    is_log = len(values) > 2 and not np.isclose(
+        values[1] - values[0], values[2] - values[1], atol=0
+    )
     return {"values": values, "label": f"${parameter.latex}${unit}", "is_log": bool(is_log)}
 
 

@@ -5,6 +5,9 @@ import numpy as np
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 
+DETECTION_THRESHOLD = 16.0
+"""Δχ² over noise alone from which a bin or a model gets a band rather than a limit (about 4σ)."""
+
 TABLE_QUANTILES = (0.5, 0.16, 0.84, 0.025, 0.975)
 TABLE_COLUMNS = ("f_hz", "median", "lower_68", "upper_68", "lower_95", "upper_95")
 

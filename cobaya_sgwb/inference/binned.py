@@ -97,8 +97,10 @@ def reconstruct_bins(data: Dataset, options: AnalysisSettings) -> BinnedResult:
     prior = noise_prior(data, nuisance, form, options.outer_edges)
     own_noise_bins, trials = _choose_bins(data, prior, options)
 
-    # Where T is loud, the misfit of a few straight pieces would leak into any shared noise.
-    trust_joint = prior.method != SIGNAL_FREE
+    # Where T is loud, or little but the signal's shape measures A, the misfit of a few straight
+    # pieces would leak into any shared noise.
+    loose = _loose_noise_warnings(prior, data)
+    trust_joint = prior.method != SIGNAL_FREE and not loose
     if options.shared_noise and trust_joint:
         bins, joint = share_noise(Points.of(data), nuisance, own_noise_bins, form)
     else:
@@ -113,7 +115,12 @@ def reconstruct_bins(data: Dataset, options: AnalysisSettings) -> BinnedResult:
         parameters=parameters,
         joint=joint,
         frequency_range=(bins[0].low, bins[-1].high),
-        warnings=[*prior.warnings, *_noise_disagreements(own_noise_bins), *_bin_warnings(bins)],
+        warnings=[
+            *prior.warnings,
+            *loose,
+            *_noise_disagreements(own_noise_bins),
+            *_bin_warnings(bins),
+        ],
         bins=bins,
         own_noise_bins=own_noise_bins,
         noise_prior=prior,
@@ -167,6 +174,17 @@ def _own_estimates(fit: BinFit) -> dict[str, Estimate]:
     return Gaussian(names, *fit.marginal).estimates()
 
 
+def _loose_noise_warnings(prior: NoisePrior, data: Dataset) -> list[str]:
+    """A is measured by T above 20 mHz, and by the noise's steep rise below 0.3 mHz."""
+    A = prior.estimates["A"]
+    if A.sigma < 0.03 * A.value or data.band[0] <= 3e-4:
+        return []
+    return [
+        f"In this band the noise is poorly known (A = {A}), so a bin can mistake signal for noise. "
+        "Use the smooth reconstruction, or include frequencies below 0.3 mHz."
+    ]
+
+
 def _noise_disagreements(bins: list[BinFit]) -> list[str]:
     """The noise is the same in every bin, so the per-bin fits hold only if they agree on it."""
     warnings, own = [], [_own_estimates(fit) for fit in bins]
@@ -198,6 +216,6 @@ def _bin_warnings(bins: list[BinFit]) -> list[str]:
         elif fit.detected and on_edge:
             warnings.append(
                 f"The power law in {where} ends on the edge of its prior, so its band is too "
-                "narrow. Try more initial bins."
+                "narrow. Use the smooth reconstruction there."
             )
     return warnings

@@ -1,5 +1,7 @@
 """A Model's free parameters as coordinates in which each prior is flat or Gaussian."""
 
+from functools import partial
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -47,6 +49,10 @@ class Coordinates:
         normal = self.centre + self.scale * ndtri(cube)
         return np.clip(np.where(self.is_normal, normal, flat), self.lower, self.upper)
 
+    def prior_exponent(self, draws: Array) -> Array:
+        """Of the Gaussian priors, for each row."""
+        return -np.sum(((draws - self.centre) / self.scale)[:, self.is_normal] ** 2, axis=1) / 2
+
     def omega(self, f: Array, position: Array) -> Array:
         values = dict(zip(self.names, self.values(position).tolist(), strict=True))
         return self.model.formula(f, **(self._defaults | values))
@@ -63,7 +69,7 @@ class Coordinates:
     def signal(self, f: Array) -> Signal:
         precision = np.diag(np.where(self.is_normal, self.scale**-2, 0))
         return Signal(
-            lambda position: self.with_derivatives(f, position),
+            partial(self.with_derivatives, f),
             self.lower,
             self.upper,
             self.scale,

@@ -1,6 +1,7 @@
 """`fit`: the maximum of a model's posterior, with Fisher errors."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ from scipy.special import ndtri
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import warn_all
 from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.bands import DETECTION_THRESHOLD, upper_limits, weighted_quantiles
 from cobaya_sgwb.inference.coordinates import Coordinates
+from cobaya_sgwb.inference.importance import ImportanceSampler
 from cobaya_sgwb.inference.optimize import Maximum
 from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.points import Points
@@ -47,14 +50,30 @@ class FitResult(CheckedResult):
     def best_fit(self, f: Array) -> Array:
         return self.coordinates.omega(f, self.maximum.position[: self.posterior.n_signal])
 
+    @cached_property
+    def weighted_draws(self) -> tuple[Array, Array]:
+        """Of the signal's coordinates, with their ln weights."""
+        return ImportanceSampler(
+            self.coordinates, self.posterior, [self.maximum, *self.peaks]
+        ).run()
+
     def _quantiles(self, f: Array, quantiles: Array) -> Array:
-        """The Fisher errors, carried linearly to ln h²Ω."""
         size = self.posterior.n_signal
+        if size and self.delta_chi2 < WEAK_SIGNAL:
+            draws, log_weights = self.weighted_draws
+            kept = log_weights > log_weights.max() - 20
+            spectra = np.array([self.coordinates.omega(f, draw) for draw in draws[kept]])
+            weights = np.exp(log_weights[kept] - log_weights.max())
+            return model_quantiles(spectra, weights, quantiles, self.delta_chi2)
+        # The Fisher errors, carried linearly to ln h²Ω.
         omega, jacobian = self.coordinates.with_derivatives(f, self.maximum.position[:size])
         jacobian = np.divide(jacobian, omega, out=np.zeros_like(jacobian), where=omega > 1e-200)
         covariance = self.posterior.covariance(self.maximum.fisher)[:size, :size]
         sigma = np.sqrt(np.sum(jacobian * (covariance @ jacobian), axis=0).clip(0, 1e3))
-        return omega * np.exp(ndtri(quantiles)[:, None] * sigma)
+        # Far out on a steep tail the linear error grows without bound. The noise caps it.
+        channel = next(iter(self.data.channels.values()))
+        ceiling = np.interp(f, channel.f, channel.noise(self.data.noise.A, self.data.noise.P))
+        return np.minimum(omega * np.exp(ndtri(quantiles)[:, None] * sigma), 10 * omega + ceiling)
 
     def linearized(self, points: Points) -> tuple[Array, Array, Array]:
         posterior = Posterior(points, self.nuisance, self.coordinates.signal(points.f))
@@ -112,6 +131,16 @@ def fit_model(data: Dataset, model: Model, options: AnalysisSettings) -> FitResu
     )
 
 
+def model_quantiles(
+    spectra: Array, weights: Array | None, quantiles: Array, delta_chi2: float
+) -> Array:
+    """A band from `spectra` (draw, f), or upper limits if the model is not detected."""
+    log_omega = np.log(spectra.T + 1e-300)
+    if delta_chi2 < DETECTION_THRESHOLD:
+        return upper_limits(log_omega, weights, quantiles)
+    return np.exp(weighted_quantiles(log_omega, weights, quantiles))
+
+
 def as_parameters(coordinates: Coordinates, posterior: Posterior, maximum: Maximum) -> Gaussian:
     """The maximum and its Fisher covariance, taken from coordinates back to parameters."""
     signal, rest = np.split(maximum.position, [posterior.n_signal])
@@ -131,8 +160,8 @@ def fisher_warnings(
         return []
     if delta_chi2 < WEAK_SIGNAL:
         return [
-            f"The signal is too weak (Δχ² = {delta_chi2:.1f} over noise alone) for Fisher errors "
-            "to hold. Sample the posterior instead."
+            f"The signal is too weak, or too like the noise or a foreground, for Fisher errors to "
+            f"hold: it improves χ² by only {abs(delta_chi2):.1f}. Sample the mcmc.yaml of a fit."
         ]
     size, names = posterior.n_signal, np.array(coordinates.names)
     position = maximum.position[:size]

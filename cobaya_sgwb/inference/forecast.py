@@ -96,14 +96,19 @@ class Forecast:
         """Of all channels, without and with the foregrounds."""
         return self.data.sensitivity(), self.data.sensitivity(foreground=self.foreground)
 
-    def scan_values(self, name: str, low: float | str, high: float | str, count: int) -> Array:
-        """Evenly spaced, or log-spaced for a parameter whose prior is."""
+    def scan_values(
+        self, name: str, low: float | str, high: float | str, count: int, spacing: str | None = None
+    ) -> Array:
+        """`spacing` is "log" or "linear". By default it is that of the parameter's prior."""
         first, last = self.model.check(name, low), self.model.check(name, high)
         if not (first < last and 2 <= count <= MAX_SCAN_POINTS):
             raise InputError(
                 f"the scan of {name} needs low < high, and 2 to {MAX_SCAN_POINTS} values."
             )
         is_log = isinstance(self.model.parameter(name).prior, LogUniform) and first > 0
+        is_log = is_log if spacing is None else spacing == "log"
+        if is_log and first <= 0:
+            raise InputError(f"a log scan of {name} cannot start at {first:g}. Start above 0.")
         return (np.geomspace if is_log else np.linspace)(first, last, count)
 
     def scan(self, values: Mapping[str, Sequence[float] | Array]) -> Array:

@@ -124,8 +124,8 @@ def _from_outer_bins(
         edges = max(OUTER_EDGES[0], 2 * fmin), min(OUTER_EDGES[1], fmax / 2)
     if len(edges) != 2 or not fmin < edges[0] < edges[1] < fmax:
         raise InputError(
-            f"outer_edges is {list(edges)}. Give two ascending frequencies between {fmin:g} and "
-            f"{fmax:g} Hz."
+            f"outer_edges is {list(edges)}. Set analysis.outer_edges to two frequencies "
+            f"from {fmin:g} to {fmax:g} Hz."
         )
     points = Points.of(data)
     posterior = Posterior(

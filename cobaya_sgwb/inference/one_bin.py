@@ -9,15 +9,12 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.amplitudes import Amplitudes, fit_amplitudes
-from cobaya_sgwb.inference.bands import upper_limits, weighted_quantiles
+from cobaya_sgwb.inference.bands import DETECTION_THRESHOLD, upper_limits, weighted_quantiles
 from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.optimize import Maximum
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.posterior import Posterior, Signal
 from cobaya_sgwb.spectra.binned import AMPLITUDE_PRIOR, TILT_PRIOR, log_power_law, pivots
-
-DETECTION_THRESHOLD = 16.0
-"""Δχ² over noise alone from which a bin counts as detected. Noise passes it 1 time in 10⁴."""
 
 _N_DRAWS = 8192
 _GOLDEN_RATIO = (np.sqrt(5) - 1) / 2

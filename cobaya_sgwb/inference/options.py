@@ -37,6 +37,10 @@ class AnalysisSettings(Section):
 
     def prepare(self, data: Dataset, signal: Model | None = None) -> tuple[Dataset, Nuisance]:
         """The part of `data` to analyse, and what it holds besides the signal."""
+        if not isinstance(data, Dataset):
+            raise InputError(
+                f"{data!r:.60} is not a Dataset. Make one with load, simulate or compress."
+            )
         foregrounds = self.foregrounds
         if foregrounds is None:
             foregrounds = data.provenance.get("foregrounds")

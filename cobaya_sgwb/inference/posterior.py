@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -46,13 +47,16 @@ class Signal:
     def spline(cls, points: Points, prior: SplinePrior) -> Self:
         basis = prior.spline.basis(points.f).T
 
-        def with_derivatives(coefficients: Array) -> tuple[Array, Array]:
-            omega = np.exp(coefficients @ basis)
-            return omega, basis * omega
-
         endless = np.full(len(basis), np.inf)
         scale = np.full(len(basis), 3.0)
-        return cls(with_derivatives, -endless, endless, scale, (prior.mean, prior.precision))
+        return cls(
+            partial(_exponential, basis), -endless, endless, scale, (prior.mean, prior.precision)
+        )
+
+
+def _exponential(basis: Array, coefficients: Array) -> tuple[Array, Array]:
+    omega = np.exp(coefficients @ basis)
+    return omega, basis * omega
 
 
 class Posterior:

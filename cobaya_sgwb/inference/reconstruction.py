@@ -31,5 +31,7 @@ def reconstruct(
     if initial_bins is not None:
         options["initial_bins"] = initial_bins
     result = METHODS[method](data, AnalysisSettings.parse(options))
+    if method == "smooth" and options.get("likelihood", "whittle") != "whittle":
+        result.warnings.append("The smooth fit always uses the whittle likelihood.")
     warn_all(result.warnings)
     return result

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.arrays import Array, OmegaFunction
+from cobaya_sgwb.base.errors import warn_all
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.bands import band_ends
 from cobaya_sgwb.inference.detection import Detection, detect
@@ -87,6 +88,8 @@ class Result(ABC):
         f = np.asarray(f, dtype=float)
         low, high = self.frequency_range
         inside = np.flatnonzero((f >= low * (1 - 1e-9)) & (f <= high * (1 + 1e-9)))
+        if f.size and not len(inside):
+            warn_all([f"No frequency is between {low:g} and {high:g} Hz. Are they in Hz?"])
         values = np.full((n_rows, f.size), np.nan)
         # In blocks, because each frequency takes thousands of draws.
         for start in range(0, len(inside), 256):

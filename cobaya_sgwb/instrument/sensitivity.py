@@ -16,7 +16,9 @@ from cobaya_sgwb.instrument.lisa import LISA
 def evaluate_spectrum(omega: OmegaFunction, f: Array) -> Array:
     """Call a user's spectrum, and check that it is one."""
     if not callable(omega):
-        raise InputError("the spectrum must be a function from frequencies in Hz to h²Ω.")
+        raise InputError(
+            "the spectrum must be a function of f. sgwb.spectrum(…) makes one from a name or file."
+        )
     values = np.asarray(omega(f), dtype=float)
     if values.shape not in ((), f.shape):
         raise InputError(

@@ -10,6 +10,9 @@ import numpy as np
 from cobaya_sgwb.plots import style
 from cobaya_sgwb.plots.spectrum import Band, Curves, draw_band, draw_curves, legend_above
 
+# None of these is a foreground's colour.
+_MODEL_COLOURS = (style.ORANGE, "#882255", "#332288", "#999933", style.SKY)
+
 
 def plot_comparison(
     path: Path,
@@ -19,9 +22,7 @@ def plot_comparison(
     ranking: Sequence[Mapping[str, Any]],
 ) -> None:
     """`best_fits` maps a model's name to rows f and h²Ω. `ranking` is as in the summary."""
-    colours = dict(zip(best_fits, cycle(style.PALETTE[1:]), strict=False)) | {
-        "smooth": smooth.colour
-    }
+    colours = dict(zip(best_fits, cycle(_MODEL_COLOURS), strict=False)) | {"smooth": smooth.colour}
     bars_height = 0.28 * len(ranking) + 0.2
     height = 6.9 + bars_height
     with style.figure(path, 7.5, height) as figure:
@@ -45,6 +46,8 @@ def plot_comparison(
         )
         bottom.bar_label(bars, [f"{gap:,.{0 if gap > 100 else 1}f}" for gap in behind], padding=3)
         bottom.set_xscale("symlog", linthresh=1, linscale=0.5)
-        bottom.set(xlim=(0, 10 * max(behind.max(), 1)), xlabel=r"$\ln Z_\mathrm{best} - \ln Z$")
+        bottom.set(
+            xlim=(0, 5 * max(behind.max(), 1) ** 1.15), xlabel=r"$\ln Z_\mathrm{best} - \ln Z$"
+        )
         bottom.invert_yaxis()
         bottom.tick_params(axis="y", length=0)

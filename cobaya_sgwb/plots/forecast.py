@@ -50,7 +50,7 @@ def plot_scan(path: Path, axes_of_scan: Sequence[Mapping[str, Any]], snr: Any) -
         axes.plot(values[0], snr[0], color=style.BLUE, label="Instrument noise only")
         axes.plot(values[0], snr[1], "--", color=style.ORANGE, label="With foregrounds")
         axes.axhline(DETECTABLE_SNR, color=style.GREY, linewidth=0.8)
-        axes.set(yscale="log", ylabel="SNR", xlim=(values[0][0], values[0][-1]))
+        axes.set(yscale="log", ylabel="SNR, all channels", xlim=(values[0][0], values[0][-1]))
         axes.set_ylim(bottom=max(min(snr.min(), DETECTABLE_SNR) / 2, min(1e-2, snr.max() / 100)))
         axes.legend()
 
@@ -60,7 +60,7 @@ def _draw_contours(figure: Figure, axes: Axes, values: Sequence[Any], snr: Any) 
     bottom = min(max(np.floor(np.log10(snr.min())), -1), top - 1)
     levels = 10 ** np.arange(bottom, top + 0.25, 0.5)
     filled = axes.contourf(*values, snr[0].T, levels, norm=LogNorm(), cmap="Blues", extend="min")
-    figure.colorbar(filled, ticks=levels[::2], label="SNR against the instrument noise")
+    figure.colorbar(filled, ticks=levels[::2], label="SNR in all channels, without foregrounds")
     handles = []
     for grid, dashes, label in zip(snr, ("-", "--"), ("", ", with foregrounds"), strict=True):
         if grid.min() < DETECTABLE_SNR < grid.max():

@@ -98,7 +98,10 @@ def draw_curves(axes: Axes, curves: Curves, shown: Sequence[Array]) -> list[tupl
     quietest = min(np.nanmin(np.asarray(curve, dtype=float)[1]) for curve in curves.noise.values())
     loudest = max((np.nanmax(omega, initial=0) for omega in shown), default=0)
     axes.set_xlim(f[0], f[-1])
-    axes.set_ylim(sensitivity.min() / 30, max(1e6 * quietest, min(10 * loudest, 1e8 * quietest)))
+    # A narrow band needs no room for noise that lies outside it.
+    noisiest = np.nanmax(np.asarray(next(iter(curves.noise.values())), dtype=float)[1])
+    top = max(min(1e6 * quietest, 10 * noisiest), min(10 * loudest, 1e8 * quietest))
+    axes.set_ylim(sensitivity.min() / 30, top)
     axes.set_ylabel(style.OMEGA_LABEL)
     return entries
 

@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter, NullLocator
+from matplotlib.ticker import NullLocator
 
 from cobaya_sgwb.base.files import atomic
 
@@ -65,11 +64,8 @@ def save(canvas: Figure, path: Path, **options: Any) -> None:
 
 
 def log_axes(axes: Axes, which: str = "xy") -> None:
-    """Logarithmic axes that label only the decades."""
+    """Logarithmic axes. Over the many decades of y, minor ticks would be clutter."""
     for name in which:
         getattr(axes, f"set_{name}scale")("log")
-        axis = getattr(axes, f"{name}axis")
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"$10^{{{np.log10(value):.0f}}}$"))
-        axis.set_minor_formatter(NullFormatter())
     if "y" in which:
         axes.yaxis.set_minor_locator(NullLocator())

@@ -7,11 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.parameters import LogUniform, Normal, Prior, Uniform
 from cobaya_sgwb.spectra import cosmic_strings, foregrounds, oscillations, phase_transitions, shapes
 from cobaya_sgwb.spectra.model import Model, combine, models_in
-from cobaya_sgwb.spectra.tabulated import TableOptions, tabulated
+from cobaya_sgwb.spectra.tabulated import TableOptions, from_arrays, tabulated
 from cobaya_sgwb.spectra.user_function import from_function
 
 SIGNALS = models_in(vars(shapes) | vars(phase_transitions) | vars(cosmic_strings))
@@ -24,7 +26,8 @@ def spectrum(definition: Any, /, **values: Any) -> Model:
     """The model that `definition` names, with `values` in place of its defaults.
 
     A definition is a name; a sum or product ("bump+power_law*log_oscillation"); the path of a
-    table; a function or "file.py:name"; a list, which is summed; None for no signal; or a mapping:
+    table; a pair of arrays (f, h²Ω); a function or "file.py:name"; a list, which is summed;
+    None for no signal; or a mapping:
 
         model: broken_power_law  # or  table: spectrum.csv  or  function: mine.py:omega
         n1: 6                    # any parameter
@@ -86,6 +89,8 @@ def _plain(definition: Any) -> Model:
         if definition not in MODELS:
             raise unknown("model", definition, MODELS)
         return MODELS[definition]
+    if isinstance(definition, tuple) and [np.ndim(part) for part in definition] == [1, 1]:
+        return from_arrays(*definition)
     if isinstance(definition, list | tuple):
         return combine([spectrum(term) for term in definition])
     raise InputError(f"{definition!r:.60} is not a spectrum. 'cobaya-sgwb models' lists them.")
@@ -121,9 +126,15 @@ def _adjusted(model: Model, options: Mapping[str, Any]) -> Model:
             recorded[key] = dict(value)
             for name, prior in value.items():
                 model = model.changed(name, prior=_prior(model, name, prior), free=True)
+        elif key in TableOptions.model_fields and key not in model.values:
+            raise InputError(
+                f"{key} is an option for tables, and {model.name} is not one. Drop it."
+            )
         else:
             recorded[key] = model.check(key, value)
             model = model.changed(key, default=recorded[key])
+    if both := [name for name in recorded.get("fixed", ()) if name in recorded.get("free", ())]:
+        raise InputError(f"{both[0]} is both fixed and free. Choose one.")
     for parameter in model.free:
         if isinstance(parameter.prior, Uniform) and parameter.prior.low == parameter.prior.high:
             raise InputError(

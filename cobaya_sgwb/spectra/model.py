@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+import cobaya_sgwb
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.parameters import Parameter, Uniform
@@ -35,6 +36,12 @@ class Model:
         for name, value in values.items():
             self.check(name, value)
         return self.formula(np.asarray(f, dtype=float), **(self.values | values))
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """A formula is hidden behind its Model's name, so a pickle holds the definition instead."""
+        if self.definition is None:
+            return super().__reduce_ex__(protocol)
+        return cobaya_sgwb.spectrum, (self.definition,)
 
     def __add__(self, other: "Model") -> "Model":
         return combine([self, other])

@@ -1,21 +1,24 @@
 """A spectrum from the user's table. It says how it read the file, and never extrapolates."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.constants import F_MAX, F_MIN
-from cobaya_sgwb.base.errors import InputError, unknown
+from cobaya_sgwb.base.errors import InputError, unknown, warn_all
 from cobaya_sgwb.base.settings import Positive, Section
 from cobaya_sgwb.base.tables import Column, Table, frequency_column, read_table
 from cobaya_sgwb.spectra.model import Model, overall_scale
 
 _SQUARED_HUBBLE = re.compile(r"h(_?0|_?\{0\})?\s*(\^|\*\*)?\s*\{?[2²]|hsq")
-_OTHER_QUANTITY = re.compile(r"sens|noise|strain|^h_?c$|^s_?[hn]$|psd|asd")
+_NOT_THE_SIGNAL = re.compile(r"sens|noise|err|sigma|uncert")
+_STRAIN = re.compile(r"strain|^h_?c(\(f\))?$|^s_?[hn]$|psd|asd")
+_NOT_HERTZ = re.compile(r"^(omega|ω|k)$|rad|mpc|yr|year|period")
 
 
 class TableOptions(Section):
@@ -35,20 +38,32 @@ class _Reading:
     warnings: list[str] = field(default_factory=list)
 
 
-def tabulated(options: TableOptions) -> Model:
-    table, reading = read_table(options.table), _Reading()
+def from_arrays(f: ArrayLike, omega: ArrayLike) -> Model:
+    """Frequencies in Hz and h²Ω, read as a table would be."""
+    columns = [
+        Column("f [Hz]", np.ravel(f).astype(float)),
+        Column("h2Omega", np.ravel(omega).astype(float)),
+    ]
+    return replace(
+        tabulated(TableOptions(table="arrays"), Table(Path("arrays"), columns)), definition=None
+    )
+
+
+def tabulated(options: TableOptions, table: Table | None = None) -> Model:
+    table, reading = table or read_table(options.table), _Reading()
     f_column, omega_column = _choose_columns(table, options.column)
     f = _frequencies(table, f_column, options.frequency_unit, reading)
     omega = _omegas(table, omega_column, options, reading)
-    if len(f) != len(omega) or len(f) < 2:
+    if len(f) != len(omega) or np.sum(f > 0) < 2:
         raise InputError(f"{table.path} needs two or more rows, each with a frequency and a value.")
-    order = np.argsort(f)
+    order = np.argsort(f)[int(np.sum(f == 0) == 1) :]  # a linear grid may start at zero
     if len(repeats := np.flatnonzero(np.diff(f[order]) == 0)):
         row = max(order[repeats[0]], order[repeats[0] + 1])
         raise InputError(f"{table.where(row)}: frequency {f[row]:g} Hz is repeated. Keep one row.")
     f, omega = f[order], omega[order]
     stated = options.frequency_unit or f_column.stated_frequency_unit
     _check_coverage(table.path, f, omega, reading, unit_is_stated=bool(stated))
+    warn_all(reading.warnings)
     log_f, log_omega = np.log(f), np.log(np.maximum(omega, 1e-300))
 
     def formula(f: Array, *, log10_scale: float) -> Array:
@@ -93,10 +108,10 @@ def _choose_columns(table: Table, wanted: str | int | None) -> tuple[Column, Col
     spectra = [
         c
         for c in others
-        if not _OTHER_QUANTITY.search(c.key) and (len(others) == 1 or len(c.values))
+        if not _NOT_THE_SIGNAL.search(c.key) and (len(others) == 1 or len(c.values))
     ]
     if len(spectra) != 1:
-        names = ", ".join(_label(table, column) for column in spectra or others)
+        names = ", ".join(_label(table, column) for column in (spectra or others)[:6])
         problem = "could each be the spectrum" if spectra else "does not look like h²Ω of a signal"
         raise InputError(f"{table.path}: {names} {problem}. Choose with --column.")
     return f, spectra[0]
@@ -112,21 +127,26 @@ def _unlogged(
         raise InputError(f"{table.where(row)}: {values[row]} is no value. Remove the row.")
     if re.match(r"ln\b|ln[_a-z(]", name):
         return np.exp(values.clip(max=300)), "ln of "
-    if not (labelled := "log" in name or name.startswith("lg")) and not is_log:
+    if not ("log" in name or name.startswith("lg")) and not is_log:
         return values, ""
-    if not labelled:
+    if not re.search(r"log_?\{?10|lg", name):
         reading.warnings.append(
-            f"{table.path.name}: {_label(table, column)} is negative, so it was taken as a log10. "
+            f"{table.path.name}: {_label(table, column)} was taken as a log10. "
             "If it is a natural logarithm, start its name in a header with 'ln'."
         )
     return 10 ** values.clip(max=300), "log10 of "
 
 
 def _frequencies(table: Table, column: Column, unit: str | None, reading: _Reading) -> Array:
+    if _NOT_HERTZ.search(column.key) or _NOT_HERTZ.search(column.name.lower().partition("[")[2]):
+        raise InputError(
+            f"{table.path}: {_label(table, column)} is not a frequency in Hz. "
+            "Convert it, and call it f."
+        )
     negative = np.sum(column.numbers().real < 0)
     is_log = negative > 1 or (negative == 1 and len(column.values) < 5)
     f, how = _unlogged(table, column, is_log=bool(is_log), reading=reading)
-    if f.min() <= 0:
+    if f.min() < 0:
         row = int(f.argmin())
         raise InputError(f"{table.where(row)}: the frequency is {f[row]:g}. Remove the row.")
     factor = column.hertz_per_unit(unit)
@@ -136,6 +156,11 @@ def _frequencies(table: Table, column: Column, unit: str | None, reading: _Readi
 
 
 def _omegas(table: Table, column: Column, options: TableOptions, reading: _Reading) -> Array:
+    if _STRAIN.search(column.key):
+        raise InputError(
+            f"{table.path}: {_label(table, column)} is a strain. Convert it to "
+            "h²Ω = 2π²f²h_c²/(3H²), with H = 3.24e-18/s."
+        )
     is_log = bool(np.all(column.numbers().real < -1))
     omega, how = _unlogged(table, column, is_log=is_log, reading=reading)
     if np.any(wrong := (omega < 0) | (omega > 1)):

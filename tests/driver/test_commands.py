@@ -65,6 +65,13 @@ def test_results_of_format_version_1_still_plot(cli, fixtures, tmp_path):
         (["run", "bump", "-o", "out", "--sed", "1"], "--seed"),
         (["run", "bump", "-o", "out", "--initial-bins", "ten"], "analysis.initial_bins"),
         (["reconstruct", "missing.h5", "-o", "out"], "does not exist"),
+        (["run", "bump", "-o", "out", "--segments", "5"], "no effect on a mock"),
+        (
+            ["fit", "data.h5", "-o", "out", "--signal", "bump", "--set", "data.fmax=0.1"],
+            "analysis.fmax",
+        ),
+        (["forecast", "-o", "out", "--signal", "bump", "--signal", "power_law"], "given twice"),
+        (["forecast", "-o", "out", "--signal", "bump", "--acceleration-noise", "3e-15"], "fm/s²"),
         (["plot", "."], "summary.json does not exist"),
     ],
 )

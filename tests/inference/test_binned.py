@@ -99,3 +99,11 @@ def test_own_noise_errors_are_wider_near_the_noise():
 def test_bad_options(power_law_data, options, message):
     with pytest.raises(sgwb.InputError, match=message):
         sgwb.reconstruct(power_law_data, **options)
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_a_narrow_band_does_not_pin_the_noise_on_the_signals_shape(seed):
+    signal = sgwb.spectrum("bump")
+    with pytest.warns(sgwb.DoubtfulResult, match="noise is poorly known"):
+        result = sgwb.reconstruct(sgwb.simulate(signal, seed), fmin=2e-3, fmax=4e-3)
+    assert result.parameters["A"].value == pytest.approx(3, abs=3 * result.parameters["A"].sigma)

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 
@@ -63,3 +65,20 @@ def test_pulls_over_200_seeds_and_the_gaussian_bias():
     predicted = shift[2] / result.parameters["A"].sigma
     assert predicted > 2
     np.testing.assert_allclose(np.mean(biases, 0), predicted * np.array([1, -0.5, 0]), atol=0.15)
+
+
+def test_an_undetected_model_gives_limits_near_the_sensitivity():
+    f = np.geomspace(1e-4, 0.1, 30)
+    lower, upper = sgwb.fit(sgwb.simulate(None, seed=1), "bump").band(f)
+    assert np.all(lower == 0)
+    assert np.all(
+        (upper > sgwb.power_law_sensitivity(f, snr=0.3))
+        & (upper < sgwb.LISA().noise_omega(f, "AA"))
+    )
+
+
+@pytest.mark.parametrize("method", ["fit", "bins", "smooth"])
+def test_results_can_be_sent_between_processes(method):
+    data = sgwb.simulate("power_law", 1, foregrounds="galactic")
+    result = sgwb.fit(data) if method == "fit" else sgwb.reconstruct(data, 5, method, draws=500)
+    assert pickle.loads(pickle.dumps(result)).band(3e-3) == result.band(3e-3)

@@ -46,6 +46,8 @@ FORMS = {
     "omega": (text(F, OMEGA / 0.49, header="f,Omega"), {"quantity": "omega", "h": 0.7}),
     "stated mHz": (text(1e3 * F, OMEGA, header="f_mHz,h2Omega"), {}),
     "mHz by option": (text(1e3 * F, OMEGA), {"frequency_unit": "mHz"}),
+    "starting at zero": (b"0,0\n" + text(F, OMEGA), {}),
+    "with errors": (text(F, OMEGA, OMEGA / 10, header="f,h2Omega,error"), {}),
     "descending": (text(F[::-1], OMEGA[::-1]), {}),
     "swapped, with a header": (text(OMEGA, F, header="h2Omega,frequency"), {}),
     "fortran": (text(F, OMEGA, delimiter=" ").replace(b"e", b"D"), {}),
@@ -72,6 +74,9 @@ def test_table_forms_give_the_models_snr(tmp_path, form):
 
 def test_nothing_is_assumed_in_silence(tmp_path):
     assert not read(tmp_path, CLEAN).warnings
+    assert np.allclose(sgwb.spectrum((F, OMEGA))(F), OMEGA, atol=0)
+    with pytest.warns(sgwb.DoubtfulResult, match="taken as a log10"):
+        read(tmp_path, text(F, np.log(OMEGA), header="f,log(h2Omega)"))
     assert "--quantity" in read(tmp_path, FORMS["pandas index"][0]).warnings[0]
     assert "log10" in read(tmp_path, FORMS["log10 omega"][0]).warnings[0]
     assert "'omegaSW' as h²Ω" in read(tmp_path, FORMS["ptplot"][0]).notes[0]
@@ -85,6 +90,8 @@ def test_nothing_is_assumed_in_silence(tmp_path):
     [
         (text(F, F * 0, OMEGA, OMEGA, header="f,omegaSens,omegaSW,omegaTurb"), "--column"),
         (text(F, OMEGA, header="f,omegaSens"), "does not look like"),
+        (text(F, OMEGA, header="omega [rad/s],h2Omega"), "not a frequency in Hz"),
+        (text(F, OMEGA, header="f,h_c"), "is a strain"),
         (text(1e3 * F, OMEGA), "--frequency-unit mHz"),
         (text(1e-7 * F, OMEGA), "misses LISA's band"),
         (text(OMEGA + 1e-15 * F, F), "misses LISA's band"),

@@ -10,6 +10,5 @@ data:
 analysis:
   likelihood: mix
   initial_bins: 10
-  # Outside these frequencies the signal is taken as zero, to measure the noise.
-  # The paper does not give its values.
-  outer_edges: [2e-4, 0.1]
+  # Below 0.2 mHz and above 0.1 Hz the signal is taken as zero, to measure the noise.
+  # The paper does not give its values. `outer_edges` sets others.
