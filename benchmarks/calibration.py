@@ -27,7 +27,7 @@ CASES = {
     "Two peaks": ("bump", [f"signal={TWO_PEAKS}"], 100),
     "30% oscillation": ("bump", ["signal=power_law*log_oscillation"], 100),
     "Galactic case": ("galactic", [], 100),
-    "Power law at SNR 8": ("power_law", ["signal.log10_omega=-13.3"], 100),
+    "Flat, at SNR 23": ("power_law", ["signal.log10_omega=-12.5", "signal.tilt=0"], 100),
     "Noise alone": ("power_law", ["signal=none"], 500),
 }
 

@@ -23,7 +23,6 @@ TYPICAL_ROUGHNESS = 10.0
 LOG_ROUGHNESS_SIGMA = 5.0
 LOG_ROUGHNESS_LENGTH = 4.0
 MIN_ROUGHNESS = 0.001
-UNSEEN_ROUGHNESS = 50.0
 ANCHOR_DEPTH = 3.5
 """E-folds from the sensitivity down to the anchor."""
 
@@ -64,7 +63,9 @@ def learn_smoothness(
     for last in (False, False, False, True):
         white = _best_white(fit, grid, white)
         log_omega, noise = fit.log_omega(grid.f), fit.maximum.position[fit.posterior.n_signal :]
-        roughness = grid.roughness(white) + (grid.unseen(log_omega) if last else 0)
+        roughness = grid.roughness(white)
+        if last:
+            roughness = grid.loosened(roughness, log_omega)
         # While searching, spare knots let the evidence see structure that is finer than the fit.
         options = (0.8, _COARSEST) if last else (1.3, 0.08)
         knots = grid.knots(roughness, grid.information(log_omega, noise), *options)
@@ -111,12 +112,14 @@ class _Grid:
         near = np.exp(-(((u - self.u[:, None]) / 0.08) ** 2) / 2) / (0.08 * np.sqrt(2 * np.pi))
         return near @ each
 
-    def unseen(self, log_omega: Array) -> Array:
-        """Extra roughness where the signal is under the sensitivity.
+    def loosened(self, roughness: Array, log_omega: Array) -> Array:
+        """More roughness where the signal nears the sensitivity, or is under it.
 
-        However smooth it is where it is seen, the data do not say that it goes on so.
+        However smooth it is where it is seen, the data do not say that it goes on so. A stiff
+        curve would fill the valleys and tails, and take that power from the noise.
         """
-        return UNSEEN_ROUGHNESS * expit(5 * (self.log_sensitivity - log_omega))
+        height = log_omega - self.log_sensitivity
+        return roughness * (1 + 20 * expit(2 * (2 - height))) + 50 * expit(-5 * height)
 
     def knots(
         self, roughness: Array, information: Array, per_bandwidth: float, detected_spacing: float

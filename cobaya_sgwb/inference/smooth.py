@@ -15,12 +15,14 @@ from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.posterior import Posterior, Signal
 from cobaya_sgwb.inference.results import CheckedResult, Gaussian
-from cobaya_sgwb.inference.roughness import SplineFit, learn_smoothness
+from cobaya_sgwb.inference.roughness import ANCHOR_DEPTH, SplineFit, learn_smoothness
 from cobaya_sgwb.inference.spline_sampler import sample_spline
 from cobaya_sgwb.spectra.spline import Spline, SplinePrior, whitened_parameters
 
+# The signal counts as detected where the 95% band's lower end is above a part of the median, and
+# the median is above so many times the sensitivity. Under that, a band would be extrapolation.
 DETECTION_RATIO = 0.25
-"""The signal counts as detected where the 95% band's lower end is above this part of the median."""
+DETECTION_SNR = 3.0
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -83,7 +85,10 @@ def spline_quantiles(spline: Spline, coefficients: Array, f: Array, quantiles: A
     """Of h²Ω, as (quantile, f), from equally weighted draws (draw, coefficient)."""
     log_omega = spline.basis(f) @ coefficients.T
     values = np.exp(weighted_quantiles(log_omega, None, np.array([0.025, 0.5, *quantiles])))
-    undetected = values[0] < DETECTION_RATIO * values[1]
+    sensitivity = np.exp(np.interp(np.log(f), spline.u, np.log(spline.anchor)) + ANCHOR_DEPTH)
+    undetected = (values[0] < DETECTION_RATIO * values[1]) | (
+        values[1] < DETECTION_SNR * sensitivity
+    )
     values[2:, undetected] = upper_limits(log_omega[undetected], None, quantiles)
     return values[2:]
 

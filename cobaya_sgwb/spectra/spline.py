@@ -22,7 +22,7 @@ from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.parameters import Normal, Parameter
 from cobaya_sgwb.spectra.binned import checked_edges
 
-ANCHOR_VARIANCE = 25.0
+ANCHOR_VARIANCE = 20.0
 
 
 class Spline:
