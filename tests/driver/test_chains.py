@@ -21,6 +21,10 @@ def test_the_chain_agrees_with_the_fast_fit(shell, summary_of, tmp_path, example
     chain = summary["chains"]["mcmc"]
     assert chain["converged"]
     assert chain["r_minus_1"] < 0.05
+    ratios = [
+        chain["parameters"][n]["sigma"] / e["sigma"] for n, e in summary["parameters"].items()
+    ]
+    print(chain["r_minus_1"], min(ratios), max(ratios))
     for name, fast in summary["parameters"].items():
         sampled = chain["parameters"][name]
         assert sampled["sigma"] == pytest.approx(fast["sigma"], rel=0.2), name
@@ -49,6 +53,7 @@ def test_the_smooth_bands_agree_with_cobaya(shell, summary_of, tmp_path):
     both, limits = (fast[:, 1] > 0) & (sampled[:, 1] > 0), (fast[:, 1] == 0) & (sampled[:, 1] == 0)
     assert np.mean(both | limits) > 0.9
     widths = [table[both, 3] - table[both, 2] for table in (fast, sampled)]
+    print(np.quantile(widths[0] / widths[1], [0, 0.5, 1]))
     np.testing.assert_allclose(*widths, rtol=0.2)
     assert np.all(np.abs(fast[both, 1] - sampled[both, 1]) < 0.15 * widths[0])
     assert np.median(np.abs(np.log(fast[limits, 5] / sampled[limits, 5]))) < 0.3

@@ -51,10 +51,26 @@ def test_simulate_then_reconstruct_and_fit(cli, summary_of, tmp_path):
     assert summary_of(tmp_path / "fit")["parameters"]["tilt"]["value"] == pytest.approx(2 / 3, 1e-3)
 
 
-def test_results_of_format_version_1_still_plot(cli, fixtures, tmp_path):
-    out = shutil.copytree(fixtures / "results_v1", tmp_path / "out")
+@pytest.mark.parametrize(
+    ("kind", "figure"),
+    [
+        ("results", "reconstruction"),
+        ("forecast", "scan"),
+        ("comparison", "comparison"),
+        ("campaign", "campaign"),
+    ],
+)
+def test_folders_of_format_version_1_still_plot(cli, fixtures, tmp_path, kind, figure):
+    out = shutil.copytree(fixtures / f"{kind}_v1", tmp_path / "out")
     cli("plot", out, "--format", "pdf")
-    assert (out / "reconstruction.pdf").read_bytes().startswith(b"%PDF")
+    assert (out / f"{figure}.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_campaign_of_format_version_1_still_resumes(cli, fixtures, summary_of, tmp_path):
+    out = shutil.copytree(fixtures / "campaign_v1", tmp_path / "out")
+    (tmp_path / "settings.yaml").write_text(yaml.safe_dump(summary_of(out)["settings"]))
+    cli("campaign", tmp_path / "settings.yaml", "-o", out, "--realizations", 3, "--resume")
+    assert summary_of(out)["realizations"] == 3
 
 
 @pytest.mark.parametrize(

@@ -53,6 +53,7 @@ def test_pulls_over_200_seeds_and_the_gaussian_bias():
         if seed < 10:
             forms = ("gaussian", "lognormal", "mix")
             biases.append([pulls(sgwb.fit(data, likelihood=f))[2] - exact[-1][2] for f in forms])
+    print(np.mean(exact, axis=0), np.std(exact, axis=0), np.mean(biases, axis=0))
     assert np.abs(np.mean(exact, axis=0)).max() < 0.2
     assert np.all(np.abs(np.std(exact, axis=0) - 1) < 0.15)
 

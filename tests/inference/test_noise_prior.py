@@ -21,6 +21,7 @@ def test_pulls_without_a_signal():
     nuisance = Nuisance.of(sgwb.NoiseModel())
     priors = [noise_prior(sgwb.simulate(None, s), nuisance, "whittle", None) for s in range(200)]
     found = [pulls(prior.estimates) for prior in priors]
+    print(np.mean(found, axis=0), np.std(found, axis=0))
     assert np.abs(np.mean(found, axis=0)).max() < 0.25
     assert np.all(np.abs(np.std(found, axis=0) - 1) < 0.2)
     assert np.mean([prior.method == "t_power_law" for prior in priors]) > 0.95
@@ -32,7 +33,9 @@ def test_a_signal_that_is_loud_in_t_does_not_bias_the_noise(case, seeds):
     results = [sgwb.reconstruct(sgwb.simulate(LOUD_IN_T[case], seed), 20) for seed in range(seeds)]
     assert all(result.noise_prior.method == "t_minus_ae" for result in results)
     assert all("loud in T" in result.warnings[0] for result in results)
-    assert np.mean([np.abs(pulls(result.parameters)).max() < 3 for result in results]) >= 0.9
+    within = np.mean([np.abs(pulls(result.parameters)).max() < 3 for result in results])
+    print(within)
+    assert within >= 0.9
 
 
 def test_aet_detects_the_degenerate_signal_and_x_takes_it_for_noise():
@@ -49,6 +52,7 @@ def test_aet_gains_root_two_over_x():
     band = {"edges": [2e-4, 0.1]}
     mocks = (sgwb.simulate("power_law", asimov=True, channels=c) for c in ("AET", "X"))
     three, one = (sgwb.reconstruct(data, **band).parameters["log10_omega_1"] for data in mocks)
+    print(three.sigma / one.sigma)
     assert three.sigma / one.sigma == pytest.approx(2**-0.5, rel=0.06)
 
 
