@@ -101,7 +101,13 @@ def _samplers(covmat: Path) -> dict[str, dict[str, Any]]:
         "measure_speeds": False,
         "oversample_power": 0,
     }
-    polychord = {"nlive": "25d", "measure_speeds": False, "oversample_power": 0}
+    # PolyChord's authors advise 5d repeats for an evidence; Cobaya's default is 2d.
+    polychord = {
+        "nlive": "25d",
+        "num_repeats": "5d",
+        "measure_speeds": False,
+        "oversample_power": 0,
+    }
     return {
         "mcmc": {"mcmc": mcmc},
         "polychord": {"polychord": polychord},

@@ -19,5 +19,6 @@ params:
 sampler:
   polychord:  # installed separately; see Cobaya's documentation
     nlive: 25d
+    num_repeats: 5d  # for a reliable evidence
 
 output: chains/polychord
