@@ -8,7 +8,7 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.plots import style
 
 _PANELS = {
-    "noise": (r"Noise $N_{ij}$ [1/Hz]", (1e-50, 1e-35)),
+    "noise": (r"Noise $N_{ij}$ [1/Hz]", (1e-50, 1e-33)),
     "response": (r"Response $\mathcal{R}_{ij}$", (1e-14, 1e2)),
     "strain": (r"Strain sensitivity $\sqrt{S_n}$ [Hz$^{-1/2}$]", (3e-21, 1e-13)),
     "omega": (r"Sensitivity $h^2\Omega_n$", (2e-12, 1e-2)),
@@ -29,7 +29,7 @@ def plot_instrument(path: Path, f: Array, curves: Mapping[str, Mapping[str, Arra
                 axes.plot(f, values, label=legend, **look)
             style.log_axes(axes)
             axes.set(xlim=(f[0], f[-1]), ylim=limits, ylabel=label)
-        panels[0].legend(ncols=2, loc="lower right")
-        panels[3].legend(loc="upper center")
+        panels[0].legend(loc="upper center", ncols=2)
+        panels[3].legend(handles=panels[3].get_lines()[3:], loc="lower right")
         for axes in panels[2:]:
             axes.set_xlabel(style.FREQUENCY_LABEL)
