@@ -149,9 +149,8 @@ def _draw_residuals(axes: Axes, band: Band, injected: Any, *, named: bool) -> No
     percent = 100 * (rows / reference - 1)
     _fill(axes, f, percent.clip(-1e3, 1e3), band.colour)
     axes.axhline(0, color="black", linewidth=0.7, linestyle=(0, (5, 3)))
-    half_widths = 100 * (rows[4] - rows[3]) / (2 * rows[0])
-    needed = max(12 * np.nanmin(half_widths), 2.5 * np.nanquantile(half_widths, 0.45))
-    reach = min((r for r in (2.4, 6, 12, 24, 60) if r > needed), default=120)
+    narrowest = np.nanmin(100 * (rows[4] - rows[3]) / (2 * rows[0]))
+    reach = min((r for r in (2.4, 6, 12, 24, 60) if r > 12 * narrowest), default=120)
     axes.set_ylim(-reach, reach)
     axes.set_ylabel("Residual [%]" if reference is not median else "Width [%]")
     if named:
