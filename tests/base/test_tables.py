@@ -29,7 +29,7 @@ FORMS = {
     "pandas index": b",f,AA\n0,0.001,1.5e-12\n1,0.002,2.5e-12\n2,0.004,3e-12\n",
     "millihertz": b"f [mHz] AA [1/Hz]\n1 1.5e-12\n2 2.5e-12\n4 3e-12\n",
     "row of units": b"f,AA\nmHz,1/Hz\n1,1.5e-12\n2,2.5e-12\n4,3e-12\n",
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
 }
 
 
@@ -49,10 +49,11 @@ def test_saved_forms_read_like_the_clean_file(tmp_path, form):
         (CLEAN.replace("2.5e-12", "#N/A").encode(), "line 3: '#N/A' is not a number"),
         (CLEAN.replace("1.5e-12", "oops").encode(), "line 2"),
         (b"f;AA\n1;1.5\n2;1,234\n", "line 3.*comma"),
-        (gzip.compress(CLEAN.encode())[:-9], "truncated"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "truncated"),
         (b"PK\x03\x04 cut short", "truncated"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not a text file"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_bad_tables_name_the_cause(tmp_path, content, message):
     (tmp_path / "table").write_bytes(content)

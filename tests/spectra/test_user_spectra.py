@@ -102,6 +102,7 @@ def test_nothing_is_assumed_in_silence(tmp_path):
         (CLEAN + b"2.0,-1e-20\n", "line 303"),
         (b"1e-3 1e-12\n", "two or more rows"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_ambiguous_or_bad_tables(tmp_path, content, message):
     with pytest.raises(sgwb.InputError, match=message):
