@@ -11,7 +11,7 @@ from cobaya_sgwb.inference.posterior import Posterior
 AT_SNR_100 = {
     "power_law": {"log10_omega": -12.2},
     "bump": {"log10_omega": -11.7},
-    "sound_waves": {"alpha": 0.2},
+    "sound_waves": {"alpha": 0.186},
 }
 
 
