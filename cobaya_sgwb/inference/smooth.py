@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -56,9 +57,13 @@ class SmoothResult(CheckedResult):
 
         return self._on_range(f, len(quantiles), where_detected)
 
-    def best_fit(self, f: Array) -> Array:
+    @cached_property
+    def _detected_on_grid(self) -> tuple[Array, Array]:
         grid = np.geomspace(*self.frequency_range, 100)
-        detected = np.interp(f, grid, self.median(grid) > 0) > 0.5
+        return grid, self.median(grid) > 0
+
+    def best_fit(self, f: Array) -> Array:
+        detected = np.interp(f, *self._detected_on_grid) > 0.5
         return np.where(detected, np.exp(self.fit.log_omega(f)), 0.0)
 
     def posterior_on(self, points: Points) -> Posterior:
