@@ -96,6 +96,8 @@ class InputSettings(Section):
     file: str | None = None
     """Spectra or time series to use in place of a mock."""
     dataset: str | None = None
+    orbits: str | None = None
+    """A lisaorbits file with the light travel times of a time series."""
     segments: Annotated[Number, Field(ge=1e-3, le=1e9)] | None = None
     frequency_unit: str | None = None
     units: Annotated[Literal["fractional", "hertz"] | None, BeforeValidator(_unit_name)] = None

@@ -58,6 +58,7 @@ INPUT = (
     Flag("laser-frequency", "input.laser_frequency", "HZ", "For a series in hertz."),
     Flag("frequency-unit", "input.frequency_unit", "Hz|mHz", "Of a table of spectra."),
     Flag("dataset", "input.dataset", "PATH", "Which series in an HDF5 file."),
+    Flag("orbits", "input.orbits", "FILE", "A lisaorbits file with the arms of a time series."),
 )
 SIGNAL = (
     Flag("signal", "signal", "MODEL|TABLE", "A name, a sum a+b, a table, or file.py:function."),

@@ -94,8 +94,9 @@ def _read_file(source: str) -> dict[str, Any]:
         raise InputError(f"{path} holds no settings. Start it with a line like 'signal: bump'.")
     if "sampler" in values or "theory" in values:
         raise InputError(f"{path} is an input for Cobaya. Run it with 'cobaya-run {path}'.")
-    if isinstance(section := values.get("input"), dict) and isinstance(section.get("file"), str):
-        section["file"] = str(path.parent / section["file"])
+    for key in ("file", "orbits"):
+        if isinstance(section := values.get("input"), dict) and isinstance(section.get(key), str):
+            section[key] = str(path.parent / section[key])
     for key in ("signal", "foregrounds"):
         if key in values:
             values[key] = with_paths(values[key], path.parent.joinpath)
