@@ -1,5 +1,6 @@
 """Compress any file that a user holds: spectra or time series, in any known layout."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ def compress_file(path: PathLike, **settings: Any) -> Dataset:
     The keywords are the `input`, `instrument`, `noise` and `data` settings of docs/settings.md,
     without their section: `compress_file("tdi.h5", arms=(2.525e9, 2.475e9, 2.5e9), fmax=0.025)`.
     """
-    return compress_input(Path(path), DataSourceSettings.parse_flat(settings))
+    return compress_input(Path(path), _parse(settings))
 
 
 def compress_time_series(
@@ -34,7 +35,13 @@ def compress_time_series(
     `compress_file`.
     """
     recording = layouts.from_arrays([t, X, Y, Z])
-    return compress_recording(recording, DataSourceSettings.parse_flat(settings), "arrays")
+    return compress_recording(recording, _parse(settings), "arrays")
+
+
+def _parse(keywords: dict[str, Any]) -> DataSourceSettings:
+    if isinstance(orbits := keywords.get("orbits"), os.PathLike):
+        keywords = keywords | {"orbits": os.fspath(orbits)}
+    return DataSourceSettings.parse_flat(keywords)
 
 
 def compress_input(path: Path, settings: DataSourceSettings) -> Dataset:
@@ -59,7 +66,7 @@ def _compress_hdf5(path: Path, settings: DataSourceSettings) -> Dataset:
         except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
             raise InputError(
                 f"a part of its layout is missing or malformed ({error}). Compare it with "
-                "the layouts in docs/data.md."
+                "the layouts in docs/time_series.md."
             ) from None
         return compress_recording(recording, settings, path.name)
 
@@ -73,6 +80,11 @@ def _compress_table(path: Path, settings: DataSourceSettings) -> Dataset:
         is_series = any((column.numbers().real < 0).mean() > 0.1 for column in table.columns)
     if is_series:
         return compress_recording(layouts.from_table(table), settings, path.name)
+    if given.orbits is not None:
+        raise InputError(
+            "it holds spectra, which have no times to look up in --orbits. Give their mean arms "
+            "with --arms L12,L23,L31."
+        )
     return compress_table(
         table,
         given.segments,

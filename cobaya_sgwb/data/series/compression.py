@@ -1,24 +1,19 @@
 """Compress a recording, one segment at a time."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 from tqdm import tqdm
 
 from cobaya_sgwb.base.constants import F_MAX
-from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.masks import Mask, null_masks, unmasked, usable, user_masks
 from cobaya_sgwb.data.measured import Accumulator
 from cobaya_sgwb.data.series import segments as cutting
-from cobaya_sgwb.data.series.recording import Recording
+from cobaya_sgwb.data.series.arms import geometry, given_orbits
+from cobaya_sgwb.data.series.recording import FlatBand, Recording
 from cobaya_sgwb.data.series.segments import Segment
 from cobaya_sgwb.data.settings import DataSourceSettings
 from cobaya_sgwb.instrument.constants import DAY, SPEED_OF_LIGHT
-from cobaya_sgwb.instrument.links import Arms
-from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.unequal_arms import Constellation
 
 NYQUIST_FRACTION = 0.8
@@ -28,9 +23,10 @@ _SHORTEST = 1 / 12
 
 
 def compress_recording(recording: Recording, settings: DataSourceSettings, source: str) -> Dataset:
+    orbits = given_orbits(settings)
     tdi, scale = _generation(recording, settings), _to_fractional(recording, settings)
     segments, usage = _segments(recording, settings)
-    lisa, arms, arms_from = _instrument(recording, settings, segments, tdi)
+    lisa, arms, arms_from, doubts = geometry(recording, settings, segments, tdi, orbits)
     nyquist = min(0.5 / stream.dt for stream in recording.streams)
     lengths = SPEED_OF_LIGHT * np.concatenate(arms) if arms else np.array(lisa.lengths)
     masks = [
@@ -39,8 +35,11 @@ def compress_recording(recording: Recording, settings: DataSourceSettings, sourc
         Mask(NYQUIST_FRACTION * nyquist, np.inf, "near Nyquist"),
         *recording.masks,
     ]
-    if recording.flat_up_to and settings.data.fmax == F_MAX:
-        masks.append(Mask(recording.flat_up_to, np.inf, "simulator's filter; --fmax overrides"))
+    # By value, not by whether it was typed: recorded settings spell out every default.
+    if recording.flat and settings.data.fmax == F_MAX:
+        masks.append(
+            Mask(recording.flat.up_to, np.inf, f"{recording.flat.reason}; --fmax overrides")
+        )
     longest = max(segment.duration for segment in segments)
     lowest = max(settings.data.fmin, cutting.LOWEST_HARMONIC / longest)
     highest = min(settings.data.fmax, *(mask.low for mask in masks if mask.high == np.inf))
@@ -76,12 +75,29 @@ def compress_recording(recording: Recording, settings: DataSourceSettings, sourc
         "The series must be fractional frequency, with times in seconds. If it is in hertz, pass "
         "--units hertz --laser-frequency 2.816e14; if it is not, pass --units fractional."
     )
-    return total.dataset(provenance, shown, remedy)
+    warnings = [*doubts, *_band_warnings(recording.flat, band[1])]
+    return total.dataset(provenance, shown, remedy, warnings)
+
+
+def _band_warnings(flat: FlatBand | None, highest: float) -> list[str]:
+    # The limit is shown to three digits, and may be typed back as shown.
+    if flat is None or highest <= 1.005 * flat.up_to:
+        return []
+    return [
+        f"This file's spectra can be trusted only up to {format_hz(flat.up_to)} ({flat.reason}), "
+        f"but --fmax keeps them up to {format_hz(highest)}. That can bias P and fake a "
+        "background. Lower --fmax, or leave it out."
+    ]
 
 
 def _generation(recording: Recording, settings: DataSourceSettings) -> float:
     """The user's word overrides the file's. If the data contradict either, that is caught later."""
     tdi = settings.instrument.tdi or recording.tdi
+    if tdi is None and recording.is_blind:
+        raise InputError(
+            "the TDI generation is not stated, as in a blind release. Pass --tdi 1.5 for Sangria, "
+            "or --tdi 2 and --orbits FILE for Spritz."
+        )
     if tdi is None:
         also = (
             "" if settings.input.units or recording.units else ", and --units fractional or hertz"
@@ -136,33 +152,3 @@ def _segments(
     used = sum(segment.duration for segment in segments)
     seconds = {"total": total, "used": used, "in_gaps": total - good, "dropped": good - used}
     return segments, {name: value / DAY for name, value in seconds.items()}
-
-
-def _instrument(
-    recording: Recording, settings: DataSourceSettings, segments: Sequence[Segment], tdi: float
-) -> tuple[LISA, list[tuple[Arms, ...]], str]:
-    """The mean instrument; each segment's arms, if the file has them; and where arms came from."""
-    lisa = settings.lisa(tdi)
-    if settings.instrument.arms or settings.instrument.arm_length:
-        return lisa, [], "given"
-    arms = [_arms_during(segment) for segment in segments]
-    if all(arms):
-        mean = SPEED_OF_LIGHT * np.concatenate(arms).mean(axis=0)
-        return replace(lisa, arms=tuple(mean.tolist())), arms, "light travel times"
-    if recording.arm_length:
-        lisa = replace(lisa, arm_length=recording.arm_length)
-    return lisa, [], "assumed equal"
-
-
-def _arms_during(segment: Segment) -> tuple[Arms, ...]:
-    """At the two Gauss points, whose mean has the variance of a steady drift."""
-    travel_times = segment.stream.travel_times
-    if travel_times is None:
-        return ()
-    offset = 0.94 * segment.duration / np.sqrt(12)  # the window's taper shortens the segment
-    samples: Any = [tuple(travel_times(segment.middle + s * offset).tolist()) for s in (-1, 1)]
-    if not np.all((np.array(samples) > 1) & (np.array(samples) < 60)):
-        raise InputError(
-            f"the light travel times are {samples[0]} s, not near 8.3 s. Pass --arms L12,L23,L31."
-        )
-    return tuple(dict.fromkeys(samples))

@@ -31,9 +31,14 @@ def number(value: Any) -> float | None:
     return result if np.isfinite(result) else None
 
 
+def word(value: Any) -> str:
+    """In lower case. Empty where the value is absent, or is "None"."""
+    text = str(scalar(value)).strip().lower()
+    return "" if text == "none" else text
+
+
 def units_of(attrs: Any) -> str | None:
-    text = scalar(attrs.get("units"))
-    return None if text is None else _UNITS.get(str(text).strip().lower().replace("_", " "))
+    return _UNITS.get(word(attrs.get("units")).replace("_", " "))
 
 
 def members(group: h5py.Group, names: Sequence[str]) -> list[h5py.Dataset]:

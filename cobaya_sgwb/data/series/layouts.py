@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.tables import Table
 from cobaya_sgwb.data.series import hdf5, ldc, mojito
+from cobaya_sgwb.data.series.orbits import holds_orbits
 from cobaya_sgwb.data.series.recording import Recording, stream_of
 
 
@@ -17,8 +18,11 @@ def recognize(file: h5py.File, dataset: str | None = None) -> Recording:
     if dataset is not None:
         if dataset not in file:
             raise InputError(f"there is no {dataset!r}. The file holds {_contents(file)}.")
-        is_ldc = ldc.SANGRIA in file and isinstance(file[dataset], h5py.Dataset)
-        return ldc.read_sangria(file, dataset) if is_ldc else _plain(file[dataset])
+        item = file[dataset]
+        if item.name == f"/{ldc.RADLER}":
+            return ldc.read_radler(file)
+        is_ldc = (ldc.SANGRIA in file or "obs/config" in file) and isinstance(item, h5py.Dataset)
+        return ldc.read_sangria(file, dataset) if is_ldc else _plain(item)
     if isinstance(file.get(ldc.SANGRIA), h5py.Dataset):
         return ldc.read_sangria(file)
     if ldc.RADLER in file:
@@ -29,6 +33,8 @@ def recognize(file: h5py.File, dataset: str | None = None) -> Recording:
         return mojito.read_processed(file)
     if "t" in file and any(name in file for name in "XYZ"):
         return _plain(file)
+    if holds_orbits(file):
+        raise InputError("it holds orbits, not data. Give the time series, and this as --orbits.")
     tables = [item for item in _datasets(file) if _looks_like_a_series(item)]
     if len(tables) == 1:
         return _plain(tables[0])

@@ -1,6 +1,6 @@
 """Mojito L1 files, and the output of MojitoProcessor."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,12 +9,15 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.data.masks import Mask
 from cobaya_sgwb.data.series import hdf5
-from cobaya_sgwb.data.series.recording import Recording, Stream, stream_of
+from cobaya_sgwb.data.series.processor_filters import processor_filters, ringing
+from cobaya_sgwb.data.series.recording import FlatBand, Recording, Stream, stream_of
 
 _LINK_PAIRS = (("12", "21"), ("23", "32"), ("31", "13"))
-_MIN_FILTER_GAIN = 0.98
+_ARMS_DRIFT = "Mojito's arms drift"
+_LIGHT_STEP = 2.5  # s
+_LIGHT_FLAT = FlatBand(0.1, "simulator's filter")
+"""Data at that step have lost 4e-6 of their power here, 6e-4 at 0.11 Hz and 0.014 at 0.12 Hz."""
 
 
 def read_l1(file: h5py.File) -> Recording:
@@ -39,7 +42,14 @@ def read_l1(file: h5py.File) -> Recording:
         tdi=2,
         units="hertz",
         laser_frequency=hdf5.number(file.attrs.get("laser_frequency")),
+        arms_drift=_ARMS_DRIFT,
+        flat=_flat_band([dt]),
     )
+
+
+def _flat_band(steps: Sequence[float]) -> FlatBand | None:
+    """Of L1 data that may have any of these time steps."""
+    return _LIGHT_FLAT if np.isclose(steps, _LIGHT_STEP, rtol=1e-3).any() else None
 
 
 def _travel_times(group: h5py.Group, prefix: str, t0: float, dt: float) -> Callable[[float], Array]:
@@ -48,6 +58,11 @@ def _travel_times(group: h5py.Group, prefix: str, t0: float, dt: float) -> Calla
     read, last = hdf5.column_reader(links), len(links[0]) - 1
 
     def at(t: float) -> Array:
+        if last and not -1 <= (t - t0) / dt <= last + 1:
+            raise InputError(
+                f"the light travel times run from {t0:.10g} to {t0 + last * dt:.10g} s, and do "
+                f"not cover the series at {t:.10g} s. Pass --orbits FILE."
+            )
         position = float(np.clip((t - t0) / dt, 0, last))
         ends = read(int(position), min(int(position) + 1, last) + 1)
         times = ends[:, 0] + position % 1 * (ends[:, -1] - ends[:, 0])
@@ -61,28 +76,29 @@ def read_processed(file: h5py.File) -> Recording:
     window, band_pass, resampling = (
         _step_settings(file, name) for name in ("window", "filter", "downsample")
     )
-    streams = []
+    streams, link_step = [], None
     for name, group in file["processed"].items():
         columns = hdf5.members(group, ("t", "X", "Y", "Z"))
         stream = _unwindowed(stream_of(len(columns[0]), hdf5.column_reader(columns)), window)
         if (times := file.get(f"raw/{name}/ltts/times")) is not None:
             step = (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else 1.0
+            link_step = float(step) if len(times) > 1 else link_step
             stream = replace(stream, travel_times=_travel_times(times.parent, "", times[0], step))
-        streams.append(replace(stream, ringing=_ringing(band_pass)))
+        streams.append(replace(stream, ringing=ringing(band_pass)))
     if not streams:
         raise InputError("the group 'processed' is empty. Run MojitoProcessor again.")
-    nyquist = 0.5 / streams[0].dt
-    resampled = hdf5.number(resampling.get("target_fs")) is not None
-    gain = _butterworth_gain(band_pass, None if resampled else nyquist)
-    f = np.geomspace(1e-7, 0.99 * nyquist, 2000)
-    flat = f[gain(f) >= min(_MIN_FILTER_GAIN, gain(f).max())]
-    high = min(flat[-1], 0.4 * nyquist) if resampled else flat[-1]
-    masks = [
-        Mask(0, float(flat[0]), "high-pass filter"),
-        Mask(float(high), np.inf, "low-pass filter"),
-    ]
     streams.sort(key=lambda stream: stream.t0)
-    return Recording("MojitoProcessor", streams, tdi=2, units="fractional", masks=masks, gain=gain)
+    filters = processor_filters(band_pass, resampling, streams[0].dt, link_step)
+    return Recording(
+        "MojitoProcessor",
+        streams,
+        tdi=2,
+        units="fractional",
+        arms_drift=_ARMS_DRIFT,
+        flat=min(filter(None, (filters.known, _flat_band(filters.source_steps))), default=None),
+        masks=filters.masks,
+        gain=filters.gain,
+    )
 
 
 def _step_settings(file: h5py.File, step: str) -> dict[str, Any]:
@@ -130,33 +146,3 @@ def _window(name: str, alpha: float, size: int) -> Array:
         return get_window((name, alpha) if name == "tukey" else name, size, fftbins=False)
     except ValueError:
         raise InputError(f"the window {name!r} is unknown. Process the data with tukey.") from None
-
-
-def _butterworth(settings: dict[str, Any]) -> tuple[float, float | None, int]:
-    """Cutoffs in Hz and order, with MojitoProcessor's defaults."""
-    low, high, order = (
-        hdf5.number(settings.get(k)) for k in ("highpass_cutoff", "lowpass_cutoff", "order")
-    )
-    return low or 5e-6, high, int(order or 2)
-
-
-def _ringing(settings: dict[str, Any]) -> tuple[complex, ...]:
-    """One pole of each conjugate pair."""
-    low, _, order = _butterworth(settings)
-    angles = np.pi * (0.5 + (np.arange((order + 1) // 2) + 0.5) / order)
-    return tuple(2 * np.pi * low * np.exp(1j * angles))
-
-
-def _butterworth_gain(settings: dict[str, Any], nyquist: float | None) -> Callable[[Array], Array]:
-    """Run forwards and backwards. Without the rate that it ran at, it is taken as analogue."""
-    low, high, order = _butterworth(settings)
-
-    def warp(f: Any) -> Any:
-        return f if nyquist is None else np.tan(np.pi / 2 * f / nyquist)
-
-    def gain(f: Array) -> Array:
-        w, w_low = warp(f), warp(low)
-        x = w_low / w if high is None else (w**2 - w_low * warp(high)) / (w * (warp(high) - w_low))
-        return (1 + np.minimum(np.abs(x), 1e3) ** (2 * order)) ** -2.0
-
-    return gain

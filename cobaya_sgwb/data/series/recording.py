@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,13 @@ class Stream:
             )
 
 
+class FlatBand(NamedTuple):
+    """The band ends here unless the user sets fmax."""
+
+    up_to: float
+    reason: str
+
+
 @dataclass(frozen=True)
 class Recording:
     """None marks what the file does not say."""
@@ -44,8 +52,11 @@ class Recording:
     """Either fractional or hertz."""
     laser_frequency: float | None = None
     arm_length: float | None = None
-    flat_up_to: float | None = None
-    """Hz. The band ends here unless the user sets fmax."""
+    arms_drift: str | None = None
+    """How it is known that the arms drift, as the start of a sentence."""
+    is_blind: bool = False
+    """A challenge's release without its configuration."""
+    flat: FlatBand | None = None
     masks: Sequence[Mask] = ()
     """Where the file's own filters are unknown or strong."""
     gain: Callable[[Array], Array] = field(default=np.ones_like)

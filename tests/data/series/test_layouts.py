@@ -81,12 +81,25 @@ def rows(make_series):
     return rows
 
 
+def orbits_file(path, t, start=ARMS, end=ARMS):
+    """Arms that drift steadily over the times `t`."""
+    with h5py.File(path, "w") as file:
+        file.attrs.update(t0=t[0], dt=(t[-1] - t[0]) / 19)
+        file["tcb/ltt"] = np.linspace(start, end, 20)[:, [0, 1, 2, 2, 1, 0]] / SPEED_OF_LIGHT
+    return path
+
+
+@pytest.mark.parametrize("with_orbits", [False, True], ids=["own arms", "orbits"])
 @pytest.mark.parametrize(
     "write", [sangria, radler, mojito, official_mojito, plain_hdf5, npz, text_in_hertz]
 )
-def test_every_layout_gives_the_same_data(rows, tmp_path, write):
-    data = sgwb.compress_file(tmp_path / "file", **write(tmp_path / "file", rows))
-    for name, expected in sgwb.compress_time_series(*rows, **PLAIN).channels.items():
+def test_every_layout_gives_the_same_data(rows, tmp_path, write, with_orbits):
+    settings = write(tmp_path / "file", rows)
+    if with_orbits:
+        settings = settings | {"arms": None, "orbits": orbits_file(tmp_path / "o.h5", rows[0])}
+    data = sgwb.compress_file(tmp_path / "file", **settings)
+    band = {"fmax": 1.25e-3, "masks": [(1.25e-3, 0.1)]} if write is radler else {}
+    for name, expected in sgwb.compress_time_series(*rows, **PLAIN, **band).channels.items():
         for column, values in vars(expected).items():
             np.testing.assert_allclose(getattr(data.channels[name], column), values, rtol=1e-6)
     assert data.provenance["days"]["in_gaps"] == pytest.approx(7 / 24)
@@ -107,7 +120,7 @@ def test_processed_files_are_not_windowed_or_filtered_twice(
         for i, part in enumerate(np.split(np.vstack([rows[0], filtered]), 2, axis=1)):
             part[1:] *= signal.get_window(window, part.shape[1], fftbins=False)
             file.create_group(f"processed/segment{i}").update(zip("tXYZ", part, strict=True))
-    data = sgwb.compress_file(tmp_path / "file", arms=ARMS)
+    data = sgwb.compress_file(tmp_path / "file", orbits=orbits_file(tmp_path / "o.h5", rows[0]))
     assert data.band[0] > 3 * cutoff
     assert not sgwb.fit(data).warnings
     whole = sgwb.compress_time_series(*rows, **PLAIN, fmin=data.band[0])
@@ -125,6 +138,12 @@ def test_arms_that_drift_are_followed(make_series, pulls, tmp_path):
     assert np.abs(pulls(data) - pulls(sgwb.compress_time_series(*first, **PLAIN))).max() < 1
     with pytest.warns(sgwb.DoubtfulResult, match="unequal arms"):
         sgwb.compress_file(tmp_path / "file", arms=ARMS)
+
+    mojito(tmp_path / "file", rows)  # its own arms, now wrong, give way to the orbits
+    orbits = orbits_file(tmp_path / "o.h5", rows[0], end=later)
+    followed = sgwb.compress_file(tmp_path / "file", orbits=orbits)
+    assert followed.provenance["arms_from"] == "orbits in o.h5"
+    np.testing.assert_allclose(followed.channels["TT"].omega, data.channels["TT"].omega, rtol=1e-6)
 
 
 def test_run_takes_a_file(cli, rows, summary_of, tmp_path):
@@ -180,6 +199,6 @@ def test_bad_files(refusal, rows, tmp_path):
 @pytest.mark.slow
 def test_the_page_on_data_can_be_followed(root, rows, run_page, summary_of, tmp_path):
     sangria(tmp_path / "tdi.h5", rows)
-    assert run_page(root / "docs" / "data.md") > 0
+    orbits_file(tmp_path / "orbits.h5", rows[0])
+    assert run_page(root / "docs" / "time_series.md") > 0
     assert not summary_of(tmp_path / "fit")["warnings"]
-    assert not summary_of(tmp_path / "flexible")["detection"]["detected"]
