@@ -34,12 +34,17 @@ class LogUniform:
 class Normal:
     mean: float
     sigma: float
+    floor: float | None = None
 
     def as_cobaya(self) -> dict[str, Any]:
-        return {"dist": "norm", "loc": float(self.mean), "scale": float(self.sigma)}
+        shape = {"loc": float(self.mean), "scale": float(self.sigma)}
+        if self.floor is None:
+            return {"dist": "norm", **shape}
+        return {"dist": "truncnorm", "a": (self.floor - self.mean) / self.sigma, "b": 10, **shape}
 
     def __str__(self) -> str:
-        return f"{self.mean:g} ± {self.sigma:g}"
+        floor = "" if self.floor is None else f", not under {self.floor:g}"
+        return f"{self.mean:g} ± {self.sigma:g}{floor}"
 
 
 Prior: TypeAlias = Uniform | LogUniform | Normal

@@ -1,5 +1,6 @@
 """Validated settings, with errors that fit on one line."""
 
+import os
 import re
 from collections.abc import Hashable, Mapping
 from typing import Annotated, Any, Self, get_args
@@ -23,6 +24,11 @@ def _as_list(value: Any) -> Any:
     return value if value is None or isinstance(value, list | tuple | range) else [value]
 
 
+def _as_text(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+FileName = Annotated[str, pydantic.BeforeValidator(_as_text)]
 Listed = pydantic.BeforeValidator(_as_list)
 """Lets one value, an array or "1,2,3" stand for a list."""
 Number = Annotated[float, pydantic.BeforeValidator(_not_a_flag)]

@@ -6,7 +6,7 @@ data_file:
 # Or make a mock, with the driver's settings. It is seeded (1 by default), so all ranks agree:
 #   mock: {signal: bump, foregrounds: [galactic], data: {seed: 2}}
 mock:
-# AET, AE, A, E, T or X. By default, all that the data hold.
+# AET, AE, A, E, T or X. By default, all that the data hold, less T if it contradicts A and E.
 channels:
 # The band in Hz. By default, all of the data.
 fmin:

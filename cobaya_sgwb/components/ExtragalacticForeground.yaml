@@ -6,3 +6,5 @@
 signal: extragalactic
 # A foreground is not part of the derived `snr`.
 is_signal: false
+# For smooth deviations of 20% from the shape, which are integrated out, add:
+#   deviations: 0.2

@@ -4,6 +4,13 @@
 # The prior width of smooth departures from each noise's shape: 0.1 is 10%. Above 0 this adds 48
 # standard normal parameters, z_A_1, ... and z_P_1, ..., and A and P hold at 0.5 and 10 mHz.
 flexible_noise: 0
+#
+# For measured data, add:
+#   third_term: true    # the parameter Q [pm²/Hz], 0 ± 45. Without it, Q is the data's nominal one
+#   backlink: true      # the parameter B [pm/√Hz], 3 ± 0.6, for data with the spritz noise
+#   deviations: 0.2     # in place of flexible_noise: finer, and integrated out with no parameters
+#   reference: {A: 2.4, P: 7.9}    # where the deviations are scaled; by default the data's nominal
+
 # Noise is not part of the derived `snr`.
 is_signal: false
 

@@ -6,3 +6,7 @@
 signal: power_law
 # Put before each parameter's name, to tell two instances apart.
 prefix: ""
+# For a foreground, add:
+#   is_signal: false    # keeps it out of the derived `snr`
+#   deviations: 0.2     # smooth departures from the shape, which are integrated out
+#   reference: {log10_galactic: -8}    # where those are scaled; by default the model's own values

@@ -8,6 +8,7 @@ theory:
 """
 
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,17 @@ from cobaya import mpi
 from cobaya.likelihood import Likelihood as CobayaLikelihood
 
 from cobaya_sgwb.base import launcher
+from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.components.common import Credited, one_line_errors
 from cobaya_sgwb.components.noise import NOISE_PRODUCT
 from cobaya_sgwb.components.spectrum import SpectrumTheory
 from cobaya_sgwb.data.dataset import Dataset, load
 from cobaya_sgwb.data.settings import DataSourceSettings
+from cobaya_sgwb.inference.analysis import Analysis
 from cobaya_sgwb.inference.likelihood import Likelihood
+from cobaya_sgwb.inference.marginal import MarginalLikelihood
+from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.thinning import thinned
 
@@ -40,13 +45,17 @@ class AETLikelihood(Credited, CobayaLikelihood):
     def initialize(self) -> None:
         with one_line_errors(self.log):
             data = self._data().select(self.channels, self.fmin, self.fmax)
-            self._use(Points.of(data))
-        for warning in filter(None, [*data.warnings, launcher.mismatch(mpi.size())]):
+            # The theories are not known yet, so T is judged by the loosest noise model.
+            settings = {"channels": self.channels, "foregrounds": "none", "realistic": True}
+            analysis = Analysis(data, AnalysisSettings.parse(settings))
+            self._use(analysis.points)
+        for warning in filter(None, [*analysis.data_warnings(), launcher.mismatch(mpi.size())]):
             self.mpi_warning("%s", warning)
         self.spectra: list[SpectrumTheory] = []
 
     def _use(self, points: Points) -> None:
-        self.points, self._likelihood = points, Likelihood(points, self.form)
+        self.points = points
+        self._likelihood: Callable[[Array], Array] = Likelihood(points, self.form)
         self._snr_weight = points.modes / points.nominal**2
 
     def _data(self) -> Dataset:
@@ -72,6 +81,10 @@ class AETLikelihood(Credited, CobayaLikelihood):
         breaks = [spectrum.breaks() for spectrum in self.spectra]
         if self.thin and None not in breaks:
             self._use(thinned(self.points, np.array([f for own in breaks for f in own or ()])))
+        modes = [m for s in self.spectra if (m := s.linear_modes(self.points)) is not None]
+        if modes:
+            plain = Likelihood(self.points, self.form)
+            self._likelihood = MarginalLikelihood(plain, np.vstack(modes), self.points.level)
         provider.model.add_requirements({})
         names = " + ".join(spectrum.get_name() for spectrum in self.spectra)
         self.mpi_info("Model: %s, at %d points", names, len(self.points))

@@ -5,10 +5,13 @@ from functools import lru_cache
 from typing import Any
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.components.common import one_line_errors
-from cobaya_sgwb.components.spectrum import Evaluator, SpectrumTheory
+from cobaya_sgwb.components.spectrum import Evaluator, SpectrumTheory, deviation_modes
+from cobaya_sgwb.inference.deviations import checked_width
 from cobaya_sgwb.inference.points import Points
-from cobaya_sgwb.spectra.catalogue import FOREGROUNDS, MODELS, spectrum
+from cobaya_sgwb.inference.terms import foreground_term
+from cobaya_sgwb.spectra.catalogue import FOREGROUNDS, MODELS, foreground_models, spectrum
 
 
 class SignalModel(SpectrumTheory):
@@ -16,6 +19,13 @@ class SignalModel(SpectrumTheory):
 
     signal: Any
     prefix: str
+    # These have no default in the YAML file: Cobaya would not resume a chain that lacks them.
+    deviations: float
+    reference: dict[str, float]
+
+    def set_instance_defaults(self) -> None:
+        super().set_instance_defaults()
+        self.deviations, self.reference = 0.0, {}
 
     @classmethod
     def params_for(cls, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -53,6 +63,17 @@ class SignalModel(SpectrumTheory):
         return lambda params: (
             10 ** params[name] * template(*(p for p in params.items() if p[0] != name))
         )
+
+    def linear_modes(self, points: Points) -> Array | None:
+        with one_line_errors(self.log):
+            if not checked_width("deviations", self.deviations):
+                return None
+            if self.is_signal:
+                raise InputError("deviations are for a foreground. Add 'is_signal: false'.")
+            (model,) = foreground_models([self._model])
+            return deviation_modes(
+                [foreground_term(model, self.deviations)], self.reference, points
+            )
 
     def omega(self, f: Array, **params: float) -> Array:
         values = {name: self._model.check(name, params[self.prefix + name]) for name in self._names}

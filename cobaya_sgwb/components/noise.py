@@ -1,16 +1,19 @@
 """The instrument noise as a Cobaya Theory."""
 
 from collections.abc import Mapping
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
-from cobaya_sgwb.components.spectrum import Evaluator, SpectrumTheory
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.components.common import one_line_errors
+from cobaya_sgwb.components.spectrum import Evaluator, SpectrumTheory, deviation_modes
+from cobaya_sgwb.inference.deviations import ALL_MODES, FEW_MODES, Deviations, checked_width
 from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.points import Points
-from cobaya_sgwb.instrument.noise import NoiseModel
-from cobaya_sgwb.instrument.noise_deviations import deviation_parameters
+from cobaya_sgwb.inference.terms import backlink_parameter, noise_terms, third_parameter
+from cobaya_sgwb.instrument.noise import PRESETS, NoiseModel
 
 NOISE_PRODUCT = "cobaya_sgwb.InstrumentNoise"
 """Named so that Cobaya's complaint about a missing provider says what to add."""
@@ -20,10 +23,26 @@ class InstrumentNoise(SpectrumTheory):
     """LISA's acceleration (A) and metrology (P) noise, as in Flauger et al. 2021."""
 
     flexible_noise: float
+    # These have no default in the YAML file: Cobaya would not resume a chain that lacks them.
+    third_term: bool
+    backlink: bool
+    deviations: float
+    reference: dict[str, float]
+
+    def set_instance_defaults(self) -> None:
+        super().set_instance_defaults()
+        self.third_term = self.backlink = False
+        self.deviations, self.reference = 0.0, {}
 
     @classmethod
     def params_for(cls, options: Mapping[str, Any]) -> dict[str, Any]:
-        return {p.name: p.as_cobaya() for p in deviation_parameters(options["flexible_noise"])}
+        if options["flexible_noise"] and options.get("deviations"):
+            raise InputError("flexible_noise and deviations do the same job. Remove one.")
+        parameters = _nuisance(NoiseModel(), options["flexible_noise"]).parameters
+        added = [p for p in parameters if p.name not in ("A", "P")]
+        added += [third_parameter(NoiseModel())] if options.get("third_term") else []
+        added += [backlink_parameter(PRESETS["spritz"].noise)] if options.get("backlink") else []
+        return {parameter.name: parameter.as_cobaya() for parameter in added}
 
     @property
     def product(self) -> str:
@@ -33,10 +52,29 @@ class InstrumentNoise(SpectrumTheory):
         return []
 
     def evaluator(self, points: Points) -> Evaluator:
-        if not self.flexible_noise:
+        # Only the templates are used: the priors are Cobaya's business.
+        nuisance = _nuisance(points.noise, self.flexible_noise, third=self.third_term)
+        with one_line_errors(self.log):
+            if self.backlink and "B" not in nuisance.names:
+                raise InputError("the data's noise has no backlink term of its own. Drop backlink.")
+        if nuisance.names == ["A", "P"]:
             templates = np.array([points.acceleration, points.metrology])
             return lambda params: np.array((params["A"] ** 2, params["P"] ** 2)).dot(templates)
-        # Only the templates are used: the priors are Cobaya's business.
-        nuisance = Nuisance.of(NoiseModel(), flexibility=self.flexible_noise)
-        spectrum, values = nuisance.on(points), itemgetter(*nuisance.names)
-        return lambda params: spectrum(np.array(values(params), dtype=float))
+        # A term that the data have, and that is not sampled, stays at its nominal amplitude.
+        spectrum, nominal = nuisance.on(points), {p.name: p.default for p in nuisance.parameters}
+        return lambda params: spectrum(
+            np.array([params.get(name, value) for name, value in nominal.items()], dtype=float)
+        )
+
+    def linear_modes(self, points: Points) -> Array | None:
+        with one_line_errors(self.log):
+            deviations = Deviations.of_noise(
+                checked_width("deviations", self.deviations), ALL_MODES
+            )
+            terms = noise_terms(points.noise, deviations=deviations, third=self.third_term)
+            return deviation_modes(terms, self.reference, points)
+
+
+def _nuisance(noise: NoiseModel, flexibility: float, *, third: bool = False) -> Nuisance:
+    deviations = Deviations.of_noise(checked_width("flexible_noise", flexibility), FEW_MODES)
+    return Nuisance.from_terms(noise_terms(noise, deviations=deviations, third=third))

@@ -15,13 +15,15 @@ import logging
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from cobaya.log import LoggedError
 from cobaya.theory import Theory
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.components.common import Credited
 from cobaya_sgwb.inference.points import Points
+from cobaya_sgwb.inference.terms import Term
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 
 Evaluator = Callable[[Mapping[str, float]], Array]
@@ -73,6 +75,10 @@ class SpectrumTheory(Credited, Theory):
 
         return evaluate
 
+    def linear_modes(self, points: Points) -> Array | None:
+        """Spectra (mode, point) whose standard normal amplitudes the likelihood integrates out."""
+        return None
+
     @property
     def product(self) -> str:
         """Unique to the instance, since Cobaya allows a product only one provider."""
@@ -99,6 +105,24 @@ class SpectrumTheory(Credited, Theory):
 
     def calculate(self, state: dict[str, Any], want_derived: bool = True, **params: float) -> None:
         state["omega"] = {name: evaluate(params) for name, evaluate in self._evaluators.items()}
+
+
+def deviation_modes(terms: Sequence[Term], reference: Any, points: Points) -> Array | None:
+    """The smooth deviations of `terms`, scaled to their spectra at the values in `reference`."""
+    values = {p.name: p.default for term in terms for p in term.parameters}
+    if not isinstance(reference, Mapping):
+        raise InputError("write reference as in 'reference: {A: 2.4, P: 7.9}'.")
+    for name in reference:
+        if name not in values:
+            raise unknown("parameter in reference", name, values)
+    values |= reference
+    modes = [
+        term.deviations.basis(points.f)
+        * term.on(points)(np.array([values[p.name] for p in term.parameters], dtype=float))[0]
+        for term in terms
+        if term.deviations
+    ]
+    return np.vstack(modes) if modes else None
 
 
 def _not_about_unused_spectra(record: logging.LogRecord) -> bool:

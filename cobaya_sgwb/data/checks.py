@@ -1,9 +1,11 @@
 """Checks that measured spectra are what they are said to be."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import chdtri
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError, format_hz
@@ -11,9 +13,15 @@ from cobaya_sgwb.data.dataset import Channel
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.noise import NoiseModel
 
+_RUN = 6
+T_CAUSES = (
+    "Possible causes are unequal arms other than those assumed (see --arms and --orbits), leakage "
+    "from A and E or from a drift, another noise in T, and another normalization."
+)
+
 
 def over_nominal(channel: Channel, noise: NoiseModel) -> Array:
-    return channel.omega / channel.noise(noise.A, noise.P)
+    return channel.omega / channel.nominal(noise)
 
 
 def check_units(channels: Mapping[str, Channel], noise: NoiseModel, remedy: str) -> None:
@@ -30,18 +38,27 @@ def check_units(channels: Mapping[str, Channel], noise: NoiseModel, remedy: str)
 
 
 def scatter_warnings(channels: Mapping[str, Channel], noise: NoiseModel) -> list[str]:
-    """Compare the scatter between neighbouring points with what their modes promise."""
-    pulls = []
+    """Compare the scatter of short runs of points with what their modes promise.
+
+    A window correlates neighbouring frequencies, so single points scatter less than their
+    effective modes imply. It is the mean of several that the error bars rest on.
+    """
+    run = np.ones(_RUN)
+    bend = np.concatenate([run, -2 * run, run])
+    pulls = [np.empty(0)]
     for channel in channels.values():
-        log_ratio = np.log(over_nominal(channel, noise))
-        variance = 1 / channel.modes
-        bend = np.diff(log_ratio, 2) / np.sqrt(np.convolve(variance, [1, 4, 1], "valid"))
-        pulls.append(bend[channel.modes[1:-1] > 10])
-    pooled = np.abs(np.concatenate(pulls))
-    if len(pooled) < 300:
+        enough = channel.modes > 10
+        if enough.sum() > len(bend):
+            log_ratio, modes = np.log(over_nominal(channel, noise))[enough], channel.modes[enough]
+            variance = np.convolve(1 / modes, bend**2, "valid")
+            pulls.append(np.convolve(log_ratio, bend, "valid") / np.sqrt(variance))
+    squares = np.concatenate(pulls) ** 2
+    if len(squares) < 300:
         return []
-    excess = (np.median(pooled) / 0.6745) ** 2
-    if 0.5 < excess < 1 + max(0.25, 12 / np.sqrt(len(pooled))) or excess < 1e-3:
+    # Lines and sharp features of the sky are left out: they are over 4σ by the median's measure.
+    excess = np.mean(squares[squares <= 16 * np.median(squares) / chdtri(1, 0.5)])
+    sigma = np.sqrt(2 * _RUN / len(squares))
+    if min(0.5, np.exp(-6 * sigma)) < excess < 1 + max(0.25, 4.5 * sigma) or excess < 1e-3:
         return []
     return [
         f"The spectra scatter with {excess:.2g} times the variance that the number of segments "
@@ -69,8 +86,8 @@ def check_generation(channels: Mapping[str, Channel], lisa: LISA) -> None:
         )
 
 
-def arm_warnings(channels: Mapping[str, Channel], noise: NoiseModel) -> list[str]:
-    """With arms other than the declared ones, A and E leak into T at its lowest frequencies."""
+def t_excess_warnings(channels: Mapping[str, Channel], noise: NoiseModel) -> list[str]:
+    """Whatever leaks into T shows first at its lowest frequencies, where it is quietest."""
     if "TT" not in channels:
         return []
     t = channels["TT"]
@@ -86,7 +103,11 @@ def arm_warnings(channels: Mapping[str, Channel], noise: NoiseModel) -> list[str
     if excess < 1 + max(0.2, 6 / np.sqrt(t.modes[low].sum())):
         return []
     return [
-        f"Below {format_hz(t.f[low][-1])}, T has {excess:.3g} times the power that it should. That "
-        "is the mark of unequal arms other than those assumed, and makes every result wrong. "
-        "Pass --arms L12,L23,L31 in metres. If they are right, a drift leaks in: raise --fmin."
+        f"Below {format_hz(t.f[low][-1])}, T has {excess:.3g} times the power that it should. "
+        f"An analysis leaves T out if it contradicts A and E. {T_CAUSES}"
     ]
+
+
+def is_about_t(warning: str) -> bool:
+    """Whether a stored warning is that of `t_excess_warnings`, as any release words it."""
+    return bool(re.match(r"Below [^,]*, T has ", warning))

@@ -9,7 +9,7 @@ from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.data.dataset import Channel
 from cobaya_sgwb.instrument.lisa import LISA
-from cobaya_sgwb.instrument.noise import NoiseModel, total_noise
+from cobaya_sgwb.instrument.noise import NoiseModel
 
 POINTS_PER_DECADE = 1000
 MAX_POINTS_PER_DECADE = 20_000
@@ -45,7 +45,7 @@ class Weights:
         starts = np.concatenate([[0], np.searchsorted(f, edges[1:-1]), [len(f)]])
         self._filled = np.diff(starts) > 0
         self._starts = starts[:-1][self._filled]
-        self._weight = modes / total_noise(*templates, noise.A, noise.P) ** 2
+        self._weight = modes / noise.total(f, *templates) ** 2
         self._fixed_sums = [self._sum(values) for values in (1.0, f, *templates)]
 
     def sums(self, omega: Array) -> Array:
@@ -61,7 +61,7 @@ def channel_from(sums: Array, noise: NoiseModel) -> Channel:
     weight = sums[0, sums[0] > 0]
     f, acceleration, metrology, omega = sums[1:, sums[0] > 0] / weight
     # The weighted mean has variance 1/weight, and a mean of n modes has variance mean²/n.
-    modes = weight * total_noise(acceleration, metrology, noise.A, noise.P) ** 2
+    modes = weight * noise.total(f, acceleration, metrology) ** 2
     return Channel(f, omega, modes, acceleration, metrology)
 
 

@@ -13,12 +13,14 @@ from cobaya_sgwb import __version__
 from cobaya_sgwb.base.arrays import Array, OmegaFunction
 from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.base.files import PathLike, atomic, existing_file, refuse_to_replace
+from cobaya_sgwb.instrument.constants import ARM_LENGTH
 from cobaya_sgwb.instrument.lisa import channel_names
 from cobaya_sgwb.instrument.noise import NoiseModel, total_noise
+from cobaya_sgwb.instrument.noise_curves import Curve
 from cobaya_sgwb.instrument.sensitivity import Sensitivity
 
 FORMAT_NAME = "cobaya_sgwb.dataset"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,12 @@ class Channel:
     metrology: Array
 
     def noise(self, A: float, P: float) -> Array:
+        """The two main terms."""
         return total_noise(self.acceleration, self.metrology, A, P)
+
+    def nominal(self, noise: NoiseModel, **amplitudes: float | None) -> Array:
+        """All terms of `noise`, with any `amplitudes` in place of its own."""
+        return noise.total(self.f, self.acceleration, self.metrology, **amplitudes)
 
     def within(self, low: float, high: float) -> Self:
         keep = (self.f >= low) & (self.f <= high)
@@ -60,6 +67,22 @@ class Dataset:
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name}: {len(c.f)} points" for name, c in self.channels.items())
         return f"<Dataset from {format_hz(self.band[0])} to {format_hz(self.band[1])}; {sizes}>"
+
+    @property
+    def letters(self) -> str:
+        """The channels, as in "AET"."""
+        return "".join(name[0] for name in self.channels)
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether the truth is unknown, unlike in a mock."""
+        return "injected_values" not in self.provenance
+
+    @property
+    def arms(self) -> tuple[float, ...]:
+        """L12, L23 and L31 in metres; their means if they drift."""
+        instrument = self.provenance.get("instrument", {})
+        return tuple(instrument.get("arms") or [instrument.get("arm_length", ARM_LENGTH)] * 3)
 
     def select(
         self, channels: str | None = None, fmin: float | None = None, fmax: float | None = None
@@ -91,7 +114,7 @@ class Dataset:
         """What sets the SNR in these data: the nominal noise, and any `foreground`."""
         chosen = self.select(channels).channels.values()
         f = np.concatenate([channel.f for channel in chosen])
-        noise = np.concatenate([channel.noise(self.noise.A, self.noise.P) for channel in chosen])
+        noise = np.concatenate([channel.nominal(self.noise) for channel in chosen])
         noise += foreground(f) if foreground else 0
         return Sensitivity(f, np.concatenate([channel.modes for channel in chosen]) / noise**2)
 
@@ -156,6 +179,14 @@ def load(path: PathLike) -> Dataset:
             raise InputError(f"{path} is incomplete or damaged. Copy or make it again.") from None
 
 
+def _noise_model(stored: dict[str, Any]) -> NoiseModel:
+    """Version 1 lacks Q, B and the curves, whose defaults are what it meant."""
+    for name in ("acceleration_curve", "metrology_curve"):
+        if stored.get(name):
+            stored[name] = Curve(*map(tuple, stored[name]))
+    return NoiseModel(**stored)
+
+
 def _read(file: h5py.File, path: PathLike) -> Dataset:
     attrs = file.attrs
     if str(attrs.get("format")) != FORMAT_NAME:
@@ -182,7 +213,7 @@ def _read(file: h5py.File, path: PathLike) -> Dataset:
     return Dataset(
         channels,
         (float(low), float(high)),
-        NoiseModel(**json.loads(attrs["noise"])),
+        _noise_model(json.loads(attrs["noise"])),
         json.loads(attrs["provenance"]),
         {name: values[()] for name, values in file["injected"].items()},
         tuple(json.loads(attrs["warnings"])),

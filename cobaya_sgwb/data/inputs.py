@@ -91,5 +91,6 @@ def _compress_table(path: Path, settings: DataSourceSettings) -> Dataset:
         frequency_unit=given.frequency_unit,
         lisa=settings.lisa(),
         masks=given.masks,
+        convention=given.convention,
         **settings.data.model_dump(include={"fmin", "fmax", "points_per_decade"}),
     )

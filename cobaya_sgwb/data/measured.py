@@ -9,10 +9,10 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import warn_all
 from cobaya_sgwb.data import checks
 from cobaya_sgwb.data.compression import Weights, channel_from, group_edges, instrument_record
+from cobaya_sgwb.data.conventions import normalization_warnings
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.masks import Mask
 from cobaya_sgwb.instrument.lisa import LISA
-from cobaya_sgwb.instrument.noise import total_noise
 from cobaya_sgwb.instrument.unequal_arms import AET, Constellation
 
 
@@ -22,6 +22,7 @@ class Accumulator:
     def __init__(self, lisa: LISA, band: tuple[float, float], points_per_decade: float) -> None:
         self._lisa, self._band, self._points_per_decade = lisa, band, points_per_decade
         self._edges = group_edges(band, points_per_decade)
+        lisa.noise.check_covers(*band)
         self._sums: dict[str, Array] = {}
 
     def add_psd(self, name: str, f: Array, psd: Array, modes: float | Array) -> None:
@@ -58,7 +59,7 @@ class Accumulator:
     ) -> None:
         """`ratio` is the power over the nominal noise, which is the same in any unit."""
         noise = self._lisa.noise
-        omega = ratio * total_noise(*templates, noise.A, noise.P)
+        omega = ratio * noise.total(f, *templates)
         sums = Weights(f, self._edges, templates, modes, noise).sums(omega)
         self._sums[name] = self._sums.get(name, 0) + sums
 
@@ -75,7 +76,8 @@ class Accumulator:
         checks.check_units(channels, lisa.noise, units_remedy)
         warnings = [
             *warnings,
-            *checks.arm_warnings(channels, lisa.noise),
+            *normalization_warnings(channels, lisa.noise, provenance.get("convention")),
+            *checks.t_excess_warnings(channels, lisa.noise),
             *checks.scatter_warnings(channels, lisa.noise),
         ]
         warn_all(warnings)

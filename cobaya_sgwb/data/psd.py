@@ -14,6 +14,7 @@ from cobaya_sgwb.data.compression import (
     POINTS_PER_DECADE,
     group_edges,
 )
+from cobaya_sgwb.data.conventions import POWERS
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.masks import null_masks, usable, user_masks
 from cobaya_sgwb.data.measured import Accumulator
@@ -34,6 +35,7 @@ def compress(
     fmax: float = F_MAX,
     points_per_decade: float = POINTS_PER_DECADE,
     masks: Sequence[Sequence[float]] = (),
+    convention: str = "orthonormal",
     where: Callable[[int], str] = "index {}".format,
     source: str = "arrays",
 ) -> Dataset:
@@ -42,7 +44,8 @@ def compress(
     `psds` holds AA, EE and TT; or XX, YY, ZZ, XY, XZ and YZ, which are rotated to AET; or XX
     alone. XY is the mean of X Y*, in NumPy's Fourier convention.
     Each value is taken as the mean of `n_segments` independent modes. `masks` are
-    (low, high) ranges to leave out. `where` names a row, and `source` the input, in messages.
+    (low, high) ranges to leave out. `convention="blip"` is for spectra of A = (2X − Y − Z)/3,
+    E = (Z − Y)/√3 and T = (X + Y + Z)/3. `where` names a row, and `source` the input, in messages.
     """
     lisa = lisa or LISA()
     if not (isinstance(n_segments, int | float | np.number) and 0 < n_segments < np.inf):
@@ -50,6 +53,8 @@ def compress(
     frequencies = _column("f", f, None).real
     spectra = {name: _column(name, psd, len(frequencies)) for name, psd in psds.items()}
     matrix = _aet_matrix(spectra)
+    is_aet = any(name in spectra for name in AET)
+    powers = _powers(convention, is_aet=is_aet, lisa=lisa)
     rows = _ascending(frequencies, where)
     group_edges((fmin, fmax), points_per_decade)
     highest = min(fmax, frequencies.max())
@@ -68,7 +73,7 @@ def compress(
         for name in [name for name in AET if name in spectra] or ["XX"]:
             psd = spectra[name][rows].real
             _check_power(name, psd, lambda row: where(rows[row]), rotated=False)
-            total.add_psd(name, used, psd, n_segments)
+            total.add_psd(name, used, psd / powers.get(name, 1), n_segments)
         if lisa.constellation and "TT" in spectra:
             warnings.append(
                 "With unequal arms T is correlated with A and E, most of all below 3 mHz, so the "
@@ -83,6 +88,7 @@ def compress(
         "source": source,
         "n_segments": float(n_segments),
         "frequencies": {"given": len(frequencies), "used": len(used)},
+        **({"convention": convention} if is_aet else {}),
     }
     return total.dataset(provenance, all_masks, remedy, warnings)
 
@@ -116,6 +122,19 @@ def compress_table(
         source=table.path.name,
         **options,
     )
+
+
+def _powers(convention: str, *, is_aet: bool, lisa: LISA) -> Mapping[str, float]:
+    if convention not in POWERS:
+        raise unknown("convention", convention, POWERS)
+    if convention != "orthonormal" and not is_aet:
+        raise InputError("the convention is for spectra of A, E and T, not of X, Y and Z. Drop it.")
+    if convention != "orthonormal" and lisa.constellation:
+        raise InputError(
+            f"with unequal arms, {convention}'s A and E are not multiples of ours. "
+            "Give the XYZ auto- and cross-spectra instead."
+        )
+    return POWERS[convention]
 
 
 def _aliases(name: str) -> list[str]:

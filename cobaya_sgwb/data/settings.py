@@ -10,7 +10,7 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.constants import F_MAX, F_MIN
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.parameters import Parameter, Uniform
-from cobaya_sgwb.base.settings import Listed, Number, Positive, Section, Whole
+from cobaya_sgwb.base.settings import FileName, Listed, Number, Positive, Section, Whole
 from cobaya_sgwb.data.compression import POINTS_PER_DECADE
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.simulation import simulate
@@ -30,6 +30,7 @@ def _in_noise_units(value: float) -> float:
 
 
 Amplitude = Annotated[Number, AfterValidator(_in_noise_units)]
+ThirdAmplitude = Annotated[Number, Field(ge=-1e8, le=1e8)]
 Knee = Annotated[Number, Field(ge=0, le=1e3)]
 Frequency = Annotated[Number, Field(ge=1e-7, le=10)]
 
@@ -65,18 +66,32 @@ class InstrumentSettings(Section):
 class NoiseSettings(Section):
     """Fields of `NoiseModel`. Those left out keep the values of the preset."""
 
-    preset: Literal["paper", "sangria", "spritz"] = "paper"
+    preset: Literal["paper", "sangria", "spritz", "taiji"] = "paper"
     A: Amplitude | None = None
     P: Amplitude | None = None
+    Q: ThirdAmplitude | None = None
+    B: Annotated[Number, Field(ge=0, le=1e4)] | None = None
     prior_width: Annotated[Number, Field(ge=1e-6, le=10)] | None = None
     acceleration_low_knee: Knee | None = None
     acceleration_high_knee: Annotated[Knee, Field(ge=1e-6)] | None = None
     metrology_knee: Knee | None = None
+    acceleration_table: FileName | None = None
+    metrology_table: FileName | None = None
 
     def build(self) -> NoiseModel:
-        return replace(
-            PRESETS[self.preset], **self.model_dump(exclude={"preset"}, exclude_none=True)
+        others = {"preset", "acceleration_table", "metrology_table"}
+        noise = PRESETS[self.preset].noise.with_tables(
+            self.acceleration_table, self.metrology_table
         )
+        return replace(noise, **self.model_dump(exclude=others, exclude_none=True))
+
+    def with_two_terms(self) -> Self:
+        """The same without a preset's Q and B, as files of format version 1 mean it."""
+        if PRESETS[self.preset].noise.Q is None:
+            return self
+        built = vars(replace(self.build(), Q=None, B=0.0))
+        values = {name: built.get(name, value) for name, value in self.model_dump().items()}
+        return self.parse(values | {"preset": "paper"})
 
 
 class DataSettings(Section):
@@ -90,16 +105,19 @@ class DataSettings(Section):
     points_per_decade: Positive = POINTS_PER_DECADE
     injected_A: Amplitude | None = None
     injected_P: Amplitude | None = None
+    injected_Q: ThirdAmplitude | None = None
+    shape_errors: Number = 0.0
 
 
 class InputSettings(Section):
     file: str | None = None
     """Spectra or time series to use in place of a mock."""
     dataset: str | None = None
-    orbits: str | None = None
+    orbits: FileName | None = None
     """A lisaorbits file with the light travel times of a time series."""
     segments: Annotated[Number, Field(ge=1e-3, le=1e9)] | None = None
     frequency_unit: str | None = None
+    convention: Literal["orthonormal", "blip"] = "orthonormal"
     units: Annotated[Literal["fractional", "hertz"] | None, BeforeValidator(_unit_name)] = None
     laser_frequency: Positive | None = None
     window: Literal["tukey", "hann"] = "tukey"
@@ -129,7 +147,7 @@ class DataSourceSettings(Section):
     def lisa(self, tdi: float = 1.5) -> LISA:
         """`tdi` holds unless the settings give one."""
         return LISA(
-            arm_length=self.instrument.arm_length or constants.ARM_LENGTH,
+            arm_length=self.instrument.arm_length or PRESETS[self.noise.preset].arm_length,
             arms=self.instrument.arms,
             tdi=self.instrument.tdi or tdi,
             noise=self.noise.build(),
@@ -154,6 +172,8 @@ class DataSourceSettings(Section):
             lisa=self.lisa(),
             A=data.injected_A,
             P=data.injected_P,
+            Q=data.injected_Q,
+            shape_errors=data.shape_errors,
             channels=data.channels,
             n_segments=data.n_segments,
             segment_days=data.segment_days,

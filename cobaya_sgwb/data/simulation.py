@@ -1,6 +1,7 @@
 """Mock data in the frequency domain."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -19,9 +20,10 @@ from cobaya_sgwb.data.compression import (
 )
 from cobaya_sgwb.data.dataset import Channel, Dataset
 from cobaya_sgwb.data.masks import null_masks, usable
+from cobaya_sgwb.data.shape_errors import ShapeErrors
 from cobaya_sgwb.instrument.constants import DAY, N_SEGMENTS, SEGMENT_DAYS
 from cobaya_sgwb.instrument.lisa import LISA, channel_names
-from cobaya_sgwb.instrument.noise import total_noise
+from cobaya_sgwb.instrument.noise import NoiseModel, total_noise
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 from cobaya_sgwb.spectra.catalogue import foreground_models, spectrum
 from cobaya_sgwb.spectra.model import Model
@@ -36,6 +38,8 @@ def simulate(
     lisa: LISA | None = None,
     A: float | None = None,
     P: float | None = None,
+    Q: float | None = None,
+    shape_errors: float = 0.0,
     channels: str = "AET",
     n_segments: int = N_SEGMENTS,
     segment_days: float = SEGMENT_DAYS,
@@ -46,26 +50,36 @@ def simulate(
     """Inject `omega` (f in Hz -> h²Ω, anything `spectrum` takes, or None) and compress.
 
     Without a `seed` a fresh one is drawn and recorded. `asimov` data are the mean itself, without
-    scatter. `A` and `P` inject other noise amplitudes than the nominal ones of `lisa`.
+    scatter. `A`, `P` and `Q` inject other noise amplitudes than the nominal ones of `lisa`.
     `foregrounds`, such as ["galactic"], are added to the signal, and later fitted by default.
+    With `shape_errors=0.1`, the true shapes of the noise and of the Galaxy are about 10% off those
+    that the data set states, in a way that the seed decides.
     """
     lisa = lisa or LISA()
     signal = omega if callable(omega) else spectrum(omega)
     A, P = lisa.noise.A if A is None else A, lisa.noise.P if P is None else P
     if not (n_segments >= 1 and segment_days > 0 and A > 0 and P > 0):
         raise InputError("n_segments must be 1 or more, and segment_days, A and P above 0.")
-    if seed is None and not asimov:
+    if seed is None and (shape_errors or not asimov):
         seed = int(np.random.default_rng().integers(2**32))
     if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
         raise InputError(f"the seed is {seed!r}. Give a whole number, 0 or more.")
     band, names = (float(fmin), float(fmax)), channel_names(channels)
     f, plans = _plan(lisa, names, band, segment_days, n_segments, points_per_decade)
     extras = foreground_models(foregrounds)
-    background = sum((model(f) for model in extras), evaluate_spectrum(signal, f))
+    true_noise = replace(lisa.noise, A=A, P=P, Q=lisa.noise.Q if Q is None else Q)
+    errors = ShapeErrors(shape_errors, seed or 0, true_noise) if shape_errors else None
+    true_extras = [errors.foreground(model) if errors else model for model in extras]
+    background = sum((extra(f) for extra in true_extras), evaluate_spectrum(signal, f))
+    if errors:
+        true_noise, factors = replace(true_noise, Q=errors.Q), errors.noise_factors(f)
     rng = np.random.default_rng(seed)
     compressed = {}
     for name, (templates, weights) in plans.items():
-        power = background + total_noise(*templates, A, P)
+        power = background + true_noise.total(f, *templates)
+        if errors:
+            acceleration, metrology = (np.array(factors) - 1) * templates
+            power += total_noise(acceleration, metrology, A, P)
         if not asimov:
             # Signal and noise add as amplitudes, so the mean over segments is one Gamma draw.
             power *= rng.standard_gamma(n_segments, len(f)) / n_segments
@@ -74,7 +88,7 @@ def simulate(
         "origin": "asimov" if asimov else "simulation",
         "seed": None if seed is None else int(seed),
         "signal": getattr(signal, "definition", None),
-        **_injection_record(extras, A, P),
+        **_injection_record(extras, true_noise),
         "instrument": instrument_record(lisa),
         "n_segments": float(n_segments),
         "segment_days": float(segment_days),
@@ -82,7 +96,10 @@ def simulate(
     }
     grid = log_grid(*band, per_decade=400)
     injected = {"f": grid, "signal": np.array(evaluate_spectrum(signal, grid))}
-    injected |= {model.name: model(grid) for model in extras}
+    injected |= {m.name: extra(grid) for m, extra in zip(extras, true_extras, strict=True)}
+    if errors:
+        provenance["shape_errors"] = errors.record
+        injected["acceleration_factor"], injected["metrology_factor"] = errors.noise_factors(grid)
     if notes := getattr(signal, "notes", ()):
         provenance["notes"] = list(notes)
     return Dataset(
@@ -101,20 +118,23 @@ def expected_data(
     """Noise-free data for `duration` seconds, made directly at a few frequencies."""
     edges = group_edges(band, 400)
     f, noise = np.sqrt(edges[1:] * edges[:-1]), lisa.noise
+    noise.check_covers(*band)
     background = sum((model(f) for model in foregrounds), evaluate_spectrum(signal, f))
     compressed = {}
     for name in channel_names(channels):
         templates = lisa.independent_templates(f, name)
-        omega = background + total_noise(*templates, noise.A, noise.P)
+        omega = background + noise.total(f, *templates)
         compressed[name] = Channel(f, omega, duration * np.diff(edges), *templates)
-    return Dataset(compressed, band, noise, _injection_record(foregrounds, noise.A, noise.P))
+    return Dataset(compressed, band, noise, _injection_record(foregrounds, noise))
 
 
-def _injection_record(foregrounds: Sequence[Model], A: float, P: float) -> dict[str, Any]:
-    amplitudes = {p.name: p.default for model in foregrounds for p in model.free}
+def _injection_record(foregrounds: Sequence[Model], noise: NoiseModel) -> dict[str, Any]:
+    values = {"A": float(noise.A), "P": float(noise.P)}
+    values |= {} if noise.Q is None else {"Q": float(noise.Q)}
+    values |= {"B": float(noise.B)} if noise.has_backlink else {}
     return {
         "foregrounds": [model.definition for model in foregrounds],
-        "injected_values": {"A": float(A), "P": float(P)} | amplitudes,
+        "injected_values": values | {p.name: p.default for m in foregrounds for p in m.free},
     }
 
 
@@ -129,6 +149,7 @@ def _plan(
 ) -> tuple[Array, dict[str, tuple[tuple[Array, Array], Weights]]]:
     """Frequencies, noise templates and weights: all that does not depend on signal or seed."""
     edges, duration = group_edges(band, points_per_decade), segment_days * DAY
+    lisa.noise.check_covers(*band)
     count = (band[1] - band[0]) * duration
     if not 10 <= count <= MAX_FREQUENCIES:
         raise InputError(

@@ -18,6 +18,7 @@ from cobaya_sgwb.driver.realizations import realize, statistics
 from cobaya_sgwb.driver.settings import Settings
 
 MAX_REALIZATIONS = 100_000
+_STAMP = "settings.json"
 
 
 def run_campaign(
@@ -39,12 +40,13 @@ def run_campaign(
         output / folder.REALIZATIONS,
         range(settings.data.seed, settings.data.seed + count),
     )
-    recorded = settings.record()
-    ranks.on_root(lambda: _open_store(store, recorded, methods, resume=resume, force=force))
+    ranks.on_root(lambda: _open_store(store, settings, methods, resume=resume, force=force))
     pool = RankPool(ranks.world()) if ranks.world() else None
     if pool and not ranks.is_root():
         pool.serve()
         return None
+    settings = _stored_settings(store, settings, methods)
+    recorded = settings.record()
     tasks = [(settings, seed, methods) for seed in seeds if not (store / f"{seed}.json").is_file()]
     outcomes = _over_ranks(pool, tasks) if pool else _over_processes(workers, tasks)
     try:
@@ -72,17 +74,11 @@ def run_campaign(
 
 
 def _open_store(
-    store: Path, recorded: dict[str, Any], methods: Sequence[str], *, resume: bool, force: bool
+    store: Path, settings: Settings, methods: Sequence[str], *, resume: bool, force: bool
 ) -> None:
-    identity = folder.plain({"settings": recorded, "methods": methods})
-    stamp = store / "settings.json"
+    stamp = store / _STAMP
     if stamp.is_file() and not force:
-        stored = folder.read_json(stamp)
-        if any(stored[key] != value for key, value in identity.items()):
-            raise InputError(
-                f"{store.parent} holds a campaign with other settings. "
-                "Choose another folder, or pass --force to replace it."
-            )
+        _stored_settings(store, settings, methods)
         # An unfinished campaign just continues: that replaces nothing.
         if resume or not (store.parent / folder.SUMMARY).exists():
             return
@@ -92,7 +88,21 @@ def _open_store(
         )
     folder.check_free(store.parent, force=force)
     with folder.staged(store.parent) as scratch:
-        folder.write_json(scratch / store.name / stamp.name, identity)
+        folder.write_json(
+            scratch / store.name / _STAMP, {"settings": settings.record(), "methods": methods}
+        )
+
+
+def _stored_settings(store: Path, settings: Settings, methods: Sequence[str]) -> Settings:
+    """`settings` as the campaign in `store` understands them."""
+    stored = folder.read_json(store / _STAMP)
+    same = settings.as_recorded_in(stored["settings"])
+    if same is None or stored["methods"] != list(methods):
+        raise InputError(
+            f"{store.parent} holds a campaign with other settings. "
+            "Choose another folder, or pass --force to replace it."
+        )
+    return same
 
 
 def _over_ranks(pool: RankPool, tasks: list[Any]) -> Generator[Any, None, None]:

@@ -46,7 +46,14 @@ def cli(context: click.Context) -> None:
 @flags.sample(help="Then sample the posterior. This works under mpiexec.")
 @flags.resume
 @flags.with_settings(
-    *(flags.SEED, flags.ASIMOV, flags.INITIAL_BINS, flags.LIKELIHOOD, *flags.NUISANCE),
+    *(
+        flags.SEED,
+        flags.ASIMOV,
+        flags.SHAPE_ERRORS,
+        flags.INITIAL_BINS,
+        flags.LIKELIHOOD,
+        *flags.NUISANCE,
+    ),
     *(*flags.band("data"), *flags.INSTRUMENT, *flags.INPUT),
 )
 def run(**options: Any) -> None:
@@ -61,7 +68,14 @@ def run(**options: Any) -> None:
 @cli.command()
 @_SETTINGS
 @flags.output(metavar="FILE")
-@flags.with_settings(flags.SEED, flags.ASIMOV, flags.POINTS, *flags.band("data"), *flags.INSTRUMENT)
+@flags.with_settings(
+    flags.SEED,
+    flags.ASIMOV,
+    flags.SHAPE_ERRORS,
+    flags.POINTS,
+    *flags.band("data"),
+    *flags.INSTRUMENT,
+)
 def simulate(**options: Any) -> None:
     """Write a compressed mock data set."""
     _commands().simulate(**options)
@@ -165,7 +179,9 @@ def sample(**options: Any) -> None:
 @click.option("--method", type=click.Choice(["bins", "smooth"]), help="Only one of the two.")
 @click.option("--workers", type=click.IntRange(1, 1024), help="Processes; all cores by default.")
 @flags.resume
-@flags.with_settings(flags.SEED, flags.INITIAL_BINS, flags.LIKELIHOOD, *flags.NUISANCE)
+@flags.with_settings(
+    flags.SEED, flags.SHAPE_ERRORS, flags.INITIAL_BINS, flags.LIKELIHOOD, *flags.NUISANCE
+)
 def campaign(**options: Any) -> None:
     """Measure coverage, pulls and detection rate. Works under mpiexec."""
     _commands().campaign(**options)

@@ -11,20 +11,19 @@ from cobaya_sgwb.base.files import atomic, write_text
 from cobaya_sgwb.base.parameters import Normal, Parameter
 from cobaya_sgwb.driver.folder import CHAINS, DATA, plain
 from cobaya_sgwb.inference.binned import BinnedResult
+from cobaya_sgwb.inference.deviations import FEW_MODES
 from cobaya_sgwb.inference.fit import FitResult
 from cobaya_sgwb.inference.optimize import invert
-from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.results import Gaussian, Result
 from cobaya_sgwb.inference.smooth import SmoothResult
 from cobaya_sgwb.spectra.binned import bin_parameters
 from cobaya_sgwb.spectra.spline import whitened_parameters
 
 _FOREGROUND_CLASSES = {"galactic": "GalacticForeground", "extragalactic": "ExtragalacticForeground"}
+_NOISE_SWITCHES = {"Q": "third_term", "B": "backlink"}
 
 
-def write_inputs(
-    scratch: Path, folder: Path, result: Result, analysis: AnalysisSettings, signal: Any = None
-) -> None:
+def write_inputs(scratch: Path, folder: Path, result: Result, signal: Any = None) -> None:
     """Write a YAML file for each sampler into `scratch`, to be run from `folder`.
 
     `signal` is the definition of a fitted model.
@@ -32,8 +31,13 @@ def write_inputs(
     folder = folder.resolve()
     theory, parameters = _theories(result, signal)
     likelihood = {"data_file": folder / DATA, "form": result.likelihood}
-    likelihood |= analysis.model_dump(include={"channels", "fmin", "fmax"}, exclude_none=True)
-    joint = result.joint
+    analysis = result.analysis
+    likelihood |= analysis.settings.model_dump(
+        include={"channels", "fmin", "fmax"}, exclude_none=True
+    )
+    if analysis.left_out_t:
+        likelihood["channels"] = result.data.letters
+    joint = result.joint.marginal([parameter.name for parameter in parameters])
     is_smooth = isinstance(result, SmoothResult)
     covmat = "smooth.covmat" if is_smooth else "proposal.covmat"
     with atomic(scratch / covmat) as path:
@@ -67,15 +71,44 @@ def _theories(result: Result, signal: Any) -> tuple[dict[str, Any], list[Paramet
     elif isinstance(result, FitResult) and result.model.parameters:
         theory["cobaya_sgwb.SignalModel"] = {"signal": signal}
         parameters += result.model.free
-    width = result.nuisance.flexibility
-    theory["cobaya_sgwb.InstrumentNoise"] = {"flexible_noise": width} if width else None
+    noise, foregrounds = _nuisance_options(result)
+    theory["cobaya_sgwb.InstrumentNoise"] = noise or None
     for model in result.nuisance.foregrounds:
+        options = foregrounds[model.name]
         if model.name in _FOREGROUND_CLASSES and model.definition == {"model": model.name}:
-            theory[f"cobaya_sgwb.{_FOREGROUND_CLASSES[model.name]}"] = None
+            theory[f"cobaya_sgwb.{_FOREGROUND_CLASSES[model.name]}"] = options or None
         else:
-            options = {"signal": model.definition, "is_signal": False}
+            options = {"signal": model.definition, "is_signal": False} | options
             theory[model.name] = {"class": "cobaya_sgwb.SignalModel", **options}
-    return theory, [*parameters, *result.nuisance.parameters]
+    # Cobaya samples the deviations of `flexible_noise`, and integrates out all others.
+    sampled = ("z_A_", "z_P_") if "flexible_noise" in noise else ()
+    parameters += [
+        parameter
+        for parameter in result.nuisance.parameters
+        if parameter.name in result.nuisance.amplitudes or parameter.name.startswith(sampled)
+    ]
+    return theory, parameters
+
+
+def _nuisance_options(result: Result) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+    """Of the noise, and of each foreground."""
+    noise: dict[str, Any] = {}
+    foregrounds: dict[str, dict[str, Any]] = {}
+    for term in result.nuisance.terms:
+        options = foregrounds.setdefault(term.name, {}) if term.foreground else noise
+        if switch := _NOISE_SWITCHES.get(term.name):
+            options[switch] = True
+        if term.deviations is None:
+            continue
+        if not term.foreground and term.deviations.n_modes in FEW_MODES:
+            options["flexible_noise"] = term.deviations.width
+        else:
+            fitted = {
+                p.name: float(f"{result.parameters[p.name].value:.5g}") for p in term.parameters
+            }
+            options["deviations"] = term.deviations.width
+            options["reference"] = options.get("reference", {}) | fitted
+    return noise, foregrounds
 
 
 def _params(parameters: list[Parameter], joint: Gaussian) -> dict[str, Any]:

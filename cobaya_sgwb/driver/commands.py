@@ -41,7 +41,7 @@ def run(
             sampling.check_installed(sampler)
         recorded = settings.record()
         if resume and (output / folder.SUMMARY).is_file():
-            if folder.read_json(output / folder.SUMMARY)["settings"] != folder.plain(recorded):
+            if not settings.as_recorded_in(folder.read_json(output / folder.SUMMARY)["settings"]):
                 raise InputError(
                     f"{output} was made with other settings, so it cannot be resumed. "
                     "Choose another folder, or pass --force without --resume."
@@ -136,10 +136,11 @@ def _data_of(settings: Settings) -> Dataset:
 def _load(source: Path, settings: Settings) -> Dataset:
     settings.refuse_unused("data set")
     data = load(source)
-    if settings.noise.model_fields_set and settings.noise.build() != data.noise:
+    noise = settings.noise
+    if noise.model_fields_set and data.noise not in (noise.build(), noise.with_two_terms().build()):
         raise InputError(
             f"the noise model of {source} was fixed when it was made. Make it again with these "
-            "noise settings, or set analysis.prior_A and analysis.prior_P."
+            "noise settings, or set analysis.prior_A, prior_P and prior_Q."
         )
     return data
 

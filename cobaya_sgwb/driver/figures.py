@@ -28,11 +28,11 @@ from cobaya_sgwb.plots.spectrum import Band, Curves, plot_spectrum
 _CONTOUR_LEVELS = {"68": -2 * np.log(0.32), "95": -2 * np.log(0.05)}
 
 
-def curves_of(data: Dataset, A: float, P: float) -> dict[str, Any]:
+def curves_of(data: Dataset, **amplitudes: float) -> dict[str, Any]:
     """The fields of `Curves` that the data alone give."""
     f = log_grid(*data.band, per_decade=50)
     noise = {
-        name: [channel.f[::4], channel.noise(A, P)[::4]]
+        name: [channel.f[::4], channel.nominal(data.noise, **amplitudes)[::4]]
         for name, channel in data.channels.items()
         if name != "EE" or "AA" not in data.channels
     }
@@ -46,12 +46,10 @@ def curves_of(data: Dataset, A: float, P: float) -> dict[str, Any]:
 
 
 def figure_data(result: Result) -> dict[str, Any]:
-    curves = curves_of(result.data, result.parameters["A"].value, result.parameters["P"].value)
+    values = {name: result.parameters[name].value for name in result.nuisance.amplitudes}
+    curves = curves_of(result.data, **{name: values[name] for name in "APQ" if name in values})
     f = log_grid(*result.data.band, per_decade=100)
-    curves["foregrounds"] = {
-        model.name: [f, model(f, **{p.name: result.parameters[p.name].value for p in model.free})]
-        for model in result.nuisance.foregrounds
-    }
+    curves["foregrounds"] = {name: [f, omega] for name, omega in result.foregrounds(f).items()}
     bins = result.bins if isinstance(result, BinnedResult) else []
     contours = [
         {
@@ -116,8 +114,7 @@ def _bands(output: Path, summary: Mapping[str, Any], samplers: Sequence[str]) ->
 def draw_quick_look(path: Path, data: Dataset) -> None:
     instrument = data.provenance["instrument"]
     # The equal-arm curve is the decorrelated one, to within the width of its line.
-    length = float(np.mean(instrument["arms"] or instrument["arm_length"]))
-    lisa = LISA(arm_length=length, tdi=instrument["tdi"], noise=data.noise)
+    lisa = LISA(arm_length=float(np.mean(data.arms)), tdi=instrument["tdi"], noise=data.noise)
     channels = {
         name: (c.f, lisa.noise_psd(c.f, name), over_nominal(c, data.noise), c.modes)
         for name, c in data.channels.items()

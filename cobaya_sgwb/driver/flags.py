@@ -26,6 +26,7 @@ class Flag(NamedTuple):
     metavar: str | None
     """None for a switch."""
     help: str
+    has_opposite: bool = False
 
 
 SEED = Flag("seed", "data.seed", "N", "Seed of the mock.")
@@ -38,16 +39,34 @@ EDGES = Flag("edges", "analysis.edges", "HZ,HZ,…", "Your own initial bin edges
 LIKELIHOOD = Flag(
     "likelihood", "analysis.likelihood", "FORM", "whittle (default), mix, gaussian, lognormal."
 )
+SHAPE_ERRORS = Flag(
+    "shape-errors", "data.shape_errors", "SIZE", "Give the mock wrong shapes: 0.1 is 10% off."
+)
 NUISANCE = (
+    Flag(
+        "realistic",
+        "analysis.realistic",
+        None,
+        "Allow for errors in the shapes of the noise and the Galaxy. For measured data.",
+        has_opposite=True,
+    ),
     Flag("foregrounds", "analysis.foregrounds", "NAME,NAME", "Foregrounds to allow for, or none."),
     Flag(
         "flexible-noise", "analysis.flexible_noise", "WIDTH", "Let noise shapes vary: 0.1 is 10%."
+    ),
+    Flag(
+        "flexible-foregrounds",
+        "analysis.flexible_foregrounds",
+        "WIDTH",
+        "Let foreground shapes vary.",
     ),
 )
 INSTRUMENT = (
     Flag("arms", "instrument.arms", "L12,L23,L31", "Arm lengths in metres."),
     Flag("tdi", "instrument.tdi", "1.5|2", "TDI generation."),
-    Flag("noise", "noise.preset", "PRESET", "paper (default), sangria or spritz."),
+    Flag("noise", "noise.preset", "PRESET", "paper (default), sangria, spritz or taiji."),
+    Flag("acceleration-table", "noise.acceleration_table", "FILE", "Your own ASD, in m/s²/√Hz."),
+    Flag("metrology-table", "noise.metrology_table", "FILE", "Your own ASD, in m/√Hz."),
 )
 INPUT = (
     Flag("segments", "input.segments", "N", "How many were averaged, or how many to cut."),
@@ -57,6 +76,7 @@ INPUT = (
     Flag("units", "input.units", "fractional|hertz", "Of a time series."),
     Flag("laser-frequency", "input.laser_frequency", "HZ", "For a series in hertz."),
     Flag("frequency-unit", "input.frequency_unit", "Hz|mHz", "Of a table of spectra."),
+    Flag("convention", "input.convention", "orthonormal|blip", "How A, E and T are normalized."),
     Flag("dataset", "input.dataset", "PATH", "Which series in an HDF5 file."),
     Flag("orbits", "input.orbits", "FILE", "A lisaorbits file with the arms of a time series."),
 )
@@ -119,7 +139,8 @@ def with_settings(*flags: Flag) -> Decorator:
 
 def _option(flag: Flag) -> Decorator:
     if flag.metavar is None:
-        return click.option(f"--{flag.name}", is_flag=True, default=None, help=flag.help)
+        names = f"--{flag.name}" + f"/--no-{flag.name}" * flag.has_opposite
+        return click.option(names, is_flag=True, default=None, help=flag.help)
     repeatable = flag.help.endswith("Repeatable.")
     once = None if repeatable else _at_most_once
     return click.option(

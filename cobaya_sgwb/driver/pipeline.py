@@ -12,6 +12,7 @@ from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.driver import cobaya_input, figures, folder
 from cobaya_sgwb.driver.settings import Settings
+from cobaya_sgwb.inference.analysis import Analysis
 from cobaya_sgwb.inference.bands import TABLE_COLUMNS, TABLE_QUANTILES
 from cobaya_sgwb.inference.binned import BinnedResult, reconstruct_bins
 from cobaya_sgwb.inference.fit import fit_model
@@ -24,8 +25,8 @@ def reconstruct_into(
     output: Path, data: Dataset, settings: Settings, recorded: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Reconstruct, write the folder, and return its summary. `recorded` are the settings used."""
-    bins = reconstruct_bins(data, settings.analysis)
-    smooth = reconstruct_smooth(data, settings.analysis)
+    analysis = Analysis(data, settings.analysis)
+    bins, smooth = reconstruct_bins(analysis), reconstruct_smooth(analysis)
     summary = _summary("reconstruction", recorded, bins, smooth) | {"smooth": smooth.summary()}
     _write(output, data, settings, summary, bins, smooth)
     return summary
@@ -34,7 +35,7 @@ def reconstruct_into(
 def fit_into(
     output: Path, data: Dataset, settings: Settings, recorded: Mapping[str, Any]
 ) -> dict[str, Any]:
-    result = fit_model(data, spectrum(settings.signal), settings.analysis)
+    result = fit_model(Analysis(data, settings.analysis), spectrum(settings.signal))
     summary = _summary("fit", recorded, result, result)
     _write(output, data, settings, summary, result)
     return summary
@@ -73,13 +74,13 @@ def _write(
         if "signal" in summary:
             summary["signal"] = with_paths(summary["signal"], partial(_keep_copy, scratch))
         signal = with_paths(summary.get("signal"), output.resolve().joinpath)
-        cobaya_input.write_inputs(scratch, output, result, settings.analysis, signal)
+        cobaya_input.write_inputs(scratch, output, result, signal)
         if smooth:
             table = band_table(smooth)
             slopes = np.vstack([table[0], smooth.slope_quantiles(table[0], TABLE_QUANTILES)])
             folder.write_csv(scratch / "smooth_bands.csv", TABLE_COLUMNS, table)
             folder.write_csv(scratch / "smooth_slope.csv", TABLE_COLUMNS, slopes[:, table[1] > 0])
-            cobaya_input.write_inputs(scratch, output, smooth, settings.analysis)
+            cobaya_input.write_inputs(scratch, output, smooth)
         figures.write_and_draw(scratch, summary, figures.figure_data(result))
 
 

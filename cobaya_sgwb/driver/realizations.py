@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.driver.folder import plain
 from cobaya_sgwb.driver.settings import Settings
+from cobaya_sgwb.inference.analysis import Analysis
 from cobaya_sgwb.inference.bands import TABLE_QUANTILES
 from cobaya_sgwb.inference.binned import BinnedResult
 from cobaya_sgwb.inference.detection import FALSE_ALARM_LEVEL
@@ -34,8 +36,9 @@ def realize(task: tuple[Settings, int, Sequence[str]]) -> dict[str, Any] | Input
         # With threads, the order of sums and so the last digits would depend on the machine's load.
         with threadpool_limits(1):
             data = settings.simulate(seed)
+            analysis = Analysis(data, settings.analysis)
             for method in methods:
-                result = METHODS[method](data, settings.analysis)
+                result = METHODS[method](analysis)
                 shared = {name: result.parameters[name] for name in result.nuisance.amplitudes}
                 record[method] = {
                     "bands": result.quantiles(frequencies(settings), TABLE_QUANTILES),
@@ -46,7 +49,9 @@ def realize(task: tuple[Settings, int, Sequence[str]]) -> dict[str, Any] | Input
                     record[method]["n_bins"] = len(result.bins)
                 if isinstance(result, CheckedResult):
                     record[method]["goodness_p"] = result.goodness_of_fit.p_value
-            record["detection_p"] = result.detection.p_value
+            record["detection_p"] = analysis.detection.p_value
+            record["detection"] = asdict(analysis.detection)
+            record["injected"] = data.provenance["injected_values"]
     except InputError as error:
         return InputError(f"seed {seed}: {error}")
     return plain(record)
@@ -60,15 +65,20 @@ def statistics(
     That means an SNR above 5 between f/1.2 and 1.2 f, in the channels other than T.
     """
     f, signal = frequencies(settings), settings.injection()
-    data = settings.analysis.prepare(settings.simulate(records[0]["seed"]))[0]
+    data = Analysis(settings.simulate(records[0]["seed"]), settings.analysis).data
     sensitivity = data.sensitivity("".join(name[0] for name in data.channels if name != "TT"))
     snr_squared = sensitivity.weight * signal(sensitivity.f) ** 2
     near = np.abs(np.log(sensitivity.f / f[:, None])) < np.log(1.2)
     measured, truth = near @ snr_squared > 25, evaluate_spectrum(signal, f)
-    injected = data.provenance["injected_values"]
+    # Realizations stored by the first release have neither of these two.
+    injected = [r.get("injected", data.provenance["injected_values"]) for r in records]
+    detections = [r["detection"] for r in records if "detection" in r]
+    robust = [detection["robust_sigma"] for detection in detections]
     return {
         "realizations": len(records),
         "detection_rate": np.mean([r["detection_p"] < FALSE_ALARM_LEVEL for r in records]),
+        "robust_detection_rate": _mean(np.array([d["robust_detected"] for d in detections])),
+        "robust_sigma": {"median": np.median(robust), "lowest": min(robust)} if robust else None,
         "f_hz": f,
         "well_measured": measured,
         "methods": {
@@ -83,7 +93,7 @@ def _of_method(
     f: Array,
     truth: Array,
     measured: Array,
-    injected: Mapping[str, float],
+    injected: Sequence[Mapping[str, float]],
 ) -> dict[str, Any]:
     bands = np.array([record["bands"] for record in records], dtype=float)
     median, lower_68, upper_68, lower_95, upper_95 = bands.swapaxes(0, 1)
@@ -95,10 +105,10 @@ def _of_method(
     half_width = (upper_68 - lower_68)[pooled] / (2 * np.maximum(truth, 1e-100) * known)[pooled]
     pulls = {
         name: [
-            (r["parameters"][name]["value"] - value) / r["parameters"][name]["sigma"]
-            for r in records
+            (r["parameters"][name]["value"] - values[name]) / r["parameters"][name]["sigma"]
+            for r, values in zip(records, injected, strict=True)
         ]
-        for name, value in injected.items()
+        for name in injected[0]
         if name in records[0]["parameters"]
     }
     result = {

@@ -3,6 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from scipy.special import ndtr
+
+from cobaya_sgwb.inference.detection import FALSE_ALARM_LEVEL
 from cobaya_sgwb.inference.goodness import BAD_FIT_LEVEL
 from cobaya_sgwb.inference.results import Estimate
 from cobaya_sgwb.spectra.binned import bin_parameters
@@ -74,17 +77,38 @@ def describe(summary: Summary) -> Iterator[str]:
     yield from verdicts(summary)
 
 
-def verdicts(summary: Summary) -> Iterator[str]:
-    detection, goodness = summary["detection"], summary["goodness_of_fit"]
+def significances(summary: Summary) -> Iterator[str]:
+    """With exact shapes, with realistic ones, and with the fit's own if those are neither."""
+    detection = summary["detection"]
+    exact, robust = detection["exact_sigma"], detection["robust_sigma"]
+    rows = {"exact shapes": exact, "realistic shapes": robust}
+    if detection["sigma"] not in (exact, robust):
+        rows["the fit's shapes"] = detection["sigma"]
+    for shapes, sigma in rows.items():
+        outcome = "detected" if ndtr(-sigma) < FALSE_ALARM_LEVEL else "not detected"
+        yield f"  {f'with {shapes}:':<23} {sigma:,.1f}σ, {outcome}"
+
+
+def background(summary: Summary) -> Iterator[str]:
+    detection = summary["detection"]
     if detection["detected"]:
         chance = f" (p = {detection['p_value']:.1g})" if detection["sigma"] < 8 else ""
-        yield f"Background: detected at {detection['sigma']:,.1f}σ{chance}"
+        caveat = "" if detection["robust_detected"] else ", but NOT robustly"
+        yield f"Background: detected at {detection['sigma']:,.1f}σ{chance}{caveat}"
     else:
         yield f"Background: not detected (p = {detection['p_value']:.2f})"
+    yield from significances(summary)
+
+
+def verdicts(summary: Summary) -> Iterator[str]:
+    goodness = summary["goodness_of_fit"]
+    yield from background(summary)
     p_values = {name[0]: entry["p_value"] for name, entry in goodness["channels"].items()}
     listed = ", ".join(f"{p:.2g} in {name}" for name, p in p_values.items())
     verdict = "BAD" if min(p_values.values()) < BAD_FIT_LEVEL else "acceptable"
     yield f"Fit{' of the smooth model' if 'smooth' in summary else ''}: {verdict} (p = {listed})"
+    if imbalance := goodness["imbalance"]:
+        yield f"A and E are up to {percent(imbalance)} from their mean, as with unequal links."
 
 
 def side_by_side(names: Sequence[str], columns: Mapping[str, Summary]) -> Iterator[str]:
@@ -127,6 +151,11 @@ def describe_campaign(summary: Summary) -> Iterator[str]:
         counts = methods["bins"]["bin_counts"].items()
         yield "Final bins: " + ", ".join(f"{bins} ({times}×)" for bins, times in counts)
     yield f"Detected at the 1% level: {percent(summary['detection_rate'])}"
+    if sigma := summary["robust_sigma"]:
+        yield (
+            f"With realistic shapes: {percent(summary['robust_detection_rate'])} "
+            f"(median {sigma['median']:.1f}σ, lowest {sigma['lowest']:.1f}σ)"
+        )
 
 
 def percent(share: float | None) -> str:

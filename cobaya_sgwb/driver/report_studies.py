@@ -3,7 +3,16 @@
 from collections.abc import Iterator
 
 from cobaya_sgwb.base.errors import format_hz, unknown
-from cobaya_sgwb.driver.report import Summary, estimate, held, side_by_side, snrs, table
+from cobaya_sgwb.driver.report import (
+    Summary,
+    background,
+    estimate,
+    held,
+    side_by_side,
+    significances,
+    snrs,
+    table,
+)
 from cobaya_sgwb.spectra.catalogue import FOREGROUNDS, OSCILLATIONS, SIGNALS
 
 
@@ -17,7 +26,10 @@ def describe_forecast(summary: Summary) -> Iterator[str]:
         columns = {"with foregrounds": summary["parameters"]} | columns
     curve = summary["power_law_sensitivity"]
     yield f"Power-law sensitivity at SNR 10: {curve['minimum']:.3g} at {format_hz(curve['f_hz'])}"
-    yield "\nFisher errors, marginalized over all the others:"
+    yield "Expected significance of this spectrum, with the noise and foregrounds fitted too:"
+    yield from significances(summary)
+    shapes = "realistic" if summary["realistic"] else "the model's"
+    yield f"\nFisher errors with {shapes} shapes, marginalized over all the others:"
     yield from side_by_side(list(summary["parameters"]), columns)
     yield from held(summary)
 
@@ -45,6 +57,8 @@ def describe_comparison(summary: Summary) -> Iterator[str]:
     yield from (f"[{number}] {method}" for number, method in enumerate(methods, 1))
     yield f"\nPreferred: {summary['preferred']} (the simplest within 1 of the best ln Z)"
     yield from table([(name, estimate(entry)) for name, entry in summary["parameters"].items()])
+    yield ""
+    yield from background(summary)
 
 
 def describe_models(name: str | None) -> Iterator[str]:
@@ -60,7 +74,7 @@ def describe_models(name: str | None) -> Iterator[str]:
             yield f"{title}\n{'=' * len(title)}"
         for model in (model for model in models.values() if name in (None, model.name)):
             yield f"{model.name}: {model.summary}\n  Source: {model.source}"
-            for p in model.parameters:
+            for p in (*model.parameters, *model.shape):
                 default = f"{p.default:.5g} {p.unit}"
                 prior = f"prior {p.prior}" if p.free else "held"
                 yield f"  {p.name:<22} {default:<13} {p.meaning}; {prior}"

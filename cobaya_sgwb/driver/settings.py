@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.files import read_text
 from cobaya_sgwb.base.settings import parse_yaml
+from cobaya_sgwb.driver.folder import plain
 from cobaya_sgwb.inference.forecast import ForecastSettings
 from cobaya_sgwb.spectra.catalogue import with_paths
 
-_OF_A_MOCK = ("data.seed", "data.asimov", "data.injected")
+_OF_A_MOCK = ("data.seed", "data.asimov", "data.injected", "data.shape_errors")
 _UNUSED = {
     "mock": (("input.", "mission."), "Drop it. The length of a mock is data.n_segments."),
     "file": (
@@ -46,9 +47,29 @@ class Settings(ForecastSettings):
 
     def record(self) -> dict[str, Any]:
         """Every setting with its default filled in. `run` takes the result back as input."""
-        return self.model_dump() | {"noise": self.noise.model_dump() | vars(self.noise.build())}
+        given, built = self.noise.model_dump(), vars(self.noise.build())
+        noise = {name: built.get(name, value) for name, value in given.items()}
+        return self.model_dump() | {"noise": noise}
+
+    def as_recorded_in(self, stored: Mapping[str, Any]) -> Self | None:
+        """These settings if they are the `stored` record, which an earlier release may have made.
+
+        A setting that it lacks had no effect then. So the challenges' presets had two terms.
+        """
+        settings, defaults = self, plain(Settings().record())
+        if set(stored) != set(defaults):
+            return None
+        if "Q" not in stored["noise"] and not {"Q", "B"} & self.noise.model_fields_set:
+            settings = self.model_copy(update={"noise": self.noise.with_two_terms()})
+            stored = {**stored, "noise": stored["noise"] | {"preset": settings.noise.preset}}
+        filled = {
+            name: default | stored[name] if isinstance(default, dict) else stored[name]
+            for name, default in defaults.items()
+        }
+        return settings if filled == plain(settings.record()) else None
 
 
+_PATHS = ("input.file", "input.orbits", "noise.acceleration_table", "noise.metrology_table")
 _DATA_SUFFIXES = (".h5", ".hdf5", ".hdf", ".npz", ".npy", ".csv", ".tsv", ".txt", ".dat", ".gz")
 
 
@@ -94,8 +115,8 @@ def _read_file(source: str) -> dict[str, Any]:
         raise InputError(f"{path} holds no settings. Start it with a line like 'signal: bump'.")
     if "sampler" in values or "theory" in values:
         raise InputError(f"{path} is an input for Cobaya. Run it with 'cobaya-run {path}'.")
-    for key in ("file", "orbits"):
-        if isinstance(section := values.get("input"), dict) and isinstance(section.get(key), str):
+    for name, key in (setting.split(".") for setting in _PATHS):
+        if isinstance(section := values.get(name), dict) and isinstance(section.get(key), str):
             section[key] = str(path.parent / section[key])
     for key in ("signal", "foregrounds"):
         if key in values:

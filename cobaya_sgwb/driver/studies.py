@@ -39,7 +39,7 @@ def forecast_into(output: Path, settings: Settings, scans: Sequence[str]) -> dic
         "f_hz": f[clean.argmin()],
         "snr": 10,
     }
-    curves = figures.curves_of(forecast.data, forecast.data.noise.A, forecast.data.noise.P)
+    curves = figures.curves_of(forecast.data)
     curves["foregrounds"] = {model.name: [f, model(f)] for model in forecast.foregrounds}
     stored: dict[str, Any] = {
         "curves": curves,

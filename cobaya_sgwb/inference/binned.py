@@ -9,8 +9,16 @@ import numpy as np
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.analysis import Analysis
 from cobaya_sgwb.inference.binning import Binner
-from cobaya_sgwb.inference.noise_prior import SIGNAL_FREE, NoisePrior, noise_prior
+from cobaya_sgwb.inference.noise_prior import (
+    OUTER_BINS,
+    SIGNAL_FREE,
+    NoisePrior,
+    noise_prior,
+    nominal_prior,
+    reaches_outer_bins,
+)
 from cobaya_sgwb.inference.one_bin import BinDraws, BinFit, edges_of
 from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.points import Points
@@ -22,7 +30,6 @@ from cobaya_sgwb.spectra.binned import (
     bin_of,
     bin_parameters,
     checked_edges,
-    log_power_law,
     pivots,
 )
 
@@ -51,9 +58,7 @@ class BinnedResult(Result):
         omega, index = np.zeros(f.shape), bin_of(self.edges, f)
         for i, fit in enumerate(self.bins):
             if fit.detected:
-                log10_omega, tilt = fit.maximum.position[:2]
-                log_x = np.log(f[index == i] / fit.pivot)
-                omega[index == i] = np.exp(log_power_law(log10_omega, tilt, log_x))
+                omega[index == i] = fit.power_law(f[index == i])
         return omega
 
     def _quantiles(self, f: Array, quantiles: Array) -> Array:
@@ -92,25 +97,29 @@ def binned_quantiles(edges: Array, draws: Sequence[BinDraws], f: Array, quantile
     return values
 
 
-def reconstruct_bins(data: Dataset, options: AnalysisSettings) -> BinnedResult:
-    (data, nuisance), form = options.prepare(data), options.likelihood
+def reconstruct_bins(analysis: Analysis) -> BinnedResult:
+    data, nuisance, options = analysis.data, analysis.nuisance, analysis.settings
+    form = options.likelihood
     prior = noise_prior(data, nuisance, form, options.outer_edges)
     own_noise_bins, trials = _choose_bins(data, prior, options)
+    is_default = prior.method == OUTER_BINS and options.outer_edges is None and not options.edges
+    if is_default and reaches_outer_bins(analysis.points, prior, own_noise_bins):
+        prior = nominal_prior(data, nuisance)
+        own_noise_bins, trials = _choose_bins(data, prior, options)
 
     # Where T is loud, or little but the signal's shape measures A, the misfit of a few straight
     # pieces would leak into any shared noise.
     loose = _loose_noise_warnings(prior, data)
     trust_joint = prior.method != SIGNAL_FREE and not loose
     if options.shared_noise and trust_joint:
-        bins, joint = share_noise(Points.of(data), nuisance, own_noise_bins, form)
+        bins, joint = share_noise(analysis.points, nuisance, own_noise_bins, form)
     else:
-        bins, joint = own_noise_bins, joint_fit(Points.of(data), nuisance, own_noise_bins, form)
+        bins, joint = own_noise_bins, joint_fit(analysis.points, nuisance, own_noise_bins, form)
     parameters = joint.estimates() | ({} if trust_joint else prior.estimates)
     for number, fit in enumerate(bins, 1):
         parameters |= _bin_estimates(fit, number)
     return BinnedResult(
-        data=data,
-        nuisance=nuisance,
+        analysis=analysis,
         likelihood=form,
         parameters=parameters,
         joint=joint,

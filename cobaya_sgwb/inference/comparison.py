@@ -9,10 +9,11 @@ from tqdm import tqdm
 
 from cobaya_sgwb.base.errors import InputError, warn_all
 from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.analysis import Analysis
+from cobaya_sgwb.inference.detection import Detection
 from cobaya_sgwb.inference.evidence import model_evidence, smooth_evidence
 from cobaya_sgwb.inference.fit import fit_model
 from cobaya_sgwb.inference.options import AnalysisSettings
-from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.results import CheckedResult, Estimate, plain_estimates
 from cobaya_sgwb.inference.smooth import SmoothResult, reconstruct_smooth
 from cobaya_sgwb.spectra.catalogue import spectrum
@@ -61,6 +62,10 @@ class Comparison:
     def preferred(self) -> str:
         return self.ranking[0].name
 
+    @property
+    def detection(self) -> Detection:
+        return self.ranking[0].result.detection
+
 
 def compare(data: Dataset, signals: Sequence[Any], **options: Any) -> Comparison:
     """Rank `signals`, each anything that `spectrum` takes, with noise alone and the smooth fit.
@@ -80,14 +85,14 @@ def compare_models(data: Dataset, models: Sequence[Model], options: AnalysisSett
     labels = [
         f"{n} ({names[:i].count(n) + 1})" if names.count(n) > 1 else n for i, n in enumerate(names)
     ]
-    candidates = []
+    analysis, candidates = Analysis(data, options), []
     entries = [(NOISE_ONLY, spectrum(None)), *zip(labels, models, strict=True)]
     for label, model in tqdm(entries, "Models", leave=False, delay=2):
-        result = fit_model(data, model, options)
+        result = fit_model(analysis, model)
         candidates.append(
             Candidate(label, result, len(model.free), result.aic, *model_evidence(result))
         )
-    candidates.append(_smooth_candidate(reconstruct_smooth(data, options)))
+    candidates.append(_smooth_candidate(reconstruct_smooth(analysis)))
 
     candidates.sort(key=lambda candidate: -candidate.log_evidence.value)
     threshold = candidates[0].log_evidence.value - INCONCLUSIVE
@@ -112,7 +117,7 @@ def _smooth_candidate(result: SmoothResult) -> Candidate:
     covariance = posterior.covariance(maximum.fisher)[:size, :size]
     effective = float(size - np.sum(covariance * result.prior.precision))
     offset = maximum.position[size:] - result.nuisance.mean
-    log_l = result.posterior_on(Points.of(result.data)).log_likelihood(maximum.position)
+    log_l = result.posterior_on(result.analysis.points).log_likelihood(maximum.position)
     deviance = -2 * log_l + offset @ result.nuisance.precision @ offset
     aic = float(deviance + 2 * (effective + len(result.nuisance.amplitudes)))
     return Candidate(SMOOTH, result, effective, aic, *smooth_evidence(result))

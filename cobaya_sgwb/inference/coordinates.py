@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.parameters import LogUniform, Normal
-from cobaya_sgwb.inference.posterior import Signal
+from cobaya_sgwb.inference.signals import Signal
 from cobaya_sgwb.spectra.model import Model
 
 

@@ -7,7 +7,7 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.fit import FitResult
 from cobaya_sgwb.inference.results import Estimate
 from cobaya_sgwb.inference.smooth import SmoothResult
-from cobaya_sgwb.inference.spline_sampler import SplineTarget
+from cobaya_sgwb.inference.spline_sampler import spline_target
 
 
 def model_evidence(result: FitResult) -> tuple[Estimate, str]:
@@ -35,8 +35,8 @@ def _log_det(matrix: Array) -> float:
 
 def smooth_evidence(result: SmoothResult) -> tuple[Estimate, str]:
     """By Meng and Wong's bridge between the posterior draws and a Gaussian fitted to them."""
-    target, coarse = SplineTarget(result.fit), result.fit.posterior
-    training, draws = np.array_split(target.sheared(result.samples), 2)
+    target = spline_target(result.fit)
+    training, draws = np.array_split(target.coordinates(result.samples), 2)
     mean, root = training.mean(axis=0), np.linalg.cholesky(np.cov(training.T))
     proposed = mean + np.random.default_rng(0).standard_normal(draws.shape) @ root.T
 
@@ -53,6 +53,6 @@ def smooth_evidence(result: SmoothResult) -> tuple[Estimate, str]:
         log_z += float(np.log((above.mean() + 1e-300) / below.mean()))
     # The draws are correlated: about one in three counts.
     variance = (above.var() / above.mean() ** 2 + 3 * below.var() / below.mean() ** 2) / len(draws)
-    log_z += _log_det(coarse.prior_precision) / 2 - result.fit.roughness_cost
+    log_z += _log_det(target.prior_precision) / 2 - result.fit.roughness_cost
     method = "bridge sampling, at the best roughness, times its prior; so only a guide"
     return Estimate(float(log_z), float(np.sqrt(variance))), method

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import warn_all
 from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.analysis import Analysis
 from cobaya_sgwb.inference.bands import DETECTION_THRESHOLD, upper_limits, weighted_quantiles
 from cobaya_sgwb.inference.coordinates import Coordinates
 from cobaya_sgwb.inference.importance import ImportanceSampler
@@ -72,7 +73,7 @@ class FitResult(CheckedResult):
         sigma = np.sqrt(np.sum(jacobian * (covariance @ jacobian), axis=0).clip(0, 1e3))
         # Far out on a steep tail the linear error grows without bound. The noise caps it.
         channel = next(iter(self.data.channels.values()))
-        ceiling = np.interp(f, channel.f, channel.noise(self.data.noise.A, self.data.noise.P))
+        ceiling = np.interp(f, channel.f, channel.nominal(self.data.noise))
         return np.minimum(omega * np.exp(ndtri(quantiles)[:, None] * sigma), 10 * omega + ceiling)
 
     def linearized(self, points: Points) -> tuple[Array, Array, Array]:
@@ -96,14 +97,15 @@ def fit(data: Dataset, signal: Any = "power_law", **options: Any) -> FitResult:
     `signal` is a Model, or anything that `spectrum` takes. No starting point is needed.
     `options` are the `analysis` settings of docs/settings.md, such as `likelihood="mix"`.
     """
-    result = fit_model(data, spectrum(signal), AnalysisSettings.parse(options))
+    result = fit_model(Analysis(data, AnalysisSettings.parse(options)), spectrum(signal))
     warn_all(result.warnings)
     return result
 
 
-def fit_model(data: Dataset, model: Model, options: AnalysisSettings) -> FitResult:
-    (data, nuisance), form = options.prepare(data, model), options.likelihood
-    points, coordinates = Points.of(data), Coordinates(model)
+def fit_model(analysis: Analysis, model: Model) -> FitResult:
+    analysis.check_signal(model)
+    points, nuisance, form = analysis.points, analysis.nuisance, analysis.settings.likelihood
+    coordinates = Coordinates(model)
     evaluate_spectrum(model, points.f)
     posterior = Posterior(points, nuisance, coordinates.signal(points.f), form)
     peaks = find_peaks(points, nuisance, coordinates)
@@ -116,12 +118,11 @@ def fit_model(data: Dataset, model: Model, options: AnalysisSettings) -> FitResu
     if not maximum.converged:
         warnings.append("The fit did not converge. Fix some parameters, or sample mcmc.yaml.")
     return FitResult(
-        data=data,
-        nuisance=nuisance,
+        analysis=analysis,
         likelihood=form,
         parameters=joint.estimates(),
         joint=joint,
-        frequency_range=data.band,
+        frequency_range=analysis.data.band,
         warnings=warnings,
         coordinates=coordinates,
         posterior=posterior,

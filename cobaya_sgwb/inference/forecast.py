@@ -1,13 +1,14 @@
 """Would LISA see this spectrum, and what would it measure?"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import partial
 from itertools import product
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
+from scipy.special import log_ndtr
 from tqdm import tqdm
 
 from cobaya_sgwb.base.arrays import Array
@@ -17,11 +18,12 @@ from cobaya_sgwb.base.settings import Number, Section
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.settings import DataSourceSettings
 from cobaya_sgwb.data.simulation import expected_data
+from cobaya_sgwb.inference.analysis import Analysis
 from cobaya_sgwb.inference.coordinates import Coordinates
+from cobaya_sgwb.inference.detection import Detection, NullFit, verdict
 from cobaya_sgwb.inference.fit import as_parameters, fisher_warnings
 from cobaya_sgwb.inference.optimize import Maximum
 from cobaya_sgwb.inference.options import AnalysisSettings
-from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.posterior import Posterior
 from cobaya_sgwb.inference.results import Estimate, Gaussian, channel_snrs, plain_estimates
 from cobaya_sgwb.instrument.constants import DAY, YEAR
@@ -70,6 +72,9 @@ class Forecast:
     fisher: Gaussian
     """Marginalized over noise and foregrounds."""
     fisher_without_foregrounds: Gaussian
+    detection: Detection
+    """What to expect of a search for this very spectrum, with no factor for trials."""
+    realistic: bool
     warnings: list[str]
 
     def __repr__(self) -> str:
@@ -134,6 +139,8 @@ class Forecast:
             "observing_years": self.observing_years,
             "snr": self.snr,
             "snr_with_foregrounds": self.snr_with_foregrounds,
+            "detection": asdict(self.detection),
+            "realistic": self.realistic,
             "parameters": plain_estimates(self.parameters),
             "parameters_without_foregrounds": plain_estimates(
                 self.fisher_without_foregrounds.estimates()
@@ -148,7 +155,7 @@ def forecast(signal: Any, **settings: Any) -> Forecast:
     """SNR and Fisher errors for `signal`, which is anything that `spectrum` takes.
 
     The keywords are the settings of docs/settings.md without their section, such as `years=4.5`,
-    `duty_cycle=0.82`, `arm_length=2.5e9`, `A=2.4` or `foregrounds="none"`.
+    `duty_cycle=0.82`, `arm_length=2.5e9`, `A=2.4`, `foregrounds="none"` or `realistic=True`.
     """
     result = forecast_for(
         ForecastSettings.parse_flat(settings).model_copy(update={"signal": signal})
@@ -160,7 +167,7 @@ def forecast(signal: Any, **settings: Any) -> Forecast:
 def forecast_for(settings: ForecastSettings) -> Forecast:
     model, foregrounds, given = settings.injection(), settings.forecast_foregrounds(), settings.data
 
-    def with_foregrounds(models: list[Model]) -> tuple[Dataset, Gaussian, list[str]]:
+    def with_foregrounds(models: list[Model], **changes: Any) -> Analysis:
         data = expected_data(
             model,
             models,
@@ -169,30 +176,55 @@ def forecast_for(settings: ForecastSettings) -> Forecast:
             (given.fmin, given.fmax),
             settings.observing_time,
         )
-        return _fisher(model, data, settings.analysis.model_copy(update={"foregrounds": models}))
+        return Analysis(
+            data, settings.analysis.model_copy(update={"foregrounds": models} | changes)
+        )
 
-    data, fisher, warnings = with_foregrounds(foregrounds)
-    clean = with_foregrounds([])[1] if foregrounds else fisher
-    years = settings.observing_time / YEAR
-    return Forecast(model, foregrounds, data, years, fisher, clean, [*model.warnings, *warnings])
-
-
-def _fisher(
-    model: Model, data: Dataset, options: AnalysisSettings
-) -> tuple[Dataset, Gaussian, list[str]]:
-    data, nuisance = options.prepare(data, model)
-    injected = data.provenance["injected_values"]
-    truth = np.array([injected.get(name, 0.0) for name in nuisance.names])
-    # With the priors centred on the truth, the truth is the maximum.
-    nuisance, coordinates, points = (
-        replace(nuisance, mean=truth),
-        Coordinates(model),
-        Points.of(data),
+    analysis = with_foregrounds(foregrounds)
+    analysis.check_signal(model)
+    detection = _expected_detection(analysis)
+    posterior, maximum = _at_truth(model, analysis)
+    coordinates = Coordinates(model)
+    fisher = clean = as_parameters(coordinates, posterior, maximum)
+    if foregrounds:
+        bare = with_foregrounds([], flexible_foregrounds=0.0)
+        clean = as_parameters(coordinates, *_at_truth(model, bare))
+    return Forecast(
+        model=model,
+        foregrounds=foregrounds,
+        data=analysis.data,
+        observing_years=settings.observing_time / YEAR,
+        fisher=fisher,
+        fisher_without_foregrounds=clean,
+        detection=detection,
+        realistic=bool(settings.analysis.realistic),
+        warnings=[
+            *model.warnings,
+            *fisher_warnings(coordinates, posterior, maximum, detection.sigma**2),
+            *detection.warnings,
+        ],
     )
+
+
+def _at_truth(model: Model, analysis: Analysis) -> tuple[Posterior, Maximum]:
+    """With the priors centred on the truth, the truth is the maximum."""
+    points, nuisance, coordinates = analysis.points, analysis.nuisance.centred(), Coordinates(model)
     posterior = Posterior(points, nuisance, coordinates.signal(points.f))
-    position = np.concatenate([coordinates.default, truth])
+    position = np.concatenate([coordinates.default, nuisance.mean])
     value, _, fisher = posterior(position)
-    maximum = Maximum(position, value, fisher, converged=True)
-    delta_chi2 = -2 * Posterior(points, nuisance).maximum().value
-    warnings = fisher_warnings(coordinates, posterior, maximum, max(delta_chi2, 0))
-    return data, as_parameters(coordinates, posterior, maximum), warnings
+    return posterior, Maximum(position, value, fisher, converged=True)
+
+
+def _expected_detection(analysis: Analysis) -> Detection:
+    """The true model has χ² = 0, so the significance is the root of the χ² without it."""
+    views, points = analysis.assumptions, analysis.points
+    coarse = NullFit.coarse(points)
+    fits = {
+        view: NullFit(points if view.is_rigid else coarse, view.centred())
+        for view in (views.chosen, views.exact, views.realistic)
+    }
+
+    def log_p(fit: NullFit) -> float:
+        return float(log_ndtr(-np.sqrt(max(-2 * fit.maximum.value, 0))))
+
+    return verdict(fits[views.chosen], fits[views.exact], fits[views.realistic], log_p)

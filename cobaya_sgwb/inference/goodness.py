@@ -13,6 +13,8 @@ from scipy.special import chdtrc, ndtr
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import format_hz
 from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.imbalance import link_imbalance
+from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.residuals import normal_scores
 
@@ -37,6 +39,8 @@ class Goodness:
     p_value: float
     """For all channels together."""
     channels: dict[str, ChannelFit]
+    imbalance: float = 0.0
+    """How far unequal links put A and E from their mean, at most, as a fraction. 0 if unseen."""
 
     @property
     def warnings(self) -> list[str]:
@@ -58,12 +62,16 @@ _DIAGNOSES = {
 }
 
 
-def goodness_of_fit(data: Dataset, linearized: Linearized) -> Goodness:
-    channels = {}
-    for name in data.channels:
-        points = Points.of(data, [name])
-        channels[name] = channel_fit(points, *linearized(points))
-    return Goodness(_any_of([fit.p_value for fit in channels.values()]), channels)
+def goodness_of_fit(data: Dataset, nuisance: Nuisance, linearized: Linearized) -> Goodness:
+    points = {name: Points.of(data, [name]) for name in data.channels}
+    fits = {name: linearized(own) for name, own in points.items()}
+    shifts = link_imbalance(points, fits, nuisance, float(np.mean(data.arms)))
+    channels = {
+        name: channel_fit(points[name], model * (1 + shifts.get(name, 0)), *rest)
+        for name, (model, *rest) in fits.items()
+    }
+    imbalance = max((float(np.abs(shift).max()) for shift in shifts.values()), default=0.0)
+    return Goodness(_any_of([fit.p_value for fit in channels.values()]), channels, imbalance)
 
 
 def channel_fit(points: Points, model: Array, jacobian: Array, covariance: Array) -> ChannelFit:

@@ -1,7 +1,7 @@
 """Step 1 of the binning algorithm: a prior on the noise, from data that the bins hardly use."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,10 @@ from cobaya_sgwb.inference.optimize import invert
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.posterior import Posterior
 from cobaya_sgwb.inference.results import Estimate, Gaussian, plain_estimates
+from cobaya_sgwb.inference.t_check import t_and_others
 
 OUTER_EDGES = (2e-4, 0.1)  # Hz
-SIGNAL_FREE = "t_minus_ae"
+SIGNAL_FREE, OUTER_BINS = "t_minus_ae", "outer_bins"
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,14 +76,9 @@ def signal_free_noise(data: Dataset, nuisance: Nuisance) -> Nuisance:
 
     In h²Ω every channel holds the same background, so the difference holds none, of any shape.
     """
-    t = Points.of(data, ["TT"])
-    others = [Points.of(data, [name]) for name in data.channels if name != "TT"]
-
-    def at_t(column: str) -> Array:
-        return np.mean([np.interp(t.f, p.f, getattr(p, column)) for p in others], axis=0)
-
-    theirs = replace(t, acceleration=at_t("acceleration"), metrology=at_t("metrology"))
-    difference, level, modes = t.omega - at_t("omega"), at_t("level"), len(others) * at_t("modes")
+    t, theirs = t_and_others(data)
+    difference, level, modes = t.omega - theirs.omega, theirs.level, theirs.modes
+    amplitudes = nuisance.indices("A", "P")
     in_t, in_others = nuisance.on(t), nuisance.on(theirs)
     values, precision = nuisance.mean.copy(), nuisance.precision
     for _ in range(6):
@@ -94,16 +90,16 @@ def signal_free_noise(data: Dataset, nuisance: Nuisance) -> Nuisance:
         precision = nuisance.precision + (jacobian * weight) @ jacobian.T
         gradient = jacobian @ (weight * residual) - nuisance.precision @ (values - nuisance.mean)
         values += invert(precision) @ gradient
-        values[:2] = np.maximum(values[:2], 0.05 * nuisance.mean[:2])
+        values[amplitudes] = np.maximum(values[amplitudes], 0.05 * nuisance.mean[amplitudes])
     return nuisance.informed(values, invert(precision))
 
 
 def _agreement(first: Nuisance, second: Nuisance) -> float:
     """A p-value for the difference in A and P. It errs high, as the two share the data of T."""
-    offset = (first.mean - second.mean)[:2]
-    return float(
-        chdtrc(2, offset @ invert((first.covariance + second.covariance)[:2, :2]) @ offset)
-    )
+    rows = first.indices("A", "P")
+    offset = (first.mean - second.mean)[rows]
+    covariance = (first.covariance + second.covariance)[np.ix_(rows, rows)]
+    return float(chdtrc(2, offset @ invert(covariance) @ offset))
 
 
 def _fit_quality(posterior: Posterior, position: Array) -> float:
@@ -113,6 +109,25 @@ def _fit_quality(posterior: Posterior, position: Array) -> float:
     modes = np.bincount(band, points.modes)
     ratio = np.bincount(band, points.modes * points.omega / posterior.model(position)[0]) / modes
     return float(chdtrc(max(len(modes) - 2, 1), 2 * modes @ (ratio - 1 - np.log(ratio))))
+
+
+def reaches_outer_bins(points: Points, prior: NoisePrior, bins: Sequence[BinFit]) -> bool:
+    """Whether the end bins' power laws, carried on outwards, would move A or P by over 1σ."""
+    outer = points[(points.f < prior.band[0]) | (points.f > prior.band[1])]
+    signal = np.zeros(len(outer))
+    for fit, rows in ((bins[0], outer.f < bins[0].low), (bins[-1], outer.f > bins[-1].high)):
+        if fit.detected:
+            signal[rows] = fit.power_law(outer.f[rows])
+    nuisance = prior.nuisance
+    model, jacobian = nuisance.on(outer).with_derivatives(nuisance.mean)
+    shift = nuisance.covariance @ jacobian @ (outer.modes * signal / model**2)
+    pulls = shift / np.sqrt(nuisance.covariance.diagonal())
+    return bool(np.abs(pulls[nuisance.indices("A", "P")]).max() > 1)
+
+
+def nominal_prior(data: Dataset, nuisance: Nuisance) -> NoisePrior:
+    description = "the nominal values, since the signal reaches the ends of the band"
+    return NoisePrior(nuisance, "nominal", description, data.band)
 
 
 def _from_outer_bins(
@@ -141,7 +156,7 @@ def _from_outer_bins(
         )
     return NoisePrior(
         nuisance.informed(maximum.position, posterior.covariance(maximum.fisher)),
-        "outer_bins",
+        OUTER_BINS,
         f"the data {where}, taken to hold no signal",
         (float(edges[0]), float(edges[1])),
         tuple(warnings),

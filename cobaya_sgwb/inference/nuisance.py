@@ -1,8 +1,8 @@
-"""Everything in the data that is not the background: instrument noise and foregrounds."""
+"""Everything in the data that is not the background: a list of terms, and their joint prior."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,71 +11,75 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.parameters import Normal, Parameter
 from cobaya_sgwb.inference.optimize import invert
 from cobaya_sgwb.inference.points import Points
+from cobaya_sgwb.inference.terms import SCALINGS, ScaledTerm, Term, noise_terms
 from cobaya_sgwb.instrument.noise import NoiseModel
-from cobaya_sgwb.instrument.noise_deviations import (
-    deviation_basis,
-    deviation_parameters,
-    shape_factors,
-)
-from cobaya_sgwb.spectra.binned import LN10
 from cobaya_sgwb.spectra.model import Model
 
-
-def noise_parameters(noise: NoiseModel) -> tuple[Parameter, Parameter]:
-    a, p = (Normal(mean, round(noise.prior_width * mean, 12)) for mean in (noise.A, noise.P))
-    return (
-        Parameter(
-            "A", noise.A, a, "A", "acceleration noise", "fm/s²/√Hz", (1e-3 * noise.A, np.inf)
-        ),
-        Parameter("P", noise.P, p, "P", "metrology noise", "pm/√Hz", (1e-3 * noise.P, np.inf)),
-    )
+_MIN_FACTOR = 0.01
+"""Deviations never take away more of a term than all but this."""
 
 
 @dataclass(frozen=True, eq=False)
 class Nuisance:
-    """A, P, a log10 amplitude for each foreground, and any deviations of the noise shapes.
+    """The parameters of all terms, followed by those of their deviations."""
 
-    They have a joint Gaussian prior.
-    """
-
+    terms: tuple[Term, ...]
     parameters: tuple[Parameter, ...]
-    foregrounds: tuple[Model, ...]
-    flexibility: float
     mean: Array
     precision: Array
 
     @classmethod
-    def of(
-        cls,
-        noise: NoiseModel,
-        foregrounds: Sequence[Model] = (),
-        flexibility: float = 0.0,
-        priors: Mapping[str, Normal] | None = None,
-    ) -> Self:
-        """`priors` replace those that `noise` gives to A and P."""
+    def of(cls, noise: NoiseModel) -> Self:
+        """The noise alone, with exact shapes."""
+        return cls.from_terms(noise_terms(noise))
+
+    @classmethod
+    def from_terms(cls, terms: Sequence[Term]) -> Self:
         parameters = (
+            *(p for term in terms for p in term.parameters),
             *(
-                replace(p, prior=(priors or {}).get(p.name, p.prior))
-                for p in noise_parameters(noise)
+                p
+                for term in terms
+                if term.deviations
+                for p in term.deviations.parameters(term.name)
             ),
-            *(model.free[0] for model in foregrounds),
-            *deviation_parameters(flexibility),
         )
         normals = [p.prior for p in parameters if isinstance(p.prior, Normal)]
         mean, sigma = np.array([(prior.mean, prior.sigma) for prior in normals], dtype=float).T
-        return cls(parameters, tuple(foregrounds), flexibility, mean, np.diag(sigma**-2))
+        return cls(tuple(terms), parameters, mean, np.diag(sigma**-2))
 
     def __len__(self) -> int:
         return len(self.parameters)
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return [parameter.name for parameter in self.parameters]
 
     @cached_property
     def amplitudes(self) -> list[str]:
-        """The names worth reporting: all but the shape deviations."""
-        return self.names[: 2 + len(self.foregrounds)]
+        """The names worth reporting: all but those of the deviations."""
+        return [parameter.name for term in self.terms for parameter in term.parameters]
+
+    @property
+    def foregrounds(self) -> tuple[Model, ...]:
+        return tuple(term.foreground for term in self.terms if term.foreground)
+
+    @cached_property
+    def is_rigid(self) -> bool:
+        """Whether every shape is taken as exact."""
+        return all(isinstance(term, ScaledTerm) and not term.deviations for term in self.terms)
+
+    @cached_property
+    def slices(self) -> list[tuple[slice, slice]]:
+        """Where each term has its parameters, and its deviations."""
+        own = [len(term.parameters) for term in self.terms]
+        modes = [term.deviations.n_modes if term.deviations else 0 for term in self.terms]
+        ends = np.cumsum([0, *own, *modes]).tolist()
+        blocks = list(map(slice, ends, ends[1:]))
+        return list(zip(blocks[: len(own)], blocks[len(own) :], strict=True))
+
+    def indices(self, *names: str) -> list[int]:
+        return [self.names.index(name) for name in names]
 
     @cached_property
     def box(self) -> Array:
@@ -91,58 +95,66 @@ class Nuisance:
         """With a posterior from other data as the prior."""
         return replace(self, mean=mean, precision=invert(covariance))
 
+    def centred(self) -> Self:
+        """With each prior moved to its parameter's default, which is a forecast's truth."""
+        return replace(self, mean=np.array([p.default for p in self.parameters], dtype=float))
+
     def on(self, points: Points) -> "NuisanceSpectrum":
-        return NuisanceSpectrum(self, points)
+        return (RigidSpectrum if self.is_rigid else NuisanceSpectrum)(self, points)
 
 
 class NuisanceSpectrum:
-    """h²Ω of noise and foregrounds at fixed points: templates times A², P² and 10**amplitude."""
+    """The sum of the terms, as h²Ω at fixed points."""
 
     def __init__(self, nuisance: Nuisance, points: Points) -> None:
-        foregrounds = [
-            points.template(partial(m, **{m.free[0].name: 0.0})) for m in nuisance.foregrounds
+        self._shape = len(nuisance), len(points)
+        self._parts = [
+            (term.on(points), term.deviations.basis(points.f) if term.deviations else None, *rows)
+            for term, rows in zip(nuisance.terms, nuisance.slices, strict=True)
         ]
-        self._templates = np.array([points.acceleration, points.metrology, *foregrounds])
-        self._size = len(self._templates)
-        flexible = nuisance.flexibility > 0
-        self._basis = deviation_basis(points.f, nuisance.flexibility) if flexible else None
 
     def __call__(self, values: Array) -> Array:
-        return self.with_pullback(values)[0]
+        return self.with_derivatives(values)[0]
 
     def with_derivatives(self, values: Array) -> tuple[Array, Array]:
-        factors, slopes = _factors(values[: self._size])
-        if self._basis is None:
-            return factors.dot(self._templates), slopes[:, None] * self._templates
-        templates = self._templates.copy()
-        templates[:2] *= shape_factors(values[self._size :], self._basis)
-        deviations = self._basis * (factors[:2, None] * self._templates[:2])[:, None]
-        return factors @ templates, np.vstack([slopes[:, None] * templates, *deviations])
+        spectra, jacobian = self.by_term(values)
+        return spectra.sum(axis=0), jacobian
 
-    def with_pullback(self, values: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """For a stack of `values`: h²Ω, and what turns ∂/∂h²Ω into ∂/∂values."""
-        factors, slopes = _factors(values[..., : self._size])
-        templates, basis = self._templates, self._basis
-        if basis is None:
-            return factors @ templates, lambda score: score @ templates.T * slopes
-        shapes = shape_factors(values[..., self._size :], basis)
-        noises = [factors[..., i, None] * templates[i] for i in (0, 1)]
-
-        def pull_back(score: Array) -> Array:
-            amplitudes = score @ templates.T
-            for i in (0, 1):
-                amplitudes[..., i] = (score * shapes[i]) @ templates[i]
-            deviations = ((score * noises[i]) @ basis[i].T for i in (0, 1))
-            return np.concatenate([amplitudes * slopes, *deviations], axis=-1)
-
-        foregrounds = factors[..., 2:] @ templates[2:]
-        return noises[0] * shapes[0] + noises[1] * shapes[1] + foregrounds, pull_back
+    def by_term(self, values: Array) -> tuple[Array, Array]:
+        """h²Ω as (term, point), and the derivatives of the sum."""
+        spectra, jacobian = [], np.empty(self._shape)
+        for linearized, basis, own, modes in self._parts:
+            omega, jacobian[own] = linearized(values[own])
+            if basis is not None:
+                factor = 1 + values[modes] @ basis
+                np.multiply(basis, omega * (factor > _MIN_FACTOR), out=jacobian[modes])
+                factor = np.maximum(factor, _MIN_FACTOR)
+                omega = omega * factor
+                jacobian[own] *= factor
+            spectra.append(omega)
+        return np.array(spectra), jacobian
 
 
-def _factors(values: Array) -> tuple[Array, Array]:
-    """What multiplies each template, and its derivative."""
-    factors, slopes = values * values, 2 * values
-    if values.shape[-1] > 2:
-        factors[..., 2:] = 10 ** values[..., 2:]
-        slopes[..., 2:] = LN10 * factors[..., 2:]
-    return factors, slopes
+class RigidSpectrum(NuisanceSpectrum):
+    """The same for fixed templates, in one matrix product, and for stacks of values too."""
+
+    def __init__(self, nuisance: Nuisance, points: Points) -> None:
+        terms = [term for term in nuisance.terms if isinstance(term, ScaledTerm)]
+        self.templates = np.array([term.template(points) for term in terms])
+        self._others = [
+            (i, SCALINGS[t.scaling]) for i, t in enumerate(terms) if t.scaling != "square"
+        ]
+
+    def factors(self, values: Array) -> tuple[Array, Array]:
+        """What multiplies each template, and its derivative."""
+        factors, slopes = SCALINGS["square"](values)
+        for i, scaling in self._others:
+            factors[..., i], slopes[..., i] = scaling(values[..., i])
+        return factors, slopes
+
+    def with_derivatives(self, values: Array) -> tuple[Array, Array]:
+        factors, slopes = self.factors(values)
+        return factors.dot(self.templates), slopes[:, None] * self.templates
+
+    def by_term(self, values: Array) -> tuple[Array, Array]:
+        return self.factors(values)[0][:, None] * self.templates, self.with_derivatives(values)[1]

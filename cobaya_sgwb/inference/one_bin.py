@@ -66,6 +66,11 @@ class BinFit:
     def detected(self) -> bool:
         return self.delta_chi2 >= DETECTION_THRESHOLD
 
+    def power_law(self, f: Array) -> Array:
+        """The best-fitting h²Ω, at any frequencies."""
+        log10_omega, tilt = self.maximum.position[:2]
+        return np.exp(log_power_law(log10_omega, tilt, np.log(f / self.pivot)))
+
     @property
     def draws(self) -> BinDraws:
         return self._grid[0]

@@ -1,7 +1,7 @@
 """The data as the likelihood takes them: all channels in one list, ascending in frequency."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
@@ -10,16 +10,22 @@ from cobaya_sgwb.base.arrays import Array, OmegaFunction, log_grid
 from cobaya_sgwb.data.dataset import Channel, Dataset
 from cobaya_sgwb.instrument.noise import NoiseModel
 
+NOISE_COLUMNS = ("acceleration", "metrology", "third", "backlink")
+"""The templates of A², P², Q and B²."""
+
 
 @dataclass(frozen=True, eq=False)
 class Points:
+    noise: NoiseModel
     f: Array
     omega: Array
     modes: Array
     acceleration: Array
     metrology: Array
+    third: Array
+    backlink: Array
     nominal: Array
-    """The noise at the nominal A and P."""
+    """The noise at the nominal amplitudes."""
     level: Array
     """The data smoothed over neighbours: a stand-in for the model before there is a fit."""
     source: Array
@@ -45,16 +51,15 @@ class Points:
         return cls.joined(parts)
 
     @classmethod
-    def joined(cls, parts: Iterable["Points"]) -> Self:
-        columns = [np.concatenate(c) for c in zip(*(vars(p).values() for p in parts), strict=True)]
-        order = np.argsort(columns[0], kind="stable")
-        return cls(*(column[order] for column in columns))
+    def joined(cls, parts: Sequence["Points"]) -> Self:
+        columns = [np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS]
+        return cls(parts[0].noise, *columns)[np.argsort(columns[0], kind="stable")]
 
     def __len__(self) -> int:
         return len(self.f)
 
     def __getitem__(self, rows: Any) -> Self:
-        return type(self)(*(column[rows] for column in vars(self).values()))
+        return type(self)(self.noise, *(getattr(self, name)[rows] for name in _COLUMNS))
 
     def template(self, omega: OmegaFunction) -> Array:
         """A spectrum of fixed shape at these points, averaged as the data were."""
@@ -86,20 +91,22 @@ class Points:
         def average(values: Array) -> Array:
             return (scale * mean(values))[order]
 
+        modes = total * mean(self.level) ** 2 / mean(weight * self.level**2 / self.modes)
+        spectra = ("omega", "nominal", "level", *NOISE_COLUMNS)
         return CoarsePoints(
-            f[order],
-            average(self.omega),
-            (total * mean(self.level) ** 2 / mean(weight * self.level**2 / self.modes))[order],
-            average(self.acceleration),
-            average(self.metrology),
-            average(self.nominal),
-            average(self.level),
-            -1 * (average(self.source < 0) > 0),
-            np.ones_like(f),
-            np.zeros_like(f),
-            np.zeros_like(f),
-            lambda omega: average(self.template(omega)),
+            noise=self.noise,
+            f=f[order],
+            modes=modes[order],
+            source=-1 * (average(self.source < 0) > 0),
+            mean_square=np.ones_like(f),
+            mean_log=np.zeros_like(f),
+            mean_log_square=np.zeros_like(f),
+            averaged=lambda omega: average(self.template(omega)),
+            **{name: average(getattr(self, name)) for name in spectra},
         )
+
+
+_COLUMNS = [field.name for field in fields(Points) if field.name != "noise"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,19 +129,23 @@ def _pooled(channels: list[Channel], noise: NoiseModel, source: int) -> Points:
     first = channels[0]
     omega = np.mean([channel.omega for channel in channels], axis=0)
     ratios = np.array([channel.omega for channel in channels]) / omega
-    modes, nominal = first.modes * len(channels), first.noise(noise.A, noise.P)
+    modes, nominal = first.modes * len(channels), first.nominal(noise)
+    third, backlink = noise.other_templates(first.f, first.acceleration, first.metrology)
     return Points(
-        first.f,
-        omega,
-        modes,
-        first.acceleration,
-        first.metrology,
-        nominal,
-        _smoothed(omega, modes, nominal),
-        np.full(len(omega), source),
-        np.mean(ratios**2, axis=0),
-        np.mean(np.log(ratios), axis=0),
-        np.mean(np.log(ratios) ** 2, axis=0),
+        noise=noise,
+        f=first.f,
+        omega=omega,
+        modes=modes,
+        acceleration=first.acceleration,
+        metrology=first.metrology,
+        third=third,
+        backlink=backlink,
+        nominal=nominal,
+        level=_smoothed(omega, modes, nominal),
+        source=np.full(len(omega), source),
+        mean_square=np.mean(ratios**2, axis=0),
+        mean_log=np.mean(np.log(ratios), axis=0),
+        mean_log_square=np.mean(np.log(ratios) ** 2, axis=0),
     )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from cobaya_sgwb.base.errors import unknown, warn_all
 from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.analysis import Analysis
 from cobaya_sgwb.inference.binned import reconstruct_bins
 from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.results import Result
@@ -24,13 +25,14 @@ def reconstruct(
     `method="bins"` is the algorithm of Flauger et al., run from each count in `initial_bins`.
     `method="smooth"` gives a continuous spectrum with calibrated bands: quote that one.
     `options` are the `analysis` settings of docs/settings.md, such as `likelihood="mix"`,
-    `foregrounds=["galactic"]` or `edges=[1e-4, 3e-3, 0.1]`.
+    `foregrounds=["galactic"]` or `edges=[1e-4, 3e-3, 0.1]`. On measured data pass `realistic=True`,
+    which allows for errors in the shapes of the noise and of the Galaxy.
     """
     if method not in METHODS:
         raise unknown("method", method, METHODS)
     if initial_bins is not None:
         options["initial_bins"] = initial_bins
-    result = METHODS[method](data, AnalysisSettings.parse(options))
+    result = METHODS[method](Analysis(data, AnalysisSettings.parse(options)))
     if method == "smooth" and options.get("likelihood", "whittle") != "whittle":
         result.warnings.append("The smooth fit always uses the whittle likelihood.")
     warn_all(result.warnings)

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,14 @@ from numpy.typing import ArrayLike
 from cobaya_sgwb.base.arrays import Array, OmegaFunction
 from cobaya_sgwb.base.errors import warn_all
 from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.analysis import Analysis
 from cobaya_sgwb.inference.bands import band_ends
-from cobaya_sgwb.inference.detection import Detection, detect
+from cobaya_sgwb.inference.detection import Detection
 from cobaya_sgwb.inference.goodness import Goodness, goodness_of_fit
+from cobaya_sgwb.inference.imbalance import bias_warnings
 from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.points import Points
+from cobaya_sgwb.inference.terms import foreground_spectrum
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,10 @@ class Gaussian:
     mean: Array
     covariance: Array
 
+    def marginal(self, names: Sequence[str]) -> "Gaussian":
+        rows = [self.names.index(name) for name in names]
+        return Gaussian(names, self.mean[rows], self.covariance[np.ix_(rows, rows)])
+
     def estimates(self) -> dict[str, Estimate]:
         """Without the whitened coordinates of splines, which mean nothing one at a time."""
         sigmas = np.sqrt(self.covariance.diagonal())
@@ -53,8 +59,7 @@ class Gaussian:
 
 @dataclass(eq=False, kw_only=True, repr=False)
 class Result(ABC):
-    data: Dataset
-    nuisance: Nuisance
+    analysis: Analysis
     likelihood: str
     parameters: dict[str, Estimate]
     joint: Gaussian
@@ -64,7 +69,16 @@ class Result(ABC):
     warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.warnings[:0] = self.data.warnings
+        self.warnings[:0] = self.analysis.warnings
+
+    @property
+    def data(self) -> Dataset:
+        """The part that was analysed."""
+        return self.analysis.data
+
+    @property
+    def nuisance(self) -> Nuisance:
+        return self.analysis.nuisance
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name} = {value}" for name, value in self.parameters.items())
@@ -97,21 +111,36 @@ class Result(ABC):
             values[:, columns] = evaluate(np.clip(f.ravel()[columns], low, high))
         return values.reshape(n_rows, *f.shape)
 
-    @cached_property
+    @property
     def detection(self) -> Detection:
         """Whether the data hold any background. It does not depend on the signal model."""
-        return detect(self.data, self.nuisance)
+        return self.analysis.detection
 
     @property
     def snr(self) -> dict[str, float]:
         """Of the reconstructed signal, in one channel and in all."""
         return channel_snrs(self.data, self.best_fit)
 
+    def foregrounds(self, f: Array) -> dict[str, Array]:
+        """The fitted h²Ω of each foreground."""
+        values = self.best_nuisance
+        return {
+            term.name: foreground_spectrum(term, f, values[own], values[modes])
+            for term, (own, modes) in zip(self.nuisance.terms, self.nuisance.slices, strict=True)
+            if term.foreground
+        }
+
+    @property
+    def best_nuisance(self) -> Array:
+        return self.joint.mean[-len(self.nuisance) :]
+
     def summary(self) -> dict[str, Any]:
         """The numbers, as plain values."""
         return {
             "parameters": plain_estimates(self.parameters),
             "nuisance": self.nuisance.amplitudes,
+            "channels": self.data.letters,
+            "realistic": bool(self.analysis.settings.realistic),
             "snr": self.snr,
         }
 
@@ -134,8 +163,10 @@ class CheckedResult(Result):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.goodness_of_fit = goodness_of_fit(self.data, self.linearized)
+        self.goodness_of_fit = goodness_of_fit(self.data, self.nuisance, self.linearized)
         self.warnings += self.goodness_of_fit.warnings
+        if self.goodness_of_fit.imbalance:
+            self.warnings += bias_warnings(self.data)
 
     def verdicts(self) -> dict[str, Any]:
         return {
@@ -155,7 +186,7 @@ def plain_estimates(estimates: dict[str, Estimate]) -> dict[str, dict[str, float
 def channel_snrs(
     data: Dataset, omega: OmegaFunction, foreground: OmegaFunction | None = None
 ) -> dict[str, float]:
-    letters = "".join(name[0] for name in data.channels)
+    letters = data.letters
     return {
         letters[0]: data.sensitivity(letters[0], foreground).snr(omega),
         letters: data.sensitivity(None, foreground).snr(omega),

@@ -149,7 +149,9 @@ class _Grid:
         points = self.points
         shape = np.exp(guess(points.f).clip(-200))
         if exact:
-            quiet = not np.any((shape > 0.01 * points.nominal) & (points.source < 0))
+            quiet = self.nuisance.is_rigid and not np.any(
+                (shape > 0.01 * points.nominal) & (points.source < 0)
+            )
             coarse = thinned(points, knots, t_is_quiet=quiet)
         else:
             # Plain averages are quicker to make, and good enough to learn the roughness from.

@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.analysis import Analysis
 from cobaya_sgwb.inference.bands import band_ends, upper_limits, weighted_quantiles
 from cobaya_sgwb.inference.noise_prior import noise_prior
-from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.posterior import Posterior, Signal
 from cobaya_sgwb.inference.results import CheckedResult, Gaussian
@@ -66,6 +65,10 @@ class SmoothResult(CheckedResult):
         detected = np.interp(f, *self._detected_on_grid) > 0.5
         return np.where(detected, np.exp(self.fit.log_omega(f)), 0.0)
 
+    @property
+    def best_nuisance(self) -> Array:
+        return self.fit.maximum.position[self.prior.spline.size :]
+
     def posterior_on(self, points: Points) -> Posterior:
         return Posterior(points, self.nuisance, Signal.spline(points, self.prior))
 
@@ -98,10 +101,10 @@ def spline_quantiles(spline: Spline, coefficients: Array, f: Array, quantiles: A
     return values[2:]
 
 
-def reconstruct_smooth(data: Dataset, options: AnalysisSettings) -> SmoothResult:
-    data, nuisance = options.prepare(data)
+def reconstruct_smooth(analysis: Analysis) -> SmoothResult:
+    data, nuisance, options = analysis.data, analysis.nuisance, analysis.settings
     noise = noise_prior(data, nuisance, "whittle", options.outer_edges).nuisance.mean
-    fit = learn_smoothness(Points.of(data), nuisance, noise, data.band)
+    fit = learn_smoothness(analysis.points, nuisance, noise, data.band)
     samples, r_hat = sample_spline(fit, options.draws)
     size = fit.prior.spline.size
     sampled = np.hstack([fit.prior.whitened(samples[:, :size]), samples[:, size:]])
@@ -117,8 +120,7 @@ def reconstruct_smooth(data: Dataset, options: AnalysisSettings) -> SmoothResult
             "be too narrow. Raise analysis.draws, or sample smooth.yaml."
         )
     return SmoothResult(
-        data=data,
-        nuisance=nuisance,
+        analysis=analysis,
         likelihood="whittle",
         parameters=joint.estimates(),
         joint=joint,

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.inference.points import Points
+from cobaya_sgwb.inference.points import NOISE_COLUMNS, Points
 
 PANEL_WIDTH = 0.17  # in ln f
 PANEL_HERTZ = 0.025  # the response ripples with a period of 60 mHz
@@ -73,26 +73,26 @@ def _at_nodes(panel: Points) -> Points:
     is_curved = abs(trends[2][1][0]) * np.sqrt(weight.sum()) > 10
     if (is_curved and len(panel) > 12) or (trend.mean() > 0.5 and len(panel) > 50):
         halves = panel[: len(panel) // 2], panel[len(panel) // 2 :]
-        return Points.joined(map(_at_nodes, halves))
+        return Points.joined([_at_nodes(half) for half in halves])
     ratio = panel.omega / (panel.nominal * np.exp(trend))
     mean = shares @ ratio / modes
     if mean.min() <= 0:
         return panel
     nominal = np.exp(np.polyval(fitted(np.log(panel.nominal), 4)[1], nodes))
     omega = nominal * np.exp(np.polyval(trend_coefficients, nodes)) * mean
-    acceleration, metrology = (
-        nominal * (shares @ (template / panel.nominal)) / modes
-        for template in (panel.acceleration, panel.metrology)
-    )
+    templates = {
+        name: nominal * (shares @ (getattr(panel, name) / panel.nominal)) / modes
+        for name in NOISE_COLUMNS
+    }
     log_ratio, log_mean = np.log(ratio), np.log(mean)
     mean_log = shares @ (log_ratio + panel.mean_log) / modes
     log_square = log_ratio**2 + 2 * log_ratio * panel.mean_log + panel.mean_log_square
     return Points(
+        noise=panel.noise,
         f=np.exp(centre + half_width * nodes),
         omega=omega,
         modes=modes,
-        acceleration=acceleration,
-        metrology=metrology,
+        **templates,
         nominal=nominal,
         level=omega,
         source=panel.source[:3],

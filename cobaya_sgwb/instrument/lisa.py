@@ -10,7 +10,7 @@ from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.instrument import equal_arms
 from cobaya_sgwb.instrument.constants import ARM_LENGTH, SPEED_OF_LIGHT, omega_per_strain
 from cobaya_sgwb.instrument.equal_arms import Transfer
-from cobaya_sgwb.instrument.noise import NoiseModel, total_noise
+from cobaya_sgwb.instrument.noise import NoiseModel
 from cobaya_sgwb.instrument.unequal_arms import Constellation, rows_of
 
 CHANNEL_SETS = {"AET": ("AA", "EE", "TT"), "AE": ("AA", "EE")} | {
@@ -88,7 +88,7 @@ class LISA:
     ) -> Array:
         """N: the one-sided noise PSD in fractional frequency, 1/Hz."""
         transfer = self._transfer(f, channel, with_signal=False)
-        return transfer.common * self._total(self._templates(f, transfer), A, P)
+        return transfer.common * self._total(f, self._templates(f, transfer), A, P)
 
     def noise_strain(
         self, f: ArrayLike, channel: str, A: float | None = None, P: float | None = None
@@ -100,7 +100,7 @@ class LISA:
         self, f: ArrayLike, channel: str, A: float | None = None, P: float | None = None
     ) -> Array:
         """The sensitivity as h²Ω."""
-        return self._total(self.noise_templates(f, channel), A, P)
+        return self._total(f, self.noise_templates(f, channel), A, P)
 
     def noise_templates(self, f: ArrayLike, channel: str) -> tuple[Array, Array]:
         """Acceleration noise for A = 1, and metrology noise for P = 1, as h²Ω."""
@@ -120,7 +120,7 @@ class LISA:
     ) -> Array:
         """The noise as h²Ω, (channel, f), in a set of channels whose SNR² add up."""
         names = channel_names(channels)
-        return np.array([self._total(self.independent_templates(f, n), A, P) for n in names])
+        return np.array([self._total(f, self.independent_templates(f, n), A, P) for n in names])
 
     def combined_noise_omega(
         self, f: ArrayLike, channels: str = "AET", A: float | None = None, P: float | None = None
@@ -128,9 +128,10 @@ class LISA:
         """The sensitivity of the optimal combination of channels (the paper's section 2.4)."""
         return np.sum(self.independent_noises(f, channels, A, P) ** -2, axis=0) ** -0.5
 
-    def _total(self, templates: tuple[Array, Array], A: float | None, P: float | None) -> Array:
-        A, P = self.noise.A if A is None else A, self.noise.P if P is None else P
-        return total_noise(*templates, A, P)
+    def _total(
+        self, f: ArrayLike, templates: tuple[Array, Array], A: float | None, P: float | None
+    ) -> Array:
+        return self.noise.total(np.asarray(f, dtype=float), *templates, A=A, P=P)
 
     def _templates(self, f: ArrayLike, transfer: Transfer) -> tuple[Array, Array]:
         f = np.asarray(f, dtype=float)

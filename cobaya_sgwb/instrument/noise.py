@@ -1,11 +1,18 @@
-"""The two noises that TDI leaves in a single link, as fractional frequency PSDs [1/Hz]."""
+"""The noises that TDI leaves in a single link, as fractional frequency PSDs [1/Hz]."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.instrument.constants import SPEED_OF_LIGHT
+from cobaya_sgwb.base.errors import InputError, format_hz
+from cobaya_sgwb.instrument.constants import ARM_LENGTH, SPEED_OF_LIGHT
+from cobaya_sgwb.instrument.noise_curves import Curve
+
+ACCELERATION_PIVOT, METROLOGY_PIVOT = 5e-4, 1e-2
+"""Hz. Each noise dominates at its pivot, so A and P are defined there if its shape is not ours."""
+BACKLINK_KNEE = 2e-3  # Hz, in lisainstrument
 
 
 @dataclass(frozen=True)
@@ -20,30 +27,113 @@ class NoiseModel:
     P: float = 15.0
     """Interferometric metrology (IMS) noise, pm/√Hz."""
     prior_width: float = 0.2
-    """Standard deviation of the Gaussian priors on A and P, as a fraction of each."""
+    """Standard deviation of the Gaussian priors: this fraction of A, P and B, and of P² for Q."""
     acceleration_low_knee: float = 0.4e-3
     acceleration_high_knee: float = 8e-3
     metrology_knee: float = 2e-3
+    Q: float | None = None
+    """The third term, pm²/Hz: test-mass readout less backlink noise. None leaves it out."""
+    B: float = 0.0
+    """Backlink noise, pm/√Hz. P and Q hold all of it unless its knee is not the metrology's."""
+    acceleration_curve: Curve | None = None
+    metrology_curve: Curve | None = None
+    """Shapes in place of the knees. `with_tables` sets them."""
+
+    def __post_init__(self) -> None:
+        # No channel is more sensitive to the third term than to the metrology noise.
+        if self.Q is not None and not -(self.P**2) < self.Q < np.inf:
+            raise InputError(
+                f"Q = {self.Q:g} with P = {self.P:g} makes the noise negative. Give Q above −P²."
+            )
+
+    def with_tables(self, acceleration: Any = None, metrology: Any = None) -> Self:
+        """With your own single-link noises, each the path of a table or a pair (f [Hz], ASD).
+
+        The ASDs are in m/s²/√Hz and m/√Hz. A and P become the amplitudes that give the standard
+        shapes the same values at 0.5 and 10 mHz.
+        """
+        standard, changes = NoiseModel(), dict[str, Any]()
+        if acceleration is not None:
+            curve = Curve.read(acceleration, "m/s²/√Hz", 1e-15 * standard.A, ACCELERATION_PIVOT)
+            A = curve.amplitude(standard._acceleration_psd, ACCELERATION_PIVOT)
+            changes |= {"A": A, "acceleration_curve": curve.over(A)}
+        if metrology is not None:
+            curve = Curve.read(metrology, "m/√Hz", 1e-12 * standard.P, METROLOGY_PIVOT)
+            P = curve.amplitude(standard._displacement_psd, METROLOGY_PIVOT)
+            changes |= {"P": P, "metrology_curve": curve.over(P)}
+        return replace(self, **changes)
+
+    def check_covers(self, low: float, high: float) -> None:
+        for name, curve in vars(self).items():
+            if isinstance(curve, Curve) and not curve.f[0] / 1.01 < low < high < 1.01 * curve.f[-1]:
+                raise InputError(
+                    f"the {name.replace('_', ' ')} runs from {format_hz(curve.f[0])} to "
+                    f"{format_hz(curve.f[-1])}, but the data from {format_hz(low)} to "
+                    f"{format_hz(high)}. Extend its table, or set --fmin and --fmax."
+                )
 
     def acceleration(self, f: Array) -> Array:
         """P_acc for A = 1."""
-        low, high = self.acceleration_low_knee, self.acceleration_high_knee
-        shape = (1 + (low / f) ** 2) * (1 + ((f / high) ** 2) ** 2)
-        return 1e-30 * shape / (2 * np.pi * f * SPEED_OF_LIGHT) ** 2
+        return self._acceleration_psd(f) / (2 * np.pi * f * SPEED_OF_LIGHT) ** 2
 
     def metrology(self, f: Array) -> Array:
         """P_IMS for P = 1."""
-        shape = 1 + ((self.metrology_knee / f) ** 2) ** 2
-        return 1e-24 * shape * (2 * np.pi * f / SPEED_OF_LIGHT) ** 2
+        return self._displacement_psd(f) * (2 * np.pi * f / SPEED_OF_LIGHT) ** 2
+
+    def _acceleration_psd(self, f: Array) -> Array:
+        if self.acceleration_curve:
+            return self.acceleration_curve.psd(f)
+        low, high = self.acceleration_low_knee, self.acceleration_high_knee
+        return 1e-30 * ((1 + (low / f) ** 2) * (1 + ((f / high) ** 2) ** 2))
+
+    def _displacement_psd(self, f: Array) -> Array:
+        if self.metrology_curve:
+            return self.metrology_curve.psd(f)
+        return 1e-24 * (1 + ((self.metrology_knee / f) ** 2) ** 2)
+
+    @property
+    def has_backlink(self) -> bool:
+        return self.B > 0 and (bool(self.metrology_curve) or self.metrology_knee != BACKLINK_KNEE)
+
+    def other_templates(
+        self, f: Array, acceleration: Array, metrology: Array
+    ) -> tuple[Array, Array]:
+        """The terms of Q = 1 and of B = 1, from those of A = 1 and P = 1, in any channel or unit.
+
+        With O and M the TDI transfers of metrology and test-mass noise, readout noise at the test
+        masses enters through M/4, and backlink noise through O − M/4.
+        """
+        shape = self.metrology(f)
+        third = acceleration * (shape / (4 * self.acceleration(f)))
+        return third, (metrology - third) * (
+            NoiseModel(metrology_knee=BACKLINK_KNEE).metrology(f) / shape - 1
+        )
+
+    def total(self, f: Array, acceleration: Array, metrology: Array, **given: Any) -> Array:
+        """The noise from its two templates. A, P and Q are nominal unless they are given."""
+        A, P, Q = (getattr(self, n) if given.get(n) is None else given[n] for n in "APQ")
+        total = total_noise(acceleration, metrology, A, P)
+        if not (Q or self.has_backlink):
+            return total
+        third, backlink = self.other_templates(f, acceleration, metrology)
+        return total + (Q or 0) * third + self.B**2 * backlink
 
 
+class Preset(NamedTuple):
+    noise: NoiseModel
+    arm_length: float = ARM_LENGTH
+
+
+# The challenges were simulated with 1.42 pm of test-mass readout and 3 pm of backlink noise.
+_CHALLENGE = NoiseModel(A=2.4, P=7.9, Q=round(1.42**2 - 3**2, 2))
 PRESETS = {
-    "paper": NoiseModel(),
-    "sangria": NoiseModel(A=2.4, P=7.9),
-    "spritz": NoiseModel(A=2.4, P=7.9, metrology_knee=0.0),
+    "paper": Preset(NoiseModel()),
+    "sangria": Preset(_CHALLENGE),
+    "spritz": Preset(replace(_CHALLENGE, metrology_knee=0.0, B=3.0)),
+    "taiji": Preset(NoiseModel(P=8.0), 3e9),
 }
 
 
 def total_noise(acceleration: Array, metrology: Array, A: float | Array, P: float | Array) -> Array:
-    """Noise from its two templates, which are for A = 1 and P = 1."""
+    """The two main terms, from their templates for A = 1 and P = 1."""
     return A**2 * acceleration + P**2 * metrology

@@ -14,7 +14,7 @@ from scipy.interpolate import PchipInterpolator
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.instrument.constants import omega_per_strain
 from cobaya_sgwb.instrument.links import Arms, sky_averaged
-from cobaya_sgwb.instrument.noise import NoiseModel, total_noise
+from cobaya_sgwb.instrument.noise import NoiseModel
 from cobaya_sgwb.instrument.tdi import AET_FROM_XYZ, from_test_masses, gram, michelson
 
 AET = ("AA", "EE", "TT")
@@ -50,7 +50,7 @@ class Constellation:
         """Of A, E and T, in 1/Hz."""
         shapes = np.array([self.noise.acceleration(f), self.noise.metrology(f)])[..., None, None]
         acceleration, metrology = self.noise_transfer(f, AET_FROM_XYZ) * shapes
-        return total_noise(acceleration, metrology, self.noise.A, self.noise.P)
+        return self.noise.total(f[:, None, None], acceleration, metrology)
 
     def decorrelation(self, f: Array) -> tuple[Array, Array]:
         """The matrix (f, 3, 3) from A, E, T to independent channels, and their noise (3, f)."""

@@ -175,13 +175,16 @@ def foreground_models(definitions: Any) -> list[Model]:
     models = [spectrum(definition) for definition in listed]
     for model in models:
         free = model.free
-        if len(free) != 1 or not (free[0].is_amplitude and isinstance(free[0].prior, Normal)):
+        has_amplitude = any(p.is_amplitude or p.name == "galactic_scale" for p in free)
+        if not (has_amplitude and all(isinstance(p.prior, Normal) for p in free)):
             raise InputError(
-                f"the foreground {model.name} must have one free parameter, an amplitude with a "
-                f"{{mean: …, sigma: …}} prior. These do: {', '.join(FOREGROUNDS)}."
+                f"the foreground {model.name} must have one free amplitude, and a "
+                "{mean: …, sigma: …} prior on all that is free. These do: "
+                f"{', '.join(FOREGROUNDS)}."
             )
-    if len({model.free[0].name for model in models}) < len(models):
-        raise InputError("a foreground is listed twice. Remove one.")
+    names = [parameter.name for model in models for parameter in model.free]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"{repeated[0]} is among the foregrounds twice. Remove one.")
     return models
 
 

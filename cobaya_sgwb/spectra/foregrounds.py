@@ -1,11 +1,18 @@
-"""Astrophysical foregrounds. Each has a known shape, and one amplitude with a Gaussian prior."""
+"""Astrophysical foregrounds. Each has an amplitude, and the Galaxy a shape that can be freed."""
+
+from math import exp
 
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.parameters import Normal, Parameter, Uniform
 from cobaya_sgwb.spectra import shapes
-from cobaya_sgwb.spectra.model import define
+from cobaya_sgwb.spectra.model import Model, define
+
+PIVOT = 1e-3
+"""Hz. Smooth deviations from a foreground's formula are zero here."""
+SHAPE_WIDTH = 0.3
+"""Of the priors on the Galaxy's shape. A mission twice as long moves its knee by 26%."""
 
 
 def _amplitude(name: str, mean: float, sigma: float, label: str, meaning: str) -> Parameter:
@@ -21,15 +28,52 @@ def _amplitude(name: str, mean: float, sigma: float, label: str, meaning: str) -
     )
 
 
-@define(_amplitude("galactic", -7.95, 0.28, "Gal", "log10 amplitude"), source=shapes.PAPER)
-def galactic(f: Array, *, log10_galactic: float) -> Array:
+def _shift(name: str, label: str, meaning: str) -> Parameter:
+    """The logarithm of a factor on one of the Galaxy's constants, so 0.03 is 3% more."""
+    meaning, latex = f"ln of a factor on {meaning}", rf"\Delta\ln {label}"
+    prior = Normal(0, SHAPE_WIDTH)
+    return Parameter(f"{name}_shift", 0, prior, latex, meaning, valid=(-4, 4), free=False)
+
+
+def is_galaxy(model: Model) -> bool:
+    return model.name.startswith("galactic")
+
+
+def _knee(u: Array) -> Array:
+    """ln(1 + tanh u), which stays finite far beyond the knee."""
+    return np.log(2) - np.logaddexp(0, -2 * u)
+
+
+_KNEE = (_shift("knee", "f_k", "the knee"), _shift("knee_width", "f_2", "the knee's width"))
+
+
+@define(
+    _amplitude("galactic", -7.95, 0.28, "Gal", "log10 amplitude"),
+    source=shapes.PAPER,
+    shape=(
+        *_KNEE,
+        _shift("wiggle", "a_2", "the height of the sine"),
+        _shift("wiggle_rate", "a_3", "the rate of the sine"),
+    ),
+)
+def galactic(
+    f: Array,
+    *,
+    log10_galactic: float,
+    knee_shift: float = 0,
+    knee_width_shift: float = 0,
+    wiggle_shift: float = 0,
+    wiggle_rate_shift: float = 0,
+) -> Array:
     """Unresolved Galactic binaries after four years, as in the paper.
 
     The sign of the sine is the paper's. Robson, Cornish and Liu's code has the other.
     """
-    wiggle = 221 * f * np.sin(521 * f)
-    # ln(1 + tanh u), which stays finite where the wiggle's exponential would overflow.
-    knee = np.log(2) - np.logaddexp(0, 2 * 1680 * (f - 1.13e-3))
+    steepness = 1680 / exp(knee_width_shift)
+    # Far beyond the knee, a wiggle that outgrew it would bring the Galaxy back.
+    height = min(221 * exp(wiggle_shift), steepness)
+    wiggle = height * f * np.sin(521 * exp(wiggle_rate_shift) * f)
+    knee = _knee(steepness * (1.13e-3 * exp(knee_shift) - f))
     return 10**log10_galactic * f ** (2 / 3) * np.exp(-(f**0.138) + wiggle + knee)
 
 
@@ -39,25 +83,65 @@ def extragalactic(f: Array, *, log10_extragalactic: float) -> Array:
     return shapes.power_law.formula(f, log10_omega=log10_extragalactic, tilt=2 / 3)
 
 
-@define(
-    _amplitude("galactic_2021", -7.84, 0.21, "Gal", "log10 amplitude"),
-    Parameter(
-        "years",
-        4,
-        Uniform(0.25, 10),
-        "T",
-        "time over which binaries are resolved",
-        "years",
-        (0.25, 10),
-        False,
-    ),
-    source="Karnesis et al. 2021, as coded in GWB_templates",
+_AMPLITUDE_2021 = _amplitude("galactic_2021", -7.84, 0.21, "Gal", "log10 amplitude")
+_YEARS = Parameter(
+    "years",
+    4,
+    Uniform(0.25, 10),
+    "T",
+    "time over which binaries are resolved",
+    "years",
+    valid=(0.25, 10),
+    free=False,
 )
-def galactic_2021(f: Array, *, log10_galactic_2021: float, years: float) -> Array:
+_SHAPE_2021 = (
+    *_KNEE,
+    _shift("cutoff", "f_1", "the frequency of the exponential cutoff"),
+    _shift("exponent", r"\gamma", "the cutoff's exponent"),
+)
+
+
+@define(
+    _AMPLITUDE_2021,
+    _YEARS,
+    source="Karnesis et al. 2021, as coded in GWB_templates",
+    shape=_SHAPE_2021,
+)
+def galactic_2021(
+    f: Array,
+    *,
+    log10_galactic_2021: float,
+    years: float,
+    knee_shift: float = 0,
+    knee_width_shift: float = 0,
+    cutoff_shift: float = 0,
+    exponent_shift: float = 0,
+) -> Array:
     """Unresolved Galactic binaries: the current fit, for any length of mission."""
-    f1, knee = 10**-2.72 * years**-0.15, 10**-2.49 * years**-0.37
-    cutoff = np.exp(-((f / f1) ** 1.56)) * (1 + np.tanh((knee - f) / 6.7e-4)) / 2
+    f1 = 10**-2.72 * years**-0.15 * exp(cutoff_shift)
+    knee, width = 10**-2.49 * years**-0.37 * exp(knee_shift), 6.7e-4 * exp(knee_width_shift)
+    cutoff = np.exp(_knee((knee - f) / width) - (f / f1) ** (1.56 * exp(exponent_shift))) / 2
     return 10**log10_galactic_2021 * f ** (2 / 3) * cutoff
+
+
+@define(
+    Parameter(
+        "galactic_scale",
+        1,
+        Normal(1, 1, floor=0),
+        r"s_\mathrm{Gal}",
+        "factor on the amplitude of galactic_2021",
+        valid=(0, 1e3),
+    ),
+    _YEARS,
+    source="as galactic_2021",
+    shape=_SHAPE_2021,
+)
+def galactic_optional(f: Array, *, galactic_scale: float, **shape: float) -> Array:
+    """The same Galaxy, for data that may hold all of it, a part, or none."""
+    return galactic_scale * galactic_2021.formula(
+        f, log10_galactic_2021=_AMPLITUDE_2021.default, **shape
+    )
 
 
 @define(

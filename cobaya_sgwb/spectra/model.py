@@ -31,6 +31,8 @@ class Model:
     notes: tuple[str, ...] = ()
     """How a table was read."""
     warnings: tuple[str, ...] = ()
+    shape: tuple[Parameter, ...] = ()
+    """A foreground's further parameters. Each joins `parameters` once it is set or freed."""
 
     def __call__(self, f: ArrayLike, **values: float) -> Array:
         for name, value in values.items():
@@ -59,10 +61,10 @@ class Model:
         return {p.name: p.default for p in self.parameters if not p.free}
 
     def parameter(self, name: str) -> Parameter:
-        for parameter in self.parameters:
-            if parameter.name == name:
-                return parameter
-        raise unknown(f"{self.name} parameter", name, self.values)
+        known = {parameter.name: parameter for parameter in (*self.shape, *self.parameters)}
+        if name not in known:
+            raise unknown(f"{self.name} parameter", name, known)
+        return known[name]
 
     def check(self, name: str, value: Any) -> float:
         """`value` as a number, if the model holds there."""
@@ -84,9 +86,8 @@ class Model:
 
     def changed(self, name: str, **fields: Any) -> Self:
         """The model with some fields of one parameter replaced."""
-        old = self.parameter(name)
-        new = tuple(replace(p, **fields) if p is old else p for p in self.parameters)
-        return replace(self, parameters=new)
+        new = {p.name: p for p in self.parameters} | {name: replace(self.parameter(name), **fields)}
+        return replace(self, parameters=tuple(new.values()))
 
 
 def combine(models: Sequence[Model], sign: str = "+") -> Model:
@@ -128,13 +129,15 @@ def combine(models: Sequence[Model], sign: str = "+") -> Model:
     )
 
 
-def define(*parameters: Parameter, source: str) -> Callable[[Formula], Model]:
+def define(
+    *parameters: Parameter, source: str, shape: tuple[Parameter, ...] = ()
+) -> Callable[[Formula], Model]:
     """Decorator that makes a Model of a formula. Its docstring's first line is the summary."""
 
     def decorate(formula: Formula) -> Model:
         summary = (formula.__doc__ or "").partition("\n")[0]
         name = formula.__name__
-        return Model(name, formula, parameters, summary, source, {"model": name})
+        return Model(name, formula, parameters, summary, source, {"model": name}, shape=shape)
 
     return decorate
 

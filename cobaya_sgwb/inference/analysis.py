@@ -1,0 +1,118 @@
+"""The data and the model of all but the signal, prepared once for every method."""
+
+from dataclasses import replace
+from functools import cached_property
+
+from cobaya_sgwb.base.errors import InputError, format_hz
+from cobaya_sgwb.data.checks import T_CAUSES, is_about_t
+from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.assumptions import Assumptions
+from cobaya_sgwb.inference.detection import Detection, NullFit, verdict
+from cobaya_sgwb.inference.nuisance import Nuisance
+from cobaya_sgwb.inference.options import AnalysisSettings
+from cobaya_sgwb.inference.points import Points
+from cobaya_sgwb.inference.t_check import Contradiction, TCheck
+from cobaya_sgwb.spectra.model import Model
+
+EXACT_SHAPES = (
+    "The bands and errors assume that the noise and any foregrounds have the model's shapes, which "
+    "measured data never do exactly. Pass --realistic (realistic=True) to allow for that, or "
+    "--no-realistic to accept it."
+)
+
+
+class Analysis:
+    def __init__(self, data: Dataset, settings: AnalysisSettings) -> None:
+        if not isinstance(data, Dataset):
+            raise InputError(
+                f"{data!r:.60} is not a Dataset. Make one with load, simulate or compress."
+            )
+        self.settings, self.assumptions = settings, Assumptions(data, settings)
+        self.nuisance = self.assumptions.chosen
+        self._selected = data.select(settings.channels, settings.fmin, settings.fmax)
+        self._t_check = TCheck(self._selected)
+        self._contradictions: dict[Nuisance, Contradiction | None] = {}
+        self.data = self._usable(self.nuisance)
+        """The part that is analysed."""
+
+    @cached_property
+    def points(self) -> Points:
+        return Points.of(self.data)
+
+    @property
+    def left_out_t(self) -> bool:
+        return self.data is not self._selected
+
+    def check_signal(self, signal: Model) -> None:
+        if clash := [name for name in signal.values if name in self.nuisance.names]:
+            raise InputError(
+                f"{clash[0]} is in the signal and in the noise or foregrounds. Rename it, or pass "
+                "other --foregrounds."
+            )
+
+    @cached_property
+    def detection(self) -> Detection:
+        """Each view of the shapes judges T for itself, as it would in a run of its own."""
+        views = self.assumptions
+        fits, coarse = {}, {}
+        for nuisance in dict.fromkeys([views.chosen, views.exact, views.realistic]):
+            data = self._usable(nuisance)
+            if (size := len(data.channels)) not in coarse:
+                coarse[size] = NullFit.coarse(
+                    self.points if size == len(self.data.channels) else Points.of(data)
+                )
+            fits[nuisance] = NullFit(coarse[size], nuisance)
+        return verdict(fits[views.chosen], fits[views.exact], fits[views.realistic])
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        data, settings, warnings = self.data, self.settings, self.data_warnings()
+        fewest = min(channel.modes.min() for channel in data.channels.values())
+        if settings.likelihood != "whittle" and fewest < 20:
+            warnings.append(
+                f"The {settings.likelihood} likelihood is biased with so few segments. Use whittle."
+            )
+        if data.is_measured and settings.realistic is None:
+            warnings.append(EXACT_SHAPES)
+        return warnings + self.detection.warnings
+
+    def data_warnings(self) -> list[str]:
+        found = self._contradiction(self.nuisance)
+        # What compression suspected of T is now either said in full, or of no concern.
+        is_settled = found or "TT" not in self.data.channels
+        stored = [text for text in self.data.warnings if not (is_settled and is_about_t(text))]
+        return [*stored, self._about_t(found)] if found else stored
+
+    def _contradiction(self, nuisance: Nuisance) -> Contradiction | None:
+        if nuisance not in self._contradictions:
+            self._contradictions[nuisance] = self._t_check.contradiction(nuisance)
+        return self._contradictions[nuisance]
+
+    def _usable(self, nuisance: Nuisance) -> Dataset:
+        """Without T if it contradicts the other channels, unless it was asked for by name."""
+        if self.settings.channels or not self._contradiction(nuisance):
+            return self._selected
+        return without_t(self._selected)
+
+    def _about_t(self, found: Contradiction) -> str:
+        if self._contradiction(self.assumptions.realistic):
+            cause = T_CAUSES
+        else:
+            cause = "Noise shapes other than the model's would explain it: pass --realistic."
+        return f"{describe_contradiction(found, left_out=self.left_out_t)} {cause}"
+
+
+def without_t(data: Dataset) -> Dataset:
+    return replace(data, channels={name: c for name, c in data.channels.items() if name != "TT"})
+
+
+def describe_contradiction(found: Contradiction, *, left_out: bool) -> str:
+    outcome = (
+        "So T is left out, and the results are from A and E."
+        if left_out
+        else "T is kept because the channels were named, which biases the results. Use AE."
+    )
+    return (
+        "Bad fit in channel T, whatever the background: it contradicts A and E, most of all from "
+        f"{format_hz(found.low_hz)} to {format_hz(found.high_hz)}. {outcome}"
+    )
