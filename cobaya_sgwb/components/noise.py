@@ -9,7 +9,7 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.components.common import one_line_errors
 from cobaya_sgwb.components.spectrum import Evaluator, SpectrumTheory, deviation_modes
-from cobaya_sgwb.inference.deviations import ALL_MODES, FEW_MODES, Deviations, checked_width
+from cobaya_sgwb.inference.deviations import Deviations, checked_width
 from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.terms import backlink_parameter, noise_terms, third_parameter
@@ -68,13 +68,11 @@ class InstrumentNoise(SpectrumTheory):
 
     def linear_modes(self, points: Points) -> Array | None:
         with one_line_errors(self.log):
-            deviations = Deviations.of_noise(
-                checked_width("deviations", self.deviations), ALL_MODES
-            )
+            deviations = Deviations.realistic_noise(checked_width("deviations", self.deviations))
             terms = noise_terms(points.noise, deviations=deviations, third=self.third_term)
             return deviation_modes(terms, self.reference, points)
 
 
 def _nuisance(noise: NoiseModel, flexibility: float, *, third: bool = False) -> Nuisance:
-    deviations = Deviations.of_noise(checked_width("flexible_noise", flexibility), FEW_MODES)
+    deviations = Deviations.flexible_noise(checked_width("flexible_noise", flexibility))
     return Nuisance.from_terms(noise_terms(noise, deviations=deviations, third=third))

@@ -11,10 +11,10 @@ from cobaya_sgwb.base.files import atomic, write_text
 from cobaya_sgwb.base.parameters import Normal, Parameter
 from cobaya_sgwb.driver.folder import CHAINS, DATA, plain
 from cobaya_sgwb.inference.binned import BinnedResult
-from cobaya_sgwb.inference.deviations import FEW_MODES
+from cobaya_sgwb.inference.estimates import Gaussian
 from cobaya_sgwb.inference.fit import FitResult
 from cobaya_sgwb.inference.optimize import invert
-from cobaya_sgwb.inference.results import Gaussian, Result
+from cobaya_sgwb.inference.results import Result
 from cobaya_sgwb.inference.smooth import SmoothResult
 from cobaya_sgwb.spectra.binned import bin_parameters
 from cobaya_sgwb.spectra.spline import whitened_parameters
@@ -100,7 +100,7 @@ def _nuisance_options(result: Result) -> tuple[dict[str, Any], dict[str, dict[st
             options[switch] = True
         if term.deviations is None:
             continue
-        if not term.foreground and term.deviations.n_modes in FEW_MODES:
+        if not (term.foreground or result.analysis.settings.realistic):
             options["flexible_noise"] = term.deviations.width
         else:
             fitted = {

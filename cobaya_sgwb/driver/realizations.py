@@ -16,8 +16,9 @@ from cobaya_sgwb.inference.analysis import Analysis
 from cobaya_sgwb.inference.bands import TABLE_QUANTILES
 from cobaya_sgwb.inference.binned import BinnedResult
 from cobaya_sgwb.inference.detection import FALSE_ALARM_LEVEL
+from cobaya_sgwb.inference.estimates import plain_estimates
 from cobaya_sgwb.inference.reconstruction import METHODS
-from cobaya_sgwb.inference.results import CheckedResult, plain_estimates
+from cobaya_sgwb.inference.results import CheckedResult
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 
 LIMIT_BAND = (1e-4, 0.1)  # Hz

@@ -8,9 +8,11 @@ from cobaya_sgwb.data.checks import T_CAUSES, is_about_t
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.assumptions import Assumptions
 from cobaya_sgwb.inference.detection import Detection, NullFit, verdict
+from cobaya_sgwb.inference.noise_prior import noise_prior
 from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.points import Points
+from cobaya_sgwb.inference.roughness import SplineFit, learn_smoothness
 from cobaya_sgwb.inference.t_check import Contradiction, TCheck
 from cobaya_sgwb.spectra.model import Model
 
@@ -39,6 +41,12 @@ class Analysis:
     def points(self) -> Points:
         return Points.of(self.data)
 
+    @cached_property
+    def spline_fit(self) -> SplineFit:
+        """The best smooth signal. With free shapes, the bins take their start from it too."""
+        prior = noise_prior(self.data, self.nuisance, "whittle", self.settings.outer_edges)
+        return learn_smoothness(self.points, self.nuisance, prior.nuisance.mean, self.data.band)
+
     @property
     def left_out_t(self) -> bool:
         return self.data is not self._selected
@@ -61,7 +69,9 @@ class Analysis:
                 coarse[size] = NullFit.coarse(
                     self.points if size == len(self.data.channels) else Points.of(data)
                 )
-            fits[nuisance] = NullFit(coarse[size], nuisance)
+            fits[nuisance] = NullFit(
+                coarse[size], nuisance, is_realistic=nuisance is views.realistic
+            )
         return verdict(fits[views.chosen], fits[views.exact], fits[views.realistic])
 
     @cached_property

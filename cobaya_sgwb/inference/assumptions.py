@@ -8,7 +8,7 @@ import numpy as np
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.parameters import Normal
 from cobaya_sgwb.data.dataset import Dataset
-from cobaya_sgwb.inference.deviations import ALL_MODES, FEW_MODES, Deviations, checked_width
+from cobaya_sgwb.inference.deviations import Deviations, checked_width
 from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.terms import foreground_term, noise_terms
@@ -37,7 +37,7 @@ class Assumptions:
             self.chosen = self.realistic
         elif flexibility or any(widths.values()) or any(len(m.free) > 1 for m in models):
             self.chosen = self._nuisance(
-                models, widths, deviations=Deviations.of_noise(flexibility, FEW_MODES)
+                models, widths, deviations=Deviations.flexible_noise(flexibility)
             )
 
     def _realistic(
@@ -61,7 +61,7 @@ class Assumptions:
             model.name: width(widths.get(model.name, 0), settings.realistic_galaxy)
             for model in galaxies
         }
-        deviations = Deviations.of_noise(width(flexibility, settings.realistic_noise), ALL_MODES)
+        deviations = Deviations.realistic_noise(width(flexibility, settings.realistic_noise))
         return self._nuisance(freed, widths, deviations=deviations, third=True)
 
     def _nuisance(

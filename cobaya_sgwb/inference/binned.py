@@ -11,6 +11,7 @@ from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis import Analysis
 from cobaya_sgwb.inference.binning import Binner
+from cobaya_sgwb.inference.estimates import Estimate, Gaussian, plain_estimates
 from cobaya_sgwb.inference.noise_prior import (
     OUTER_BINS,
     SIGNAL_FREE,
@@ -22,8 +23,9 @@ from cobaya_sgwb.inference.noise_prior import (
 from cobaya_sgwb.inference.one_bin import BinDraws, BinFit, edges_of
 from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.points import Points
-from cobaya_sgwb.inference.results import Estimate, Gaussian, Result, plain_estimates
+from cobaya_sgwb.inference.results import Result
 from cobaya_sgwb.inference.shared_noise import joint_fit, share_noise
+from cobaya_sgwb.inference.thinning import fewer_if_flexible
 from cobaya_sgwb.spectra.binned import (
     AMPLITUDE_PRIOR,
     TILT_PRIOR,
@@ -100,6 +102,8 @@ def binned_quantiles(edges: Array, draws: Sequence[BinDraws], f: Array, quantile
 def reconstruct_bins(analysis: Analysis) -> BinnedResult:
     data, nuisance, options = analysis.data, analysis.nuisance, analysis.settings
     form = options.likelihood
+    if not nuisance.is_rigid:
+        nuisance = nuisance.tangent(analysis.spline_fit.nuisance_values)
     prior = noise_prior(data, nuisance, form, options.outer_edges)
     own_noise_bins, trials = _choose_bins(data, prior, options)
     is_default = prior.method == OUTER_BINS and options.outer_edges is None and not options.edges
@@ -111,10 +115,11 @@ def reconstruct_bins(analysis: Analysis) -> BinnedResult:
     # pieces would leak into any shared noise.
     loose = _loose_noise_warnings(prior, data)
     trust_joint = prior.method != SIGNAL_FREE and not loose
+    points = fewer_if_flexible(analysis.points, nuisance, edges_of(own_noise_bins))
     if options.shared_noise and trust_joint:
-        bins, joint = share_noise(analysis.points, nuisance, own_noise_bins, form)
+        bins, joint = share_noise(points, nuisance, own_noise_bins, form)
     else:
-        bins, joint = own_noise_bins, joint_fit(analysis.points, nuisance, own_noise_bins, form)
+        bins, joint = own_noise_bins, joint_fit(points, nuisance, own_noise_bins, form)
     parameters = joint.estimates() | ({} if trust_joint else prior.estimates)
     for number, fit in enumerate(bins, 1):
         parameters |= _bin_estimates(fit, number)
@@ -155,6 +160,7 @@ def _choose_bins(
     else:
         binner.check_edges(edges)
         starts = {len(edges) - 1: edges}
+    binner.thin(np.concatenate(list(starts.values())))
     outcomes = {n: binner.merged(e) if options.merge else binner.fits(e) for n, e in starts.items()}
     trials = {n: (len(bins), sum(fit.aic for fit in bins)) for n, bins in outcomes.items()}
     return outcomes[min(trials, key=lambda n: trials[n][1])], trials

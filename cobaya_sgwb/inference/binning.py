@@ -9,6 +9,7 @@ from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.one_bin import BinFit
 from cobaya_sgwb.inference.points import Points
+from cobaya_sgwb.inference.thinning import fewer_if_flexible
 
 MIN_FREQUENCIES = 3
 """In a bin. Fewer leave nothing to test a power law against."""
@@ -55,6 +56,10 @@ class Binner:
                     f"the bin from {low:g} to {high:g} Hz has too few points: {count}, where a fit "
                     f"needs {MIN_FREQUENCIES}. Widen it, or remove one of its edges."
                 )
+
+    def thin(self, edges: Array) -> None:
+        """Once it is known that every bin will end on one of `edges`."""
+        self.points = fewer_if_flexible(self.points, self.nuisance, edges)
 
     def fit(self, low: float, high: float) -> BinFit:
         if (low, high) not in self._fits:

@@ -11,10 +11,11 @@ from cobaya_sgwb.base.errors import InputError, warn_all
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis import Analysis
 from cobaya_sgwb.inference.detection import Detection
+from cobaya_sgwb.inference.estimates import Estimate, plain_estimates
 from cobaya_sgwb.inference.evidence import model_evidence, smooth_evidence
 from cobaya_sgwb.inference.fit import fit_model
 from cobaya_sgwb.inference.options import AnalysisSettings
-from cobaya_sgwb.inference.results import CheckedResult, Estimate, plain_estimates
+from cobaya_sgwb.inference.results import CheckedResult
 from cobaya_sgwb.inference.smooth import SmoothResult, reconstruct_smooth
 from cobaya_sgwb.spectra.catalogue import spectrum
 from cobaya_sgwb.spectra.model import Model

@@ -23,6 +23,8 @@ from cobaya_sgwb.inference.residuals import normal_scores
 FALSE_ALARM_LEVEL = 0.01
 _POINTS_PER_DECADE = 40
 _BUMP_WIDTHS = (0.1, 0.25, 0.6, 1.5)  # standard deviations in ln f
+_FINER_BUMP_WIDTHS = (0.1, 0.16, 0.25, 0.35, 0.5, 0.8, 1.5)
+"""Free shapes leave only the sharp part of a signal, which a template has to match more closely."""
 _TILTS = np.arange(-4.0, 7.0)
 
 
@@ -65,7 +67,8 @@ def _sigma(log_p: float) -> float:
 class NullFit:
     """The best fit without a background, on `coarse` points."""
 
-    def __init__(self, points: Points, nuisance: Nuisance) -> None:
+    def __init__(self, points: Points, nuisance: Nuisance, *, is_realistic: bool = False) -> None:
+        self._is_realistic = is_realistic
         self.posterior = Posterior(points, nuisance)
         # With free shapes, a loud signal sends the fit on a long way that changes no verdict.
         options: dict[str, Any] = {} if nuisance.is_rigid else {"tolerance": 1e-2, "max_steps": 40}
@@ -87,7 +90,9 @@ class NullFit:
         scores = normal_scores(points.omega / model, points.modes)
         residuals = np.concatenate([scores, (nuisance.mean - position) @ prior_root])
         absorbed = np.linalg.qr(np.hstack([jacobian * whiten, prior_root]).T)[0]
-        filters = np.pad(_bank(points.f) * whiten, [(0, 0), (0, len(nuisance))])
+        filters = np.pad(
+            _bank(points.f, finer=self._is_realistic) * whiten, [(0, 0), (0, len(nuisance))]
+        )
         filters -= filters @ absorbed @ absorbed.T
         norms = np.linalg.norm(filters, axis=1)
         filters = filters[norms > 0] / norms[norms > 0, None]
@@ -107,11 +112,12 @@ def verdict(
     return Detection(*_in_three_ways(own), *_in_three_ways(loose), _sigma(rigid), explanation)
 
 
-def _bank(f: Array) -> Array:
+def _bank(f: Array, *, finer: bool) -> Array:
     u = np.log(f)
     rows = [np.exp(_TILTS[:, None] * (u - u.mean()))]
-    for width in _BUMP_WIDTHS:
-        centres = np.arange(u[0], u[-1] + width / 2, width)
+    for width in _FINER_BUMP_WIDTHS if finer else _BUMP_WIDTHS:
+        step = width / 2 if finer and width > 0.2 else width
+        centres = np.arange(u[0], u[-1] + step / 2, step)
         rows.append(np.exp(-(((u - centres[:, None]) / width) ** 2) / 2))
     return np.vstack(rows)
 

@@ -1,6 +1,6 @@
 """Smooth, unknown departures of a noise or a foreground from its formula.
 
-The spectrum is multiplied by 1 + Σ z_k b_k(f), with standard normal z_k. The sum is a Matérn-5/2
+The spectrum is multiplied by 1 + Σ z_k b_k(f), with standard normal z_k. The sum is a Matérn
 process in ln f. It is zero at a pivot, where the spectrum's amplitude is thereby defined, and has
 the standard deviation `width` far from it.
 """
@@ -9,18 +9,16 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import expit
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.parameters import Normal, Parameter
-from cobaya_sgwb.instrument.noise import ACCELERATION_PIVOT, METROLOGY_PIVOT
+from cobaya_sgwb.instrument.noise import ACCELERATION_PIVOT, METROLOGY_PIVOT, NoiseModel
 from cobaya_sgwb.spectra.foregrounds import PIVOT
 
 MAX_WIDTH = 0.3
-FEW_MODES = (24, 24)
-"""Of the acceleration and the metrology noise: few enough for Cobaya to sample."""
-ALL_MODES = (40, 96)
-"""The same, down to the scale at which four years of data stop seeing the process."""
+_STANDARD = NoiseModel()
 
 
 def checked_width(name: str, width: Any) -> float:
@@ -32,24 +30,51 @@ def checked_width(name: str, width: Any) -> float:
 @dataclass(frozen=True)
 class Deviations:
     width: float
-    n_modes: int
+    n_waves: int
     pivot: float
     """Hz."""
     length: float = 1.0
     """Of the correlation, in e-folds."""
+    smoothness: float = 2.5
+    """Matérn's ν."""
     domain: tuple[float, float] = (1e-5, 1.0)
-    """Hz. The modes are cosines over it."""
+    """Hz. The waves are cosines over it."""
+    knees: tuple[tuple[float, int], ...] = ()
+    """(knee [Hz], n) of each factor 1 + (f/knee)**n whose knee is uncertain by `width` too."""
 
     @classmethod
-    def of_noise(cls, width: float, modes: tuple[int, int]) -> tuple[Self | None, Self | None]:
+    def flexible_noise(cls, width: float) -> "NoiseDeviations":
+        """With few enough modes for Cobaya to sample."""
         if not width:
             return None, None
-        return cls(width, modes[0], ACCELERATION_PIVOT), cls(width, modes[1], METROLOGY_PIVOT)
+        return cls(width, 24, ACCELERATION_PIVOT), cls(width, 24, METROLOGY_PIVOT)
+
+    @classmethod
+    def realistic_noise(cls, width: float) -> "NoiseDeviations":
+        """With modes down to the scale at which four years of data stop seeing the process.
+
+        A knee that is 20% off doubles the noise beyond it, so each has a mode of its own. The
+        metrology noise may be rough: it is measured to 0.1% above 0.1 Hz, where any kink would
+        show, and T keeps that freedom from costing sensitivity.
+        """
+        if not width:
+            return None, None
+        knees = (_STANDARD.acceleration_low_knee, -2), (_STANDARD.acceleration_high_knee, 4)
+        return (
+            cls(width, 40, ACCELERATION_PIVOT, length=1.2, knees=knees),
+            cls(
+                width, 128, METROLOGY_PIVOT, smoothness=1.5, knees=((_STANDARD.metrology_knee, -4),)
+            ),
+        )
 
     @classmethod
     def of_foreground(cls, width: float) -> Self | None:
         """Sources are fewer and lumpier than the causes of noise. None is seen outside `domain`."""
-        return cls(width, 32, PIVOT, length=0.5, domain=(1e-4, 0.05)) if width else None
+        return cls(width, 40, PIVOT, length=0.35, domain=(1e-4, 0.05)) if width else None
+
+    @property
+    def n_modes(self) -> int:
+        return self.n_waves + len(self.knees)
 
     def parameters(self, name: str) -> list[Parameter]:
         return [
@@ -59,10 +84,15 @@ class Deviations:
 
     def basis(self, f: Array) -> Array:
         """b_k as (mode, f)."""
-        low, high = np.log(self.domain)
-        wavenumbers = np.arange(1, self.n_modes + 1)[:, None] * np.pi / (high - low)
-        amplitudes = (1 + (self.length * wavenumbers) ** 2 / 5) ** -1.5
+        (low, high), nu = np.log(self.domain), self.smoothness
+        wavenumbers = np.arange(1, self.n_waves + 1)[:, None] * np.pi / (high - low)
+        amplitudes = (1 + (self.length * wavenumbers) ** 2 / (2 * nu)) ** -(nu / 2 + 0.25)
         amplitudes *= self.width / np.linalg.norm(amplitudes)
         u = np.log(np.append(f, self.pivot)).clip(low, high)
-        modes = amplitudes * np.cos(wavenumbers * (u - low))
+        shifts = [self.width * n * expit(n * (u - np.log(knee))) for knee, n in self.knees]
+        modes = np.vstack([amplitudes * np.cos(wavenumbers * (u - low)), *shifts])
         return modes[:, :-1] - modes[:, -1:]
+
+
+NoiseDeviations = tuple[Deviations | None, Deviations | None]
+"""Of the acceleration and of the metrology noise."""

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import expit, logsumexp
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.inference.estimates import Estimate
 from cobaya_sgwb.inference.fit import FitResult
-from cobaya_sgwb.inference.results import Estimate
 from cobaya_sgwb.inference.smooth import SmoothResult
 from cobaya_sgwb.inference.spline_sampler import spline_target
 

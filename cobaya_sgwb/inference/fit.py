@@ -13,12 +13,13 @@ from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis import Analysis
 from cobaya_sgwb.inference.bands import DETECTION_THRESHOLD, upper_limits, weighted_quantiles
 from cobaya_sgwb.inference.coordinates import Coordinates
+from cobaya_sgwb.inference.estimates import Gaussian
 from cobaya_sgwb.inference.importance import ImportanceSampler
 from cobaya_sgwb.inference.optimize import Maximum
 from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.posterior import Posterior
-from cobaya_sgwb.inference.results import CheckedResult, Gaussian
+from cobaya_sgwb.inference.results import CheckedResult
 from cobaya_sgwb.inference.search import find_peaks
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 from cobaya_sgwb.spectra.catalogue import spectrum

@@ -21,11 +21,12 @@ from cobaya_sgwb.data.simulation import expected_data
 from cobaya_sgwb.inference.analysis import Analysis
 from cobaya_sgwb.inference.coordinates import Coordinates
 from cobaya_sgwb.inference.detection import Detection, NullFit, verdict
+from cobaya_sgwb.inference.estimates import Estimate, Gaussian, plain_estimates
 from cobaya_sgwb.inference.fit import as_parameters, fisher_warnings
 from cobaya_sgwb.inference.optimize import Maximum
 from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.posterior import Posterior
-from cobaya_sgwb.inference.results import Estimate, Gaussian, channel_snrs, plain_estimates
+from cobaya_sgwb.inference.results import channel_snrs
 from cobaya_sgwb.instrument.constants import DAY, YEAR
 from cobaya_sgwb.instrument.sensitivity import Sensitivity, evaluate_spectrum
 from cobaya_sgwb.spectra.catalogue import foreground_models

@@ -10,13 +10,14 @@ from scipy.special import chdtrc
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.estimates import Estimate, Gaussian, plain_estimates
 from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.one_bin import BinFit
 from cobaya_sgwb.inference.optimize import invert
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.posterior import Posterior
-from cobaya_sgwb.inference.results import Estimate, Gaussian, plain_estimates
 from cobaya_sgwb.inference.t_check import t_and_others
+from cobaya_sgwb.inference.thinning import fewer_if_flexible
 
 OUTER_EDGES = (2e-4, 0.1)  # Hz
 SIGNAL_FREE, OUTER_BINS = "t_minus_ae", "outer_bins"
@@ -54,7 +55,8 @@ def noise_prior(
         return _from_outer_bins(data, nuisance, form, outer_edges)
     if outer_edges is not None:
         raise InputError("outer_edges is for data without T. Remove it, or analyse one channel.")
-    fit = BinFit(Points.of(data, ["TT"]), nuisance, *data.band, form)
+    t = Points.of(data, ["TT"])
+    fit = BinFit(fewer_if_flexible(t, nuisance), nuisance, *data.band, form)
     mean, covariance = fit.marginal
     paper = nuisance.informed(mean[2:], covariance[2:, 2:])
     robust = signal_free_noise(data, nuisance)
@@ -142,7 +144,7 @@ def _from_outer_bins(
             f"outer_edges is {list(edges)}. Set analysis.outer_edges to two frequencies "
             f"from {fmin:g} to {fmax:g} Hz."
         )
-    points = Points.of(data)
+    points = fewer_if_flexible(Points.of(data), nuisance, edges)
     posterior = Posterior(
         points[(points.f < edges[0]) | (points.f > edges[1])], nuisance, form=form
     )

@@ -27,6 +27,8 @@ class Nuisance:
     parameters: tuple[Parameter, ...]
     mean: Array
     precision: Array
+    tangent_at: Array | None = None
+    """Values about which the spectrum is taken as linear in the parameters."""
 
     @classmethod
     def of(cls, noise: NoiseModel) -> Self:
@@ -85,9 +87,15 @@ class Nuisance:
     def box(self) -> Array:
         """Rows of lower bounds, upper bounds, and prior widths."""
         bounds = np.transpose([parameter.valid for parameter in self.parameters])
-        return np.vstack([bounds, self.precision.diagonal() ** -0.5])
+        # Data can tie each deviation tightly to the others, and still leave it far to go.
+        widths = (
+            self.precision.diagonal() ** -0.5
+            if self.is_rigid
+            else self.covariance.diagonal() ** 0.5
+        )
+        return np.vstack([bounds, widths])
 
-    @property
+    @cached_property
     def covariance(self) -> Array:
         return invert(self.precision)
 
@@ -95,11 +103,16 @@ class Nuisance:
         """With a posterior from other data as the prior."""
         return replace(self, mean=mean, precision=invert(covariance))
 
+    def tangent(self, values: Array) -> Self:
+        return replace(self, tangent_at=values)
+
     def centred(self) -> Self:
         """With each prior moved to its parameter's default, which is a forecast's truth."""
         return replace(self, mean=np.array([p.default for p in self.parameters], dtype=float))
 
     def on(self, points: Points) -> "NuisanceSpectrum":
+        if self.tangent_at is not None:
+            return TangentSpectrum(self, points, self.tangent_at)
         return (RigidSpectrum if self.is_rigid else NuisanceSpectrum)(self, points)
 
 
@@ -133,6 +146,23 @@ class NuisanceSpectrum:
                 jacobian[own] *= factor
             spectra.append(omega)
         return np.array(spectra), jacobian
+
+
+class TangentSpectrum(NuisanceSpectrum):
+    """The same to first order about `origin`.
+
+    Free shapes lie in thin, curved valleys, where each fit takes dozens of steps. Near the best
+    fit this is as good a prior on them, and has straight ones.
+    """
+
+    def __init__(self, nuisance: Nuisance, points: Points, origin: Array) -> None:
+        super().__init__(nuisance, points)
+        self._origin = origin
+        self._omega, self._jacobian = super().with_derivatives(origin)
+
+    def with_derivatives(self, values: Array) -> tuple[Array, Array]:
+        omega = self._omega + (values - self._origin) @ self._jacobian
+        return np.maximum(omega, _MIN_FACTOR * self._omega), self._jacobian
 
 
 class RigidSpectrum(NuisanceSpectrum):

@@ -112,7 +112,7 @@ class BinFit:
         amplitude = max(fits.best[index], 1e-3 * fits.sigma[index])
         nuisance = self.posterior.nuisance
         # The linear solution for the nuisance parameters means nothing far from their prior.
-        reach = 3 * self.posterior.scale[2:]
+        reach = 3 * self.posterior.scale[2:] if nuisance.tangent_at is None else np.inf
         shift = (fits.nuisance(index, amplitude) - nuisance.mean).clip(-reach, reach)
         return np.array([np.log10(amplitude), tilts[index], *(nuisance.mean + shift)])
 

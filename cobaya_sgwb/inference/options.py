@@ -8,7 +8,6 @@ from cobaya_sgwb.base.settings import Listed, Number, Positive, Section, Whole
 from cobaya_sgwb.data.settings import Frequency
 from cobaya_sgwb.inference.deviations import MAX_WIDTH
 from cobaya_sgwb.inference.likelihood import Form
-from cobaya_sgwb.spectra.foregrounds import SHAPE_WIDTH
 
 Width = Annotated[Number, Field(ge=0, le=MAX_WIDTH)]
 
@@ -30,8 +29,8 @@ class AnalysisSettings(Section):
     realistic: bool | None = None
     """None is as False, but with a warning on measured data."""
     realistic_noise: Width = 0.2
-    realistic_galaxy: Width = 0.2
-    realistic_galaxy_shape: Annotated[Number, Field(ge=0, le=0.6)] = SHAPE_WIDTH
+    realistic_galaxy: Width = 0.12
+    realistic_galaxy_shape: Annotated[Number, Field(ge=0, le=0.6)] = 0.12
     initial_bins: Annotated[tuple[Whole, ...], Listed] = (10, 20, 30)
     spacing: Literal["log", "equal_snr"] = "log"
     edges: Annotated[tuple[Number, ...] | None, Listed] = None

@@ -14,47 +14,12 @@ from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis import Analysis
 from cobaya_sgwb.inference.bands import band_ends
 from cobaya_sgwb.inference.detection import Detection
+from cobaya_sgwb.inference.estimates import Estimate, Gaussian, plain_estimates
 from cobaya_sgwb.inference.goodness import Goodness, goodness_of_fit
 from cobaya_sgwb.inference.imbalance import bias_warnings
 from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.terms import foreground_spectrum
-
-
-@dataclass(frozen=True)
-class Estimate:
-    value: float
-    sigma: float
-
-    def __str__(self) -> str:
-        if not 0 < self.sigma < np.inf:
-            return f"{self.value:.6g}"
-        decimals = 1 - int(np.floor(np.log10(self.sigma)))
-        if not 0 <= decimals <= 7:
-            return f"{self.value:.6g} ± {self.sigma:.2g}"
-        return f"{self.value:.{decimals}f} ± {self.sigma:.{decimals}f}"
-
-
-@dataclass(frozen=True, eq=False)
-class Gaussian:
-    """Named parameters with a mean and a covariance."""
-
-    names: Sequence[str]
-    mean: Array
-    covariance: Array
-
-    def marginal(self, names: Sequence[str]) -> "Gaussian":
-        rows = [self.names.index(name) for name in names]
-        return Gaussian(names, self.mean[rows], self.covariance[np.ix_(rows, rows)])
-
-    def estimates(self) -> dict[str, Estimate]:
-        """Without the whitened coordinates of splines, which mean nothing one at a time."""
-        sigmas = np.sqrt(self.covariance.diagonal())
-        return {
-            name: Estimate(float(value), float(sigma))
-            for name, value, sigma in zip(self.names, self.mean, sigmas, strict=True)
-            if not name.startswith("z_")
-        }
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -177,10 +142,6 @@ class CheckedResult(Result):
     @abstractmethod
     def linearized(self, points: Points) -> tuple[Array, Array, Array]:
         """The total model at `points`, its derivatives, and the covariance of its parameters."""
-
-
-def plain_estimates(estimates: dict[str, Estimate]) -> dict[str, dict[str, float]]:
-    return {name: asdict(estimate) for name, estimate in estimates.items()}
 
 
 def channel_snrs(

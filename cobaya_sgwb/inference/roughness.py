@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.inference.amplitudes import Amplitudes, fit_amplitudes
+from cobaya_sgwb.inference.amplitudes import fit_amplitudes
 from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.optimize import Maximum
 from cobaya_sgwb.inference.points import Points
@@ -41,6 +41,10 @@ class SplineFit:
     roughness_cost: float = 0.0
     """−ln prior of the roughness, relative to the typical one."""
 
+    @property
+    def nuisance_values(self) -> Array:
+        return self.maximum.position[self.prior.spline.size :]
+
     def log_omega(self, f: Array) -> Array:
         spline = self.prior.spline
         return spline.basis(f) @ self.maximum.position[: spline.size]
@@ -60,9 +64,12 @@ def learn_smoothness(
     roughness = np.full(len(grid.u), 300.0)
     knots = grid.knots(roughness, grid.information(log_omega, noise), 0.5, detected_spacing=0.1)
     fit = grid.fit(knots, roughness, lambda f: np.interp(np.log(f), grid.u, log_omega), noise)
+    if not nuisance.is_rigid:
+        # Free shapes cost sensitivity in proportion to their terms, of which one may be absent.
+        grid.measure_sensitivity(fit.nuisance_values)
     for last in (False, False, False, True):
         white = _best_white(fit, grid, white)
-        log_omega, noise = fit.log_omega(grid.f), fit.maximum.position[fit.posterior.n_signal :]
+        log_omega, noise = fit.log_omega(grid.f), fit.nuisance_values
         roughness = grid.roughness(white)
         if last:
             roughness = grid.loosened(roughness, log_omega)
@@ -83,14 +90,14 @@ class _Grid:
         self.f, self.step = np.exp(self.u), self.u[1] - self.u[0]
         self.coarse = points.coarsened(self.f)
         self._null = Posterior(self.coarse, nuisance)
-        self.log_sensitivity = np.log(self._amplitudes(0.4, nuisance.mean).sigma)
+        self.measure_sensitivity(nuisance.mean)
         correlation = np.exp(-np.abs(self.u - self.u[:, None]) / LOG_ROUGHNESS_LENGTH)
         self.colouring = LOG_ROUGHNESS_SIGMA * np.linalg.cholesky(correlation)
 
-    def _amplitudes(self, width: float, noise: Array) -> Amplitudes:
-        """Of a Gaussian bump in ln f at each grid point."""
-        offsets = np.log(self.coarse.f) - self.u[:, None]
-        return fit_amplitudes(self._null, np.exp(-((offsets / width) ** 2) / 2), noise)
+    def measure_sensitivity(self, noise: Array) -> None:
+        """As the error of a Gaussian bump in ln f at each grid point."""
+        bumps = np.exp(-(((np.log(self.coarse.f) - self.u[:, None]) / 0.4) ** 2) / 2)
+        self.log_sensitivity = np.log(fit_amplitudes(self._null, bumps, noise).sigma)
 
     def roughness(self, white: Array) -> Array:
         return MIN_ROUGHNESS + TYPICAL_ROUGHNESS * np.exp((self.colouring @ white).clip(-30, 14))
@@ -149,10 +156,8 @@ class _Grid:
         points = self.points
         shape = np.exp(guess(points.f).clip(-200))
         if exact:
-            quiet = self.nuisance.is_rigid and not np.any(
-                (shape > 0.01 * points.nominal) & (points.source < 0)
-            )
-            coarse = thinned(points, knots, t_is_quiet=quiet)
+            quiet = not np.any((shape > 0.01 * points.nominal) & (points.source < 0))
+            coarse = thinned(points, knots, t_is_quiet=quiet, noise_is_rigid=self.nuisance.is_rigid)
         else:
             # Plain averages are quicker to make, and good enough to learn the roughness from.
             pieces = np.maximum(np.ceil(np.diff(u) / 0.1), 2).astype(int)

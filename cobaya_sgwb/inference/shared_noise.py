@@ -3,12 +3,12 @@
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.inference.estimates import Gaussian
 from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.one_bin import BinFit, edges_of
 from cobaya_sgwb.inference.optimize import invert
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.posterior import Posterior, Signal
-from cobaya_sgwb.inference.results import Gaussian
 from cobaya_sgwb.spectra.binned import bin_of, bin_parameters
 
 

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.analysis import Analysis
 from cobaya_sgwb.inference.bands import band_ends, upper_limits, weighted_quantiles
-from cobaya_sgwb.inference.noise_prior import noise_prior
+from cobaya_sgwb.inference.estimates import Gaussian
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.posterior import Posterior, Signal
-from cobaya_sgwb.inference.results import CheckedResult, Gaussian
-from cobaya_sgwb.inference.roughness import ANCHOR_DEPTH, SplineFit, learn_smoothness
+from cobaya_sgwb.inference.results import CheckedResult
+from cobaya_sgwb.inference.roughness import ANCHOR_DEPTH, SplineFit
 from cobaya_sgwb.inference.spline_sampler import sample_spline
 from cobaya_sgwb.spectra.spline import Spline, SplinePrior, whitened_parameters
 
@@ -67,7 +67,7 @@ class SmoothResult(CheckedResult):
 
     @property
     def best_nuisance(self) -> Array:
-        return self.fit.maximum.position[self.prior.spline.size :]
+        return self.fit.nuisance_values
 
     def posterior_on(self, points: Points) -> Posterior:
         return Posterior(points, self.nuisance, Signal.spline(points, self.prior))
@@ -102,10 +102,8 @@ def spline_quantiles(spline: Spline, coefficients: Array, f: Array, quantiles: A
 
 
 def reconstruct_smooth(analysis: Analysis) -> SmoothResult:
-    data, nuisance, options = analysis.data, analysis.nuisance, analysis.settings
-    noise = noise_prior(data, nuisance, "whittle", options.outer_edges).nuisance.mean
-    fit = learn_smoothness(analysis.points, nuisance, noise, data.band)
-    samples, r_hat = sample_spline(fit, options.draws)
+    fit, nuisance = analysis.spline_fit, analysis.nuisance
+    samples, r_hat = sample_spline(fit, analysis.settings.draws)
     size = fit.prior.spline.size
     sampled = np.hstack([fit.prior.whitened(samples[:, :size]), samples[:, size:]])
     joint = Gaussian(
@@ -124,7 +122,7 @@ def reconstruct_smooth(analysis: Analysis) -> SmoothResult:
         likelihood="whittle",
         parameters=joint.estimates(),
         joint=joint,
-        frequency_range=data.band,
+        frequency_range=analysis.data.band,
         warnings=warnings,
         fit=fit,
         samples=samples,

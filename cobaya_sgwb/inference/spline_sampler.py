@@ -69,8 +69,8 @@ class RigidTarget:
 class MarginalTarget:
     """The same for free shapes, over the spline alone.
 
-    Their hundreds of parameters lie in thin, curved valleys. So noise and foregrounds are taken as
-    linear in them about the best fit, which is as good a prior on a shape, and integrated out.
+    Noise and foregrounds are taken as linear in their hundreds of parameters, about the best fit,
+    and those are integrated out.
     """
 
     def __init__(self, fit: SplineFit) -> None:

@@ -16,7 +16,7 @@ import numpy as np
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.parameters import Normal, Parameter
 from cobaya_sgwb.inference.coordinates import Coordinates
-from cobaya_sgwb.inference.deviations import Deviations
+from cobaya_sgwb.inference.deviations import Deviations, NoiseDeviations
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.instrument.noise import NoiseModel
 from cobaya_sgwb.spectra.binned import LN10
@@ -115,7 +115,7 @@ def _root_amplitude(noise: NoiseModel, name: str, meaning: str, unit: str) -> Pa
 def noise_terms(
     noise: NoiseModel,
     *,
-    deviations: tuple[Deviations | None, Deviations | None] = (None, None),
+    deviations: NoiseDeviations = (None, None),
     third: bool = False,
     priors: Mapping[str, Normal] | None = None,
 ) -> list[Term]:

@@ -9,8 +9,10 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.points import NOISE_COLUMNS, Points
 
 PANEL_WIDTH = 0.17  # in ln f
@@ -18,7 +20,9 @@ PANEL_HERTZ = 0.025  # the response ripples with a period of 60 mHz
 _MIN_MODES = 30
 
 
-def thinned(points: Points, breaks: Array, *, t_is_quiet: bool = False) -> Points:
+def thinned(
+    points: Points, breaks: Array, *, t_is_quiet: bool = False, noise_is_rigid: bool = True
+) -> Points:
     """`breaks` are the frequencies at which a spectrum or its derivatives may jump.
 
     If the signal is known to be under 1% of T's noise, T needs only follow the noise.
@@ -26,9 +30,18 @@ def thinned(points: Points, breaks: Array, *, t_is_quiet: bool = False) -> Point
     parts = []
     for source in np.unique(points.source):
         channel = points[points.source == source]
-        cuts, width = ((), 3 * PANEL_WIDTH) if source < 0 and t_is_quiet else (breaks, PANEL_WIDTH)
+        is_noise = source < 0 and t_is_quiet
+        cuts, width = (
+            () if is_noise else breaks,
+            PANEL_WIDTH * (3 if is_noise and noise_is_rigid else 1),
+        )
         parts += [_at_nodes(channel[rows]) for rows in _panels(channel.f, np.array(cuts), width)]
     return Points.joined(parts)
+
+
+def fewer_if_flexible(points: Points, nuisance: Nuisance, breaks: ArrayLike = ()) -> Points:
+    """With hundreds of parameters, a fit's time goes with the number of points."""
+    return points if nuisance.is_rigid else thinned(points, np.asarray(breaks))
 
 
 def _panels(f: Array, breaks: Array, width: float) -> Iterator[slice]:
