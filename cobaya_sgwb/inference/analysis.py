@@ -13,6 +13,7 @@ from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.roughness import SplineFit, learn_smoothness
+from cobaya_sgwb.inference.spline_sampler import SplineDraws, sample_spline
 from cobaya_sgwb.inference.t_check import Contradiction, TCheck
 from cobaya_sgwb.spectra.model import Model
 
@@ -43,9 +44,20 @@ class Analysis:
 
     @cached_property
     def spline_fit(self) -> SplineFit:
-        """The best smooth signal. With free shapes, the bins take their start from it too."""
         prior = noise_prior(self.data, self.nuisance, "whittle", self.settings.outer_edges)
         return learn_smoothness(self.points, self.nuisance, prior.nuisance.mean, self.data.band)
+
+    @cached_property
+    def spline_draws(self) -> SplineDraws:
+        return sample_spline(self.spline_fit, self.settings.draws)
+
+    @cached_property
+    def linear_nuisance(self) -> Nuisance:
+        """For methods that make many fits: free shapes to first order, about the smooth fit."""
+        if not self.nuisance.is_loose:
+            return self.nuisance
+        values = self.spline_draws.target.nuisance_values
+        return self.nuisance.scaled_at(values).tangent(values)
 
     @property
     def left_out_t(self) -> bool:

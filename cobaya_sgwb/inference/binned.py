@@ -25,7 +25,7 @@ from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.results import Result
 from cobaya_sgwb.inference.shared_noise import joint_fit, share_noise
-from cobaya_sgwb.inference.thinning import fewer_if_flexible
+from cobaya_sgwb.inference.thinning import fewer_if_loose
 from cobaya_sgwb.spectra.binned import (
     AMPLITUDE_PRIOR,
     TILT_PRIOR,
@@ -100,10 +100,8 @@ def binned_quantiles(edges: Array, draws: Sequence[BinDraws], f: Array, quantile
 
 
 def reconstruct_bins(analysis: Analysis) -> BinnedResult:
-    data, nuisance, options = analysis.data, analysis.nuisance, analysis.settings
+    data, nuisance, options = analysis.data, analysis.linear_nuisance, analysis.settings
     form = options.likelihood
-    if not nuisance.is_rigid:
-        nuisance = nuisance.tangent(analysis.spline_fit.nuisance_values)
     prior = noise_prior(data, nuisance, form, options.outer_edges)
     own_noise_bins, trials = _choose_bins(data, prior, options)
     is_default = prior.method == OUTER_BINS and options.outer_edges is None and not options.edges
@@ -115,14 +113,14 @@ def reconstruct_bins(analysis: Analysis) -> BinnedResult:
     # pieces would leak into any shared noise.
     loose = _loose_noise_warnings(prior, data)
     trust_joint = prior.method != SIGNAL_FREE and not loose
-    points = fewer_if_flexible(analysis.points, nuisance, edges_of(own_noise_bins))
+    points = fewer_if_loose(analysis.points, nuisance, edges_of(own_noise_bins))
     if options.shared_noise and trust_joint:
         bins, joint = share_noise(points, nuisance, own_noise_bins, form)
     else:
         bins, joint = own_noise_bins, joint_fit(points, nuisance, own_noise_bins, form)
     parameters = joint.estimates() | ({} if trust_joint else prior.estimates)
-    for number, fit in enumerate(bins, 1):
-        parameters |= _bin_estimates(fit, number)
+    for number, one in enumerate(bins, 1):
+        parameters |= _bin_estimates(one, number)
     return BinnedResult(
         analysis=analysis,
         likelihood=form,

@@ -9,7 +9,7 @@ from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.inference.nuisance import Nuisance
 from cobaya_sgwb.inference.one_bin import BinFit
 from cobaya_sgwb.inference.points import Points
-from cobaya_sgwb.inference.thinning import fewer_if_flexible
+from cobaya_sgwb.inference.thinning import fewer_if_loose
 
 MIN_FREQUENCIES = 3
 """In a bin. Fewer leave nothing to test a power law against."""
@@ -59,7 +59,7 @@ class Binner:
 
     def thin(self, edges: Array) -> None:
         """Once it is known that every bin will end on one of `edges`."""
-        self.points = fewer_if_flexible(self.points, self.nuisance, edges)
+        self.points = fewer_if_loose(self.points, self.nuisance, edges)
 
     def fit(self, low: float, high: float) -> BinFit:
         if (low, high) not in self._fits:

@@ -41,13 +41,18 @@ class Deviations:
     """Hz. The waves are cosines over it."""
     knees: tuple[tuple[float, int], ...] = ()
     """(knee [Hz], n) of each factor 1 + (f/knee)**n whose knee is uncertain by `width` too."""
+    is_sampled: bool = False
+    """Whether Cobaya samples z. Otherwise it integrates z out, as a sum on a fixed spectrum."""
 
     @classmethod
     def flexible_noise(cls, width: float) -> "NoiseDeviations":
         """With few enough modes for Cobaya to sample."""
         if not width:
             return None, None
-        return cls(width, 24, ACCELERATION_PIVOT), cls(width, 24, METROLOGY_PIVOT)
+        return (
+            cls(width, 24, ACCELERATION_PIVOT, is_sampled=True),
+            cls(width, 24, METROLOGY_PIVOT, is_sampled=True),
+        )
 
     @classmethod
     def realistic_noise(cls, width: float) -> "NoiseDeviations":

@@ -7,7 +7,6 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.estimates import Estimate
 from cobaya_sgwb.inference.fit import FitResult
 from cobaya_sgwb.inference.smooth import SmoothResult
-from cobaya_sgwb.inference.spline_sampler import spline_target
 
 
 def model_evidence(result: FitResult) -> tuple[Estimate, str]:
@@ -35,7 +34,7 @@ def _log_det(matrix: Array) -> float:
 
 def smooth_evidence(result: SmoothResult) -> tuple[Estimate, str]:
     """By Meng and Wong's bridge between the posterior draws and a Gaussian fitted to them."""
-    target = spline_target(result.fit)
+    target = result.analysis.spline_draws.target
     training, draws = np.array_split(target.coordinates(result.samples), 2)
     mean, root = training.mean(axis=0), np.linalg.cholesky(np.cov(training.T))
     proposed = mean + np.random.default_rng(0).standard_normal(draws.shape) @ root.T

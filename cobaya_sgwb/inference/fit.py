@@ -78,7 +78,7 @@ class FitResult(CheckedResult):
         return np.minimum(omega * np.exp(ndtri(quantiles)[:, None] * sigma), 10 * omega + ceiling)
 
     def linearized(self, points: Points) -> tuple[Array, Array, Array]:
-        posterior = Posterior(points, self.nuisance, self.coordinates.signal(points.f))
+        posterior = Posterior(points, self.posterior.nuisance, self.coordinates.signal(points.f))
         maximum = self.maximum
         return *posterior.model(maximum.position), self.posterior.covariance(maximum.fisher)
 
@@ -112,7 +112,11 @@ def fit_model(analysis: Analysis, model: Model) -> FitResult:
     peaks = find_peaks(points, nuisance, coordinates)
     # Coarse data can rank two close peaks wrongly, so the runner-up is climbed too.
     maximum = max((posterior.maximum(peak.position) for peak in peaks[:2]), key=lambda m: m.value)
-    without = Posterior(points, nuisance, form=form).maximum()
+    if nuisance.is_loose:
+        scaled = nuisance.scaled_at(maximum.position[posterior.n_signal :])
+        posterior = Posterior(points, scaled, posterior.signal, form)
+        maximum = posterior.maximum(maximum.position)
+    without = Posterior(points, posterior.nuisance, form=form).maximum()
     delta_chi2 = max(0.0, 2 * (maximum.value - without.value))
     joint = as_parameters(coordinates, posterior, maximum)
     warnings = [*model.warnings, *fisher_warnings(coordinates, posterior, maximum, delta_chi2)]

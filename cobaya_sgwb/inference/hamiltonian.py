@@ -76,14 +76,25 @@ class _Chains:
 
 
 def sample(
-    target: BatchTarget, peak: Array, fisher: Array, n_draws: int, rng: np.random.Generator
+    target: BatchTarget,
+    peak: Array,
+    fisher: Array,
+    n_draws: int,
+    rng: np.random.Generator,
+    adapt: Callable[[Array], None] | None = None,
 ) -> Draws:
-    """Draw from a posterior, given its peak and the Fisher matrix there."""
+    """Draw from a posterior, given its peak and the Fisher matrix there.
+
+    `adapt` may change the target during the warm-up, given the positions that were visited.
+    """
     colouring = solve_triangular(np.linalg.cholesky(fisher), np.eye(len(peak)), lower=True)
     start = peak + 0.1 * rng.standard_normal((N_CHAINS, len(peak))) @ colouring
     chains = _Chains(target, start, rng)
     for iterations in (12, 18):
         visited = chains.warm_up(colouring, iterations)
+        if adapt:
+            adapt(visited)
+            chains.values, chains.gradients = target(chains.positions)
         # Learn the shape relative to the present one, and shrink it against sampling noise.
         relative = np.cov(np.linalg.solve(colouring.T, visited.T))
         trust = len(visited) / (len(visited) + 6 * len(peak))

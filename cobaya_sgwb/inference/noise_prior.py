@@ -17,7 +17,7 @@ from cobaya_sgwb.inference.optimize import invert
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.posterior import Posterior
 from cobaya_sgwb.inference.t_check import t_and_others
-from cobaya_sgwb.inference.thinning import fewer_if_flexible
+from cobaya_sgwb.inference.thinning import fewer_if_loose
 
 OUTER_EDGES = (2e-4, 0.1)  # Hz
 SIGNAL_FREE, OUTER_BINS = "t_minus_ae", "outer_bins"
@@ -56,7 +56,7 @@ def noise_prior(
     if outer_edges is not None:
         raise InputError("outer_edges is for data without T. Remove it, or analyse one channel.")
     t = Points.of(data, ["TT"])
-    fit = BinFit(fewer_if_flexible(t, nuisance), nuisance, *data.band, form)
+    fit = BinFit(fewer_if_loose(t, nuisance), nuisance, *data.band, form)
     mean, covariance = fit.marginal
     paper = nuisance.informed(mean[2:], covariance[2:, 2:])
     robust = signal_free_noise(data, nuisance)
@@ -144,7 +144,7 @@ def _from_outer_bins(
             f"outer_edges is {list(edges)}. Set analysis.outer_edges to two frequencies "
             f"from {fmin:g} to {fmax:g} Hz."
         )
-    points = fewer_if_flexible(Points.of(data), nuisance, edges)
+    points = fewer_if_loose(Points.of(data), nuisance, edges)
     posterior = Posterior(
         points[(points.f < edges[0]) | (points.f > edges[1])], nuisance, form=form
     )

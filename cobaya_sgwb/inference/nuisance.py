@@ -27,6 +27,8 @@ class Nuisance:
     parameters: tuple[Parameter, ...]
     mean: Array
     precision: Array
+    reference: Array | None = None
+    """Values at which the spectra that deviations multiply are held. See `scaled_at`."""
     tangent_at: Array | None = None
     """Values about which the spectrum is taken as linear in the parameters."""
 
@@ -88,12 +90,8 @@ class Nuisance:
         """Rows of lower bounds, upper bounds, and prior widths."""
         bounds = np.transpose([parameter.valid for parameter in self.parameters])
         # Data can tie each deviation tightly to the others, and still leave it far to go.
-        widths = (
-            self.precision.diagonal() ** -0.5
-            if self.is_rigid
-            else self.covariance.diagonal() ** 0.5
-        )
-        return np.vstack([bounds, widths])
+        variances = self.covariance.diagonal() if self.is_loose else 1 / self.precision.diagonal()
+        return np.vstack([bounds, np.sqrt(variances)])
 
     @cached_property
     def covariance(self) -> Array:
@@ -102,6 +100,18 @@ class Nuisance:
     def informed(self, mean: Array, covariance: Array) -> Self:
         """With a posterior from other data as the prior."""
         return replace(self, mean=mean, precision=invert(covariance))
+
+    @cached_property
+    def is_loose(self) -> bool:
+        """Whether there are deviations beyond those of `flexible_noise`."""
+        return any(term.deviations and not term.deviations.is_sampled for term in self.terms)
+
+    def scaled_at(self, values: Array) -> Self:
+        """With the size of the deviations fixed by `values`, a fit's present best.
+
+        Otherwise a larger amplitude makes every deviation cheaper, and a maximum is biased high.
+        """
+        return replace(self, reference=values) if self.is_loose else self
 
     def tangent(self, values: Array) -> Self:
         return replace(self, tangent_at=values)
@@ -121,10 +131,14 @@ class NuisanceSpectrum:
 
     def __init__(self, nuisance: Nuisance, points: Points) -> None:
         self._shape = len(nuisance), len(points)
-        self._parts = [
-            (term.on(points), term.deviations.basis(points.f) if term.deviations else None, *rows)
-            for term, rows in zip(nuisance.terms, nuisance.slices, strict=True)
-        ]
+        self._parts = []
+        for term, (own, modes) in zip(nuisance.terms, nuisance.slices, strict=True):
+            linearized, basis, scale = term.on(points), None, None
+            if term.deviations:
+                basis = term.deviations.basis(points.f)
+                if nuisance.reference is not None and not term.deviations.is_sampled:
+                    scale = linearized(nuisance.reference[own])[0]
+            self._parts.append((linearized, basis, scale, own, modes))
 
     def __call__(self, values: Array) -> Array:
         return self.with_derivatives(values)[0]
@@ -136,14 +150,15 @@ class NuisanceSpectrum:
     def by_term(self, values: Array) -> tuple[Array, Array]:
         """h²Ω as (term, point), and the derivatives of the sum."""
         spectra, jacobian = [], np.empty(self._shape)
-        for linearized, basis, own, modes in self._parts:
+        for linearized, basis, scale, own, modes in self._parts:
             omega, jacobian[own] = linearized(values[own])
             if basis is not None:
-                factor = 1 + values[modes] @ basis
-                np.multiply(basis, omega * (factor > _MIN_FACTOR), out=jacobian[modes])
-                factor = np.maximum(factor, _MIN_FACTOR)
-                omega = omega * factor
-                jacobian[own] *= factor
+                size, fraction = omega if scale is None else scale, values[modes] @ basis
+                deviated, floor = omega + size * fraction, _MIN_FACTOR * omega
+                is_free = deviated > floor
+                np.multiply(basis, size * is_free, out=jacobian[modes])
+                jacobian[own] *= np.where(is_free, 1 + fraction * (scale is None), _MIN_FACTOR)
+                omega = np.maximum(deviated, floor)
             spectra.append(omega)
         return np.array(spectra), jacobian
 

@@ -23,7 +23,7 @@ class Posterior:
         form: str = "whittle",
     ) -> None:
         self.points, self.nuisance = points, nuisance
-        self.signal = signal = signal or Signal.nothing(points)
+        self.signal = signal = signal or Signal.fixed(np.zeros(len(points)))
         self.likelihood = Likelihood(points, form)
         self.background = nuisance.on(points)
         self.n_signal = size = len(signal.scale)

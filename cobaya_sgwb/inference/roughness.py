@@ -11,7 +11,7 @@ from scipy.special import expit
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.amplitudes import fit_amplitudes
 from cobaya_sgwb.inference.nuisance import Nuisance
-from cobaya_sgwb.inference.optimize import Maximum
+from cobaya_sgwb.inference.optimize import Maximum, invert
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.posterior import Posterior, Signal
 from cobaya_sgwb.inference.thinning import thinned
@@ -64,7 +64,7 @@ def learn_smoothness(
     roughness = np.full(len(grid.u), 300.0)
     knots = grid.knots(roughness, grid.information(log_omega, noise), 0.5, detected_spacing=0.1)
     fit = grid.fit(knots, roughness, lambda f: np.interp(np.log(f), grid.u, log_omega), noise)
-    if not nuisance.is_rigid:
+    if nuisance.is_loose:
         # Free shapes cost sensitivity in proportion to their terms, of which one may be absent.
         grid.measure_sensitivity(fit.nuisance_values)
     for last in (False, False, False, True):
@@ -97,7 +97,28 @@ class _Grid:
     def measure_sensitivity(self, noise: Array) -> None:
         """As the error of a Gaussian bump in ln f at each grid point."""
         bumps = np.exp(-(((np.log(self.coarse.f) - self.u[:, None]) / 0.4) ** 2) / 2)
-        self.log_sensitivity = np.log(fit_amplitudes(self._null, bumps, noise).sigma)
+        sigma = fit_amplitudes(self._null, bumps, noise).sigma
+        if self.nuisance.is_loose:
+            sigma = np.maximum(sigma, self._confusion(noise))
+        self.log_sensitivity = np.log(sigma)
+
+    def _confusion(self, noise: Array) -> Array:
+        """The error of noise and foregrounds that is left if the signal can have any shape.
+
+        With free shapes it is far above the error of a bump, whose flanks give it away.
+        """
+        model, jacobian = self._null.background.with_derivatives(noise)
+        weight = self.coarse.modes / np.maximum(model, self.coarse.level) ** 2
+        _, starts, cell = np.unique(
+            np.searchsorted(self.f, self.coarse.f), return_index=True, return_inverse=True
+        )
+        shared = np.add.reduceat(jacobian * weight, starts, axis=1) / np.add.reduceat(
+            weight, starts
+        )
+        differences = jacobian - shared[:, cell]
+        covariance = invert(self.nuisance.precision + (differences * weight) @ differences.T)
+        variance = np.sum(shared * (covariance @ shared), axis=0)
+        return np.interp(self.f, self.coarse.f[starts], np.sqrt(variance))
 
     def roughness(self, white: Array) -> Array:
         return MIN_ROUGHNESS + TYPICAL_ROUGHNESS * np.exp((self.colouring @ white).clip(-30, 14))
@@ -157,7 +178,7 @@ class _Grid:
         shape = np.exp(guess(points.f).clip(-200))
         if exact:
             quiet = not np.any((shape > 0.01 * points.nominal) & (points.source < 0))
-            coarse = thinned(points, knots, t_is_quiet=quiet, noise_is_rigid=self.nuisance.is_rigid)
+            coarse = thinned(points, knots, t_is_quiet=quiet, noise_is_loose=self.nuisance.is_loose)
         else:
             # Plain averages are quicker to make, and good enough to learn the roughness from.
             pieces = np.maximum(np.ceil(np.diff(u) / 0.1), 2).astype(int)

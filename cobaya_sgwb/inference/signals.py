@@ -31,9 +31,9 @@ class Signal:
     """Mean and precision."""
 
     @classmethod
-    def nothing(cls, points: Points) -> Self:
-        zero = np.zeros(len(points)), np.zeros((0, len(points)))
-        return cls(lambda _: zero, np.empty(0), np.empty(0), np.empty(0))
+    def fixed(cls, omega: Array) -> Self:
+        constant = omega, np.zeros((0, len(omega)))
+        return cls(lambda _: constant, np.empty(0), np.empty(0), np.empty(0))
 
     @classmethod
     def binned(cls, points: Points, edges: Array) -> Self:

@@ -16,7 +16,6 @@ from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.posterior import Posterior, Signal
 from cobaya_sgwb.inference.results import CheckedResult
 from cobaya_sgwb.inference.roughness import ANCHOR_DEPTH, SplineFit
-from cobaya_sgwb.inference.spline_sampler import sample_spline
 from cobaya_sgwb.spectra.spline import Spline, SplinePrior, whitened_parameters
 
 # The signal counts as detected where the 95% band's lower end is above a part of the median, and
@@ -63,11 +62,14 @@ class SmoothResult(CheckedResult):
 
     def best_fit(self, f: Array) -> Array:
         detected = np.interp(f, *self._detected_on_grid) > 0.5
-        return np.where(detected, np.exp(self.fit.log_omega(f)), 0.0)
+        spline = self.prior.spline
+        # With free shapes, the maximum can be far from the posterior's bulk.
+        best = self.samples.mean(axis=0) if self.nuisance.is_loose else self.fit.maximum.position
+        return np.where(detected, np.exp(spline.basis(f) @ best[: spline.size]), 0.0)
 
     @property
     def best_nuisance(self) -> Array:
-        return self.fit.nuisance_values
+        return self.analysis.spline_draws.target.nuisance_values
 
     def posterior_on(self, points: Points) -> Posterior:
         return Posterior(points, self.nuisance, Signal.spline(points, self.prior))
@@ -103,7 +105,7 @@ def spline_quantiles(spline: Spline, coefficients: Array, f: Array, quantiles: A
 
 def reconstruct_smooth(analysis: Analysis) -> SmoothResult:
     fit, nuisance = analysis.spline_fit, analysis.nuisance
-    samples, r_hat = sample_spline(fit, analysis.settings.draws)
+    samples, r_hat = analysis.spline_draws.samples, analysis.spline_draws.r_hat
     size = fit.prior.spline.size
     sampled = np.hstack([fit.prior.whitened(samples[:, :size]), samples[:, size:]])
     joint = Gaussian(

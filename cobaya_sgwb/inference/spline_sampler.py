@@ -1,5 +1,7 @@
 """Sample a spline's posterior, in coordinates where it is as straight as it can be made."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.linalg import solve_triangular
 
@@ -8,7 +10,9 @@ from cobaya_sgwb.inference import hamiltonian
 from cobaya_sgwb.inference.marginal import MarginalLikelihood
 from cobaya_sgwb.inference.nuisance import RigidSpectrum
 from cobaya_sgwb.inference.optimize import invert
+from cobaya_sgwb.inference.posterior import Posterior
 from cobaya_sgwb.inference.roughness import SplineFit
+from cobaya_sgwb.inference.signals import Signal
 
 
 class RigidTarget:
@@ -20,7 +24,7 @@ class RigidTarget:
     """
 
     def __init__(self, fit: SplineFit, background: RigidSpectrum) -> None:
-        self._background = background
+        self._background, self.nuisance_values = background, fit.nuisance_values
         self._posterior = posterior = fit.posterior
         self._size = size = fit.prior.spline.size
         self._basis = fit.prior.spline.basis(posterior.points.f)
@@ -69,23 +73,35 @@ class RigidTarget:
 class MarginalTarget:
     """The same for free shapes, over the spline alone.
 
-    Noise and foregrounds are taken as linear in their hundreds of parameters, about the best fit,
-    and those are integrated out.
+    Noise and foregrounds are taken as linear in their hundreds of parameters, which are then
+    integrated out. That is done about `nuisance_values`. These start at the maximum, where the
+    spline may have taken over much of the noise, and `adapt` moves them to the posterior's bulk.
     """
 
     def __init__(self, fit: SplineFit) -> None:
-        posterior, peak = fit.posterior, fit.maximum.position
-        self._prior, self._nuisance = fit.prior, posterior.nuisance
+        self._posterior, self._prior = fit.posterior, fit.prior
         self._size = size = fit.prior.spline.size
-        self._basis = fit.prior.spline.basis(posterior.points.f)
-        self._colouring = np.linalg.cholesky(self._nuisance.covariance).T
-        background, jacobian = posterior.background.with_derivatives(peak[size:])
-        self._background = background + (self._nuisance.mean - peak[size:]) @ jacobian
-        self._likelihood = MarginalLikelihood(
-            posterior.likelihood, self._colouring @ jacobian, posterior.model(peak)[0]
-        )
-        self.peak, self.prior_precision = peak[:size], fit.prior.precision
+        self._basis = fit.prior.spline.basis(fit.posterior.points.f)
+        self._colouring = np.linalg.cholesky(fit.posterior.nuisance.covariance).T
+        self.peak, self.prior_precision = fit.maximum.position[:size], fit.prior.precision
         self.fisher = invert(invert(fit.maximum.fisher)[:size, :size])
+        self._linearize(fit.nuisance_values, np.exp(self._basis @ self.peak))
+
+    def adapt(self, coefficients: Array) -> None:
+        posterior, values = self._posterior, self.nuisance_values
+        signal = np.exp(coefficients @ self._basis.T).mean(axis=0)
+        nuisance = posterior.nuisance.scaled_at(values)
+        held = Posterior(posterior.points, nuisance, Signal.fixed(signal))
+        self._linearize(held.maximum(values, tolerance=0.1, max_steps=15).position, signal)
+
+    def _linearize(self, values: Array, signal: Array) -> None:
+        posterior, self.nuisance_values = self._posterior, values
+        self._nuisance = posterior.nuisance.scaled_at(values)
+        background, jacobian = self._nuisance.on(posterior.points).with_derivatives(values)
+        self._background = background + (self._nuisance.mean - values) @ jacobian
+        self._likelihood = MarginalLikelihood(
+            posterior.likelihood, self._colouring @ jacobian, background + signal
+        )
 
     def coordinates(self, positions: Array) -> Array:
         return positions[:, : self._size]
@@ -105,15 +121,22 @@ class MarginalTarget:
         return values - np.sum(offsets * pull, axis=1) / 2, (score * signal) @ self._basis - pull
 
 
-def spline_target(fit: SplineFit) -> RigidTarget | MarginalTarget:
-    background = fit.posterior.background
-    if isinstance(background, RigidSpectrum):
-        return RigidTarget(fit, background)
-    return MarginalTarget(fit)
+@dataclass(frozen=True, eq=False)
+class SplineDraws:
+    target: RigidTarget | MarginalTarget
+    samples: Array
+    """(draw, spline coefficients and then nuisance parameters)."""
+    r_hat: float
 
 
-def sample_spline(fit: SplineFit, n_draws: int) -> tuple[Array, float]:
-    """Draws (draw, coefficients and then nuisance parameters), and R̂. The same on every call."""
-    target, rng = spline_target(fit), np.random.default_rng(0)
-    draws = hamiltonian.sample(target, target.peak, target.fisher, n_draws, rng)
-    return target.positions(draws.flat, rng), draws.r_hat
+def sample_spline(fit: SplineFit, n_draws: int) -> SplineDraws:
+    """The same on every call."""
+    background, rng = fit.posterior.background, np.random.default_rng(0)
+    target = (
+        RigidTarget(fit, background)
+        if isinstance(background, RigidSpectrum)
+        else MarginalTarget(fit)
+    )
+    adapt = target.adapt if isinstance(target, MarginalTarget) else None
+    draws = hamiltonian.sample(target, target.peak, target.fisher, n_draws, rng, adapt)
+    return SplineDraws(target, target.positions(draws.flat, rng), draws.r_hat)

@@ -21,7 +21,7 @@ _MIN_MODES = 30
 
 
 def thinned(
-    points: Points, breaks: Array, *, t_is_quiet: bool = False, noise_is_rigid: bool = True
+    points: Points, breaks: Array, *, t_is_quiet: bool = False, noise_is_loose: bool = False
 ) -> Points:
     """`breaks` are the frequencies at which a spectrum or its derivatives may jump.
 
@@ -33,15 +33,15 @@ def thinned(
         is_noise = source < 0 and t_is_quiet
         cuts, width = (
             () if is_noise else breaks,
-            PANEL_WIDTH * (3 if is_noise and noise_is_rigid else 1),
+            PANEL_WIDTH * (3 if is_noise and not noise_is_loose else 1),
         )
         parts += [_at_nodes(channel[rows]) for rows in _panels(channel.f, np.array(cuts), width)]
     return Points.joined(parts)
 
 
-def fewer_if_flexible(points: Points, nuisance: Nuisance, breaks: ArrayLike = ()) -> Points:
+def fewer_if_loose(points: Points, nuisance: Nuisance, breaks: ArrayLike = ()) -> Points:
     """With hundreds of parameters, a fit's time goes with the number of points."""
-    return points if nuisance.is_rigid else thinned(points, np.asarray(breaks))
+    return thinned(points, np.asarray(breaks)) if nuisance.is_loose else points
 
 
 def _panels(f: Array, breaks: Array, width: float) -> Iterator[slice]:
