@@ -49,6 +49,8 @@ def run(
             return
         source = existing_file(settings.input.file) if settings.input.file else None
         folder.check_free(output, force=force, source=source)
+        if settings.input.orbits:
+            folder.check_free(output, force=True, source=existing_file(settings.input.orbits))
         summary = pipeline.reconstruct_into(output, _data_of(settings), settings, recorded)
         _finish(summary, output, hint=not sampler)
 
@@ -105,8 +107,9 @@ def compress(input_file: Path, settings: Settings, output: Path, *, force: bool)
     picture = output.with_name(f"{output.stem}_quick_look.png")
     for path in (output, picture):
         refuse_to_replace(path, force=force)
-    if output.exists() and input_file.exists() and output.samefile(input_file):
-        raise InputError(f"{output} is the input. Give the output another name.")
+    for source in map(Path, filter(None, [input_file, settings.input.orbits])):
+        if output.exists() and source.exists() and output.samefile(source):
+            raise InputError(f"{output} is an input. Give the output another name.")
     settings.refuse_unused("file")
     data = compress_input(input_file, settings)
     show(report.describe_input(data.provenance))

@@ -14,7 +14,6 @@ BatchTarget = Callable[[Array], tuple[Array, Array]]
 N_CHAINS = 48
 _TARGET_ACCEPTANCE = 0.8
 _PATH_LENGTH = 1.6
-_MAX_STEPS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +33,10 @@ class Draws:
 
 
 class _Chains:
-    def __init__(self, target: BatchTarget, positions: Array, rng: np.random.Generator) -> None:
+    def __init__(
+        self, target: BatchTarget, positions: Array, rng: np.random.Generator, max_steps: int
+    ) -> None:
+        self.max_steps = max_steps
         self.target, self.rng, self.step = target, rng, 0.15
         self.positions = positions
         self.values, self.gradients = target(positions)
@@ -48,7 +50,7 @@ class _Chains:
         energy = np.sum(momenta**2, axis=1) / 2 - self.values
         positions, gradients = self.positions, self.gradients
         with np.errstate(all="ignore"):
-            for i in range(min(int(_PATH_LENGTH / self.step) + 1, _MAX_STEPS)):
+            for i in range(min(int(_PATH_LENGTH / self.step) + 1, self.max_steps)):
                 momenta += (step if i else step / 2) * (gradients @ colouring.T)
                 positions = positions + (step * momenta) @ colouring
                 values, gradients = self.target(positions)
@@ -81,6 +83,8 @@ def sample(
     fisher: Array,
     n_draws: int,
     rng: np.random.Generator,
+    *,
+    max_steps: int = 24,
     adapt: Callable[[Array], None] | None = None,
 ) -> Draws:
     """Draw from a posterior, given its peak and the Fisher matrix there.
@@ -89,7 +93,7 @@ def sample(
     """
     colouring = solve_triangular(np.linalg.cholesky(fisher), np.eye(len(peak)), lower=True)
     start = peak + 0.1 * rng.standard_normal((N_CHAINS, len(peak))) @ colouring
-    chains = _Chains(target, start, rng)
+    chains = _Chains(target, start, rng, max_steps)
     for iterations in (12, 18):
         visited = chains.warm_up(colouring, iterations)
         if adapt:

@@ -80,6 +80,15 @@ def learn_smoothness(
     return replace(fit, roughness_cost=float(white @ white / 2))
 
 
+def nearer_the_bulk(log_omega: Array, log_sensitivity: Array) -> Array:
+    """A maximum, lowered towards the anchor where it is within a few times the sensitivity.
+
+    With free shapes, an undetected spline peaks there, in a narrow corner of its posterior.
+    """
+    height = log_omega - log_sensitivity
+    return log_omega - ANCHOR_DEPTH * expit(3 * (1.2 - height)) * expit(2 * (height + 3))
+
+
 class _Grid:
     """Even steps in ln f, on which roughness, anchor and knot density are tabulated."""
 
@@ -135,6 +144,8 @@ class _Grid:
     def information(self, log_omega: Array, noise: Array) -> Array:
         """The Fisher information on ln h²Ω in one e-fold."""
         u = np.log(self.coarse.f)
+        if self.nuisance.is_loose:
+            log_omega = nearer_the_bulk(log_omega, self.log_sensitivity)
         signal = np.exp(np.interp(u, self.u, log_omega))
         each = self.coarse.modes * (signal / (signal + self._null.background(noise))) ** 2
         near = np.exp(-(((u - self.u[:, None]) / 0.08) ** 2) / 2) / (0.08 * np.sqrt(2 * np.pi))

@@ -11,7 +11,7 @@ from cobaya_sgwb.inference.marginal import MarginalLikelihood
 from cobaya_sgwb.inference.nuisance import RigidSpectrum
 from cobaya_sgwb.inference.optimize import invert
 from cobaya_sgwb.inference.posterior import Posterior
-from cobaya_sgwb.inference.roughness import SplineFit
+from cobaya_sgwb.inference.roughness import ANCHOR_DEPTH, SplineFit, nearer_the_bulk
 from cobaya_sgwb.inference.signals import Signal
 
 
@@ -83,9 +83,13 @@ class MarginalTarget:
         self._size = size = fit.prior.spline.size
         self._basis = fit.prior.spline.basis(fit.posterior.points.f)
         self._colouring = np.linalg.cholesky(fit.posterior.nuisance.covariance).T
-        self.peak, self.prior_precision = fit.maximum.position[:size], fit.prior.precision
-        self.fisher = invert(invert(fit.maximum.fisher)[:size, :size])
-        self._linearize(fit.nuisance_values, np.exp(self._basis @ self.peak))
+        log_sensitivity = np.log(np.pad(fit.prior.spline.anchor, 1, mode="edge")) + ANCHOR_DEPTH
+        self.peak = nearer_the_bulk(fit.maximum.position[:size], log_sensitivity)
+        self.prior_precision = fit.prior.precision
+        fisher = fit.posterior(np.concatenate([self.peak, fit.nuisance_values]))[2]
+        self.fisher = invert(invert(fisher)[:size, :size])
+        self._linearize(fit.nuisance_values, np.exp(fit.log_omega(fit.posterior.points.f)))
+        self.adapt(self.peak[None])
 
     def adapt(self, coefficients: Array) -> None:
         posterior, values = self._posterior, self.nuisance_values
@@ -100,7 +104,7 @@ class MarginalTarget:
         background, jacobian = self._nuisance.on(posterior.points).with_derivatives(values)
         self._background = background + (self._nuisance.mean - values) @ jacobian
         self._likelihood = MarginalLikelihood(
-            posterior.likelihood, self._colouring @ jacobian, background + signal
+            posterior.likelihood, self._colouring @ jacobian, background + signal, np.float32
         )
 
     def coordinates(self, positions: Array) -> Array:
@@ -110,7 +114,7 @@ class MarginalTarget:
         """With a draw of the nuisance parameters for each spline."""
         white = self._likelihood.best(np.exp(coordinates @ self._basis.T) + self._background)
         scatter = rng.standard_normal(white.T.shape)
-        white += solve_triangular(self._likelihood.root, scatter, trans="T", lower=True).T
+        white = white + solve_triangular(self._likelihood.root, scatter, trans="T", lower=True).T
         return np.hstack([coordinates, self._nuisance.mean + white @ self._colouring])
 
     def __call__(self, coefficients: Array) -> tuple[Array, Array]:
@@ -132,11 +136,14 @@ class SplineDraws:
 def sample_spline(fit: SplineFit, n_draws: int) -> SplineDraws:
     """The same on every call."""
     background, rng = fit.posterior.background, np.random.default_rng(0)
-    target = (
-        RigidTarget(fit, background)
-        if isinstance(background, RigidSpectrum)
-        else MarginalTarget(fit)
-    )
-    adapt = target.adapt if isinstance(target, MarginalTarget) else None
-    draws = hamiltonian.sample(target, target.peak, target.fisher, n_draws, rng, adapt)
+    target: RigidTarget | MarginalTarget
+    if isinstance(background, RigidSpectrum):
+        target = RigidTarget(fit, background)
+        draws = hamiltonian.sample(target, target.peak, target.fisher, n_draws, rng)
+    else:
+        # Each step costs more, and in so few dimensions longer paths mix no better.
+        target = MarginalTarget(fit)
+        draws = hamiltonian.sample(
+            target, target.peak, target.fisher, n_draws, rng, max_steps=9, adapt=target.adapt
+        )
     return SplineDraws(target, target.positions(draws.flat, rng), draws.r_hat)
