@@ -1,6 +1,7 @@
 """How the package reports bad input and doubtful results."""
 
 import difflib
+import textwrap
 import warnings
 from collections.abc import Iterable
 
@@ -28,7 +29,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     close = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.6)
     if close:
         return InputError(f"unknown {kind} {name!r:.60}. Did you mean {by_lower_case[close[0]]!r}?")
-    choices = ", ".join(by_lower_case.values()) or "none"
+    choices = textwrap.shorten(", ".join(by_lower_case.values()), 600, placeholder=" …") or "none"
     return InputError(f"unknown {kind} {name!r:.60}. The choices are: {choices}.")
 
 

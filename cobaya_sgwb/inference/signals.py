@@ -32,8 +32,7 @@ class Signal:
 
     @classmethod
     def fixed(cls, omega: Array) -> Self:
-        constant = omega, np.zeros((0, len(omega)))
-        return cls(lambda _: constant, np.empty(0), np.empty(0), np.empty(0))
+        return cls(partial(_constant, omega), np.empty(0), np.empty(0), np.empty(0))
 
     @classmethod
     def binned(cls, points: Points, edges: Array) -> Self:
@@ -49,6 +48,10 @@ class Signal:
         return cls(
             partial(_exponential, basis), -endless, endless, scale, (prior.mean, prior.precision)
         )
+
+
+def _constant(omega: Array, _: Array) -> tuple[Array, Array]:
+    return omega, np.zeros((0, len(omega)))
 
 
 def _exponential(basis: Array, coefficients: Array) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import attrgetter
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -20,17 +20,28 @@ from cobaya_sgwb.inference.deviations import Deviations, NoiseDeviations
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.instrument.noise import NoiseModel
 from cobaya_sgwb.spectra.binned import LN10
+from cobaya_sgwb.spectra.foregrounds import is_galaxy
 from cobaya_sgwb.spectra.model import Model
 
 Linearization = Callable[[Array], tuple[Array, Array]]
 """Parameter values -> h²Ω (point,) and its derivatives (parameter, point)."""
 Scaling = Literal["square", "linear", "log10"]
 
-SCALINGS: dict[Scaling, Callable[[Array], tuple[Array, Array]]] = {
-    "square": lambda value: (value * value, 2 * value),
-    "linear": lambda value: (value, np.ones_like(value)),
-    "log10": lambda value: (10**value, LN10 * 10**value),
-}
+
+def _square(value: Array) -> tuple[Array, Array]:
+    return value * value, 2 * value
+
+
+def _linear(value: Array) -> tuple[Array, Array]:
+    return value, np.ones_like(value)
+
+
+def _power_of_ten(value: Array) -> tuple[Array, Array]:
+    factor = 10**value
+    return factor, LN10 * factor
+
+
+SCALINGS = {"square": _square, "linear": _linear, "log10": _power_of_ten}
 """From an amplitude to the factor on its template, and that factor's derivative."""
 
 
@@ -57,13 +68,11 @@ class ScaledTerm(Term):
     scaling: Scaling
 
     def on(self, points: Points) -> Linearization:
-        template = self.template(points)
+        return partial(self._linearized, self.template(points))
 
-        def linearized(values: Array) -> tuple[Array, Array]:
-            factor, slope = SCALINGS[self.scaling](values)
-            return factor * template, slope[:, None] * template
-
-        return linearized
+    def _linearized(self, template: Array, values: Array) -> tuple[Array, Array]:
+        factor, slope = SCALINGS[self.scaling](values)
+        return factor * template, slope[:, None] * template
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,21 +82,18 @@ class ShapedTerm(Term):
     foreground: Model
 
     def on(self, points: Points) -> Linearization:
-        coordinates, at_points = Coordinates(self.foreground), self.foreground(points.f)
+        at_points, averaged = self.foreground(points.f), points.template(self.foreground)
         # Averaging over a coarse point changes all nearby shapes by nearly the same factor.
-        averaging = np.divide(
-            points.template(self.foreground),
-            at_points,
-            out=np.ones(len(points)),
-            where=at_points > 0,
-        ).clip(0.5, 2)
+        averaging = np.divide(averaged, at_points, out=np.ones(len(points)), where=at_points > 0)
+        coordinates = Coordinates(self.foreground)
+        return partial(self._linearized, coordinates, points.f, averaging.clip(0.5, 2))
+
+    def _linearized(
+        self, coordinates: Coordinates, f: Array, averaging: Array, values: Array
+    ) -> tuple[Array, Array]:
         order = [coordinates.names.index(parameter.name) for parameter in self.parameters]
-
-        def linearized(values: Array) -> tuple[Array, Array]:
-            omega, jacobian = coordinates.with_derivatives(points.f, values[np.argsort(order)])
-            return averaging * omega, averaging * jacobian[order]
-
-        return linearized
+        omega, jacobian = coordinates.with_derivatives(f, values[np.argsort(order)])
+        return averaging * omega, averaging * jacobian[order]
 
 
 def noise_parameters(noise: NoiseModel) -> tuple[Parameter, Parameter]:
@@ -150,17 +156,16 @@ def noise_terms(
 def foreground_term(model: Model, width: float = 0.0) -> Term:
     """`width` is that of its smooth deviations."""
     parameters = tuple(sorted(model.free, key=lambda parameter: not parameter.is_amplitude))
-    common = {
+    common: dict[str, Any] = {
         "name": model.name,
-        "label": f"the foreground {model.name}",
+        "label": "the Galaxy" if is_galaxy(model) else f"the foreground {model.name}",
         "parameters": parameters,
         "deviations": Deviations.of_foreground(width),
         "foreground": model,
     }
     if len(parameters) > 1 or not parameters[0].is_amplitude:
-        return ShapedTerm(**common)  # type: ignore[arg-type]
-    template = partial(_unit_template, model)
-    return ScaledTerm(**common, template=template, scaling="log10")  # type: ignore[arg-type]
+        return ShapedTerm(**common)
+    return ScaledTerm(**common, template=partial(_unit_template, model), scaling="log10")
 
 
 def foreground_spectrum(term: Term, f: Array, values: Array, deviations: Array) -> Array:

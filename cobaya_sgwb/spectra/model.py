@@ -62,7 +62,7 @@ class Model:
 
     def parameter(self, name: str) -> Parameter:
         known = {parameter.name: parameter for parameter in (*self.shape, *self.parameters)}
-        if name not in known:
+        if not isinstance(name, str) or name not in known:
             raise unknown(f"{self.name} parameter", name, known)
         return known[name]
 

@@ -5,8 +5,8 @@ from cobaya.log import LoggedError
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.inference.likelihood import Likelihood
-from cobaya_sgwb.inference.nuisance import noise_parameters
 from cobaya_sgwb.inference.points import Points
+from cobaya_sgwb.inference.terms import noise_parameters
 from cobaya_sgwb.spectra.binned import AMPLITUDE_PRIOR, TILT_PRIOR
 
 NOISE = {"A": 3.01, "P": 15.001}

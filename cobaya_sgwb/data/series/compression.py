@@ -23,6 +23,8 @@ _SHORTEST = 1 / 12
 
 
 def compress_recording(recording: Recording, settings: DataSourceSettings, source: str) -> Dataset:
+    if settings.input.convention != "orthonormal":
+        raise InputError("--convention is for spectra of A, E and T, not for X, Y and Z. Drop it.")
     orbits = given_orbits(settings)
     tdi, scale = _generation(recording, settings), _to_fractional(recording, settings)
     segments, usage = _segments(recording, settings)
