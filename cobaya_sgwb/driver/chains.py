@@ -63,11 +63,15 @@ def add_chains(output: Path, suffix: str, preferred: str | None = None) -> dict[
                 "a stored file names is never run."
             )
             continue
-        f = figures.read_bands(output / ("smooth_bands.csv" if name == "smooth" else "bands.csv"))[
-            0
-        ]
+        fast = figures.read_bands(
+            output / ("smooth_bands.csv" if name == "smooth" else "bands.csv")
+        )
+        f = fast[0]
         located = summary | {"signal": with_paths(summary.get("signal"), output.joinpath)}
         quantiles = (_smooth_quantiles if name == "smooth" else _quantiles)(samples, located, f)
+        if summary.get("free_shapes") and "bins" in summary and name != "smooth":
+            # As in the fast bins, the smooth fit's limits stand where nothing is seen.
+            quantiles = np.where(fast[1] == 0, fast[1:], quantiles)
         folder.write_csv(folder.chain_bands(output, name), TABLE_COLUMNS, np.vstack([f, quantiles]))
     summary["warnings"] = warnings
     folder.write_json(output / folder.SUMMARY, summary)

@@ -25,6 +25,7 @@ from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.results import Result
 from cobaya_sgwb.inference.shared_noise import joint_fit, share_noise
+from cobaya_sgwb.inference.smooth import spline_quantiles
 from cobaya_sgwb.inference.thinning import fewer_if_loose
 from cobaya_sgwb.spectra.binned import (
     AMPLITUDE_PRIOR,
@@ -61,10 +62,23 @@ class BinnedResult(Result):
         for i, fit in enumerate(self.bins):
             if fit.detected:
                 omega[index == i] = fit.power_law(f[index == i])
+        if self.nuisance.is_loose:
+            grid = np.geomspace(*self.frequency_range, 100)
+            omega *= np.interp(f, grid, self.median(grid) > 0) > 0.5
         return omega
 
     def _quantiles(self, f: Array, quantiles: Array) -> Array:
-        return binned_quantiles(self.edges, [fit.draws for fit in self.bins], f, quantiles)
+        values = binned_quantiles(self.edges, [fit.draws for fit in self.bins], f, quantiles)
+        if not self.nuisance.is_loose:
+            return values
+        # Free shapes merge the bins into a few that reach far beyond what the data see.
+        smooth = self._smooth(f, np.append(0.5, quantiles))
+        return np.where(smooth[0] == 0, smooth[1:], values)
+
+    def _smooth(self, f: Array, quantiles: Array) -> Array:
+        spline = self.analysis.spline_fit.prior.spline
+        coefficients = self.analysis.spline_draws.samples[:, : spline.size]
+        return spline_quantiles(spline, coefficients, f, quantiles)
 
     def summary(self) -> dict[str, Any]:
         return super().summary() | {

@@ -106,6 +106,7 @@ class Result(ABC):
             "nuisance": self.nuisance.amplitudes,
             "channels": self.data.letters,
             "realistic": bool(self.analysis.settings.realistic),
+            "free_shapes": self.nuisance.is_loose,
             "snr": self.snr,
         }
 

@@ -3,7 +3,7 @@ import pytest
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.inference import hamiltonian
-from cobaya_sgwb.inference.spline_sampler import SplineTarget
+from cobaya_sgwb.inference.spline_sampler import RigidTarget
 
 F = np.geomspace(1e-4, 0.1, 121)
 POWER_LAW = sgwb.spectrum("power_law")
@@ -87,10 +87,10 @@ def test_the_sampler_follows_a_skewed_target():
 def test_the_batched_target_is_the_posterior():
     data = sgwb.simulate("bump", 1, foregrounds="galactic", fmax=0.05)
     fit = sgwb.reconstruct(data, method="smooth", flexible_noise=0.05, draws=500).fit
-    target = SplineTarget(fit)
+    target = RigidTarget(fit, fit.posterior.background)
     direction = np.random.default_rng(0).normal(size=len(target.peak))
     direction /= np.sqrt(target.fisher.diagonal())
     positions = target.peak + np.outer([0.999, 1, 1.001], direction)
     values, gradients = target(positions)
-    assert values[1] == pytest.approx(fit.posterior(target.unsheared(positions)[0][1])[0])
+    assert values[1] == pytest.approx(fit.posterior(target.positions(positions, None)[1])[0])
     assert gradients[1] @ direction == pytest.approx((values[2] - values[0]) / 0.002, rel=1e-4)

@@ -5,9 +5,14 @@ import pytest
 from scipy import stats
 
 import cobaya_sgwb as sgwb
-from cobaya_sgwb.inference.detection import detect
+from cobaya_sgwb.inference.detection import NullFit
 from cobaya_sgwb.inference.nuisance import Nuisance
+from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.residuals import normal_scores
+
+
+def false_alarm_chance(data):
+    return np.exp(NullFit(NullFit.coarse(Points.of(data)), Nuisance.of(data.noise)).log_p)
 
 
 def altered(data, names, change):
@@ -34,11 +39,10 @@ def test_normal_scores_match_the_gamma_distribution(modes):
 
 @pytest.mark.slow
 def test_false_alarms_and_goodness_on_noise_alone():
-    nuisance = Nuisance.of(sgwb.NoiseModel())
     false_alarm, goodness = [], []
     for seed in range(500):
         data = sgwb.simulate(None, seed)
-        false_alarm.append(detect(data, nuisance).p_value)
+        false_alarm.append(false_alarm_chance(data))
         if seed < 150:
             goodness.append(
                 sgwb.reconstruct(data, method="smooth", draws=500).goodness_of_fit.p_value
@@ -52,9 +56,8 @@ def test_a_weak_signal_has_the_matched_filters_significance_less_the_trials():
     signal = sgwb.spectrum("bump", log10_omega=-12.8)
     data = sgwb.simulate(signal, asimov=True)
     matched = np.sqrt(sgwb.fit(data, "bump").delta_chi2)
-    found = detect(data, Nuisance.of(data.noise))
     # The bank has under 200 templates, and one of them matches any such bump to 95%.
-    assert stats.norm.sf(matched) < found.p_value < 200 * stats.norm.sf(0.95 * matched)
+    assert stats.norm.sf(matched) < false_alarm_chance(data) < 200 * stats.norm.sf(0.95 * matched)
 
 
 def test_a_line_is_named_by_channel_and_frequency(power_law_data):

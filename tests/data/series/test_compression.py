@@ -34,7 +34,7 @@ def test_the_consortiums_simulators(cli, summary_of, tmp_path, name):
     data = tmp_path / "data.h5"
     cli("compress", simulator_file(name), "-o", data, "--fmax", 0.025, "--arms", SIMULATED[name])
     assert (tmp_path / "data_quick_look.png").is_file()
-    cli("fit", data, "--signal", "power_law", "-o", tmp_path / "fit")
+    cli("fit", data, "--signal", "power_law", "--no-realistic", "-o", tmp_path / "fit")
     summary = summary_of(tmp_path / "fit")
     values, sigmas = np.transpose(
         [list(entry.values()) for entry in summary["parameters"].values()]

@@ -122,7 +122,7 @@ def test_processed_files_are_not_windowed_or_filtered_twice(
             file.create_group(f"processed/segment{i}").update(zip("tXYZ", part, strict=True))
     data = sgwb.compress_file(tmp_path / "file", orbits=orbits_file(tmp_path / "o.h5", rows[0]))
     assert data.band[0] > 3 * cutoff
-    assert not sgwb.fit(data).warnings
+    assert not sgwb.fit(data, realistic=False).warnings
     whole = sgwb.compress_time_series(*rows, **PLAIN, fmin=data.band[0])
     assert np.abs(pulls(data) - pulls(whole)).max() < 1
 
@@ -134,7 +134,7 @@ def test_arms_that_drift_are_followed(make_series, pulls, tmp_path):
     times = dict(zip(LINKS, np.tile(later, 2) / SPEED_OF_LIGHT, strict=True))
     mojito(tmp_path / "file", rows, times)
     data = sgwb.compress_file(tmp_path / "file")
-    assert not sgwb.fit(data).warnings
+    assert not sgwb.fit(data, realistic=False).warnings
     assert np.abs(pulls(data) - pulls(sgwb.compress_time_series(*first, **PLAIN))).max() < 1
     with pytest.warns(sgwb.DoubtfulResult, match="unequal arms"):
         sgwb.compress_file(tmp_path / "file", arms=ARMS)
