@@ -22,6 +22,11 @@ EXACT_SHAPES = (
     "measured data never do exactly. Pass --realistic (realistic=True) to allow for that, or "
     "--no-realistic to accept it."
 )
+RESTS_ON_T = (
+    "With realistic shapes, the background is detected only if T is used, and T does not fit the "
+    "exact shapes. An error of a few percent in T alone would look the same. Compare with "
+    "analysis.channels: AE."
+)
 
 
 class Analysis:
@@ -35,7 +40,9 @@ class Analysis:
         self._selected = data.select(settings.channels, settings.fmin, settings.fmax)
         self._t_check = TCheck(self._selected)
         self._contradictions: dict[Nuisance, Contradiction | None] = {}
-        self.data = self._usable(self.nuisance)
+        self._coarse: dict[bool, Points] = {}
+        self._null_fits: dict[tuple[Nuisance, bool], NullFit] = {}
+        self.data = self._selected if self._keeps_t(self.nuisance) else without_t(self._selected)
         """The part that is analysed."""
 
     @cached_property
@@ -74,17 +81,11 @@ class Analysis:
     def detection(self) -> Detection:
         """Each view of the shapes judges T for itself, as it would in a run of its own."""
         views = self.assumptions
-        fits, coarse = {}, {}
-        for nuisance in dict.fromkeys([views.chosen, views.exact, views.realistic]):
-            data = self._usable(nuisance)
-            if (size := len(data.channels)) not in coarse:
-                coarse[size] = NullFit.coarse(
-                    self.points if size == len(self.data.channels) else Points.of(data)
-                )
-            fits[nuisance] = NullFit(
-                coarse[size], nuisance, is_realistic=nuisance is views.realistic
-            )
-        return verdict(fits[views.chosen], fits[views.exact], fits[views.realistic])
+        chosen, exact, robust = (
+            self._null_fit(view, with_t=self._keeps_t(view))
+            for view in (views.chosen, views.exact, views.realistic)
+        )
+        return verdict(chosen, exact, robust)
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -96,6 +97,8 @@ class Analysis:
             )
         if data.is_measured and settings.realistic is None:
             warnings.append(EXACT_SHAPES)
+        if self._keeps_t(self.assumptions.realistic) and self._t_makes_the_case():
+            warnings.append(RESTS_ON_T)
         return warnings + self.detection.warnings
 
     def data_warnings(self) -> list[str]:
@@ -107,14 +110,41 @@ class Analysis:
 
     def _contradiction(self, nuisance: Nuisance) -> Contradiction | None:
         if nuisance not in self._contradictions:
-            self._contradictions[nuisance] = self._t_check.contradiction(nuisance)
+            found = self._t_check.contradiction(nuisance)
+            # Free shapes can turn a fault of T into a background. A and E then show that it is
+            # none, if they are pure noise of the exact shapes.
+            if not found and nuisance is self.assumptions.realistic and self._t_makes_the_case():
+                exact = self.assumptions.exact
+                found = (
+                    None
+                    if self._null_fit(exact, with_t=False).detects
+                    else self._contradiction(exact)
+                )
+            self._contradictions[nuisance] = found
         return self._contradictions[nuisance]
 
-    def _usable(self, nuisance: Nuisance) -> Dataset:
-        """Without T if it contradicts the other channels, unless it was asked for by name."""
-        if self.settings.channels or not self._contradiction(nuisance):
-            return self._selected
-        return without_t(self._selected)
+    def _t_makes_the_case(self) -> bool:
+        """Whether T is in doubt, and realistic shapes detect a background only with it."""
+        views = self.assumptions
+        return bool(
+            self._contradiction(views.exact)
+            and self._null_fit(views.realistic, with_t=True).detects
+            and not self._null_fit(views.realistic, with_t=False).detects
+        )
+
+    def _keeps_t(self, nuisance: Nuisance) -> bool:
+        """Not if it contradicts the other channels, unless it was asked for by name."""
+        return bool(self.settings.channels) or not self._contradiction(nuisance)
+
+    def _null_fit(self, nuisance: Nuisance, *, with_t: bool) -> NullFit:
+        if with_t not in self._coarse:
+            data = self._selected if with_t else without_t(self._selected)
+            self._coarse[with_t] = NullFit.coarse(Points.of(data))
+        if (nuisance, with_t) not in self._null_fits:
+            is_realistic = nuisance is self.assumptions.realistic
+            fit = NullFit(self._coarse[with_t], nuisance, is_realistic=is_realistic)
+            self._null_fits[nuisance, with_t] = fit
+        return self._null_fits[nuisance, with_t]
 
     def _about_t(self, found: Contradiction) -> str:
         if self._contradiction(self.assumptions.realistic):

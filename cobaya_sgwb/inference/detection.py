@@ -78,6 +78,10 @@ class NullFit:
     def coarse(points: Points) -> Points:
         return points.coarsened(_POINTS_PER_DECADE)
 
+    @property
+    def detects(self) -> bool:
+        return bool(self.log_p < np.log(FALSE_ALARM_LEVEL))
+
     @cached_property
     def log_p(self) -> float:
         """Of the largest excess in the bank."""

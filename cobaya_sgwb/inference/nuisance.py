@@ -113,6 +113,12 @@ class Nuisance:
         """
         return replace(self, reference=values) if self.is_loose else self
 
+    @cached_property
+    def optional(self) -> list[int]:
+        """Which parameters are the amplitudes of terms that may be absent."""
+        priors = enumerate(parameter.prior for parameter in self.parameters)
+        return [i for i, prior in priors if isinstance(prior, Normal) and prior.floor == 0]
+
     def tangent(self, values: Array) -> Self:
         return replace(self, tangent_at=values)
 
@@ -152,13 +158,14 @@ class NuisanceSpectrum:
         spectra, jacobian = [], np.empty(self._shape)
         for linearized, basis, scale, own, modes in self._parts:
             omega, jacobian[own] = linearized(values[own])
-            if basis is not None:
-                size, fraction = omega if scale is None else scale, values[modes] @ basis
-                deviated, floor = omega + size * fraction, _MIN_FACTOR * omega
-                is_free = deviated > floor
-                np.multiply(basis, size * is_free, out=jacobian[modes])
-                jacobian[own] *= np.where(is_free, 1 + fraction * (scale is None), _MIN_FACTOR)
-                omega = np.maximum(deviated, floor)
+            if scale is not None:
+                jacobian[modes] = basis * scale
+                omega = omega + values[modes] @ jacobian[modes]
+            elif basis is not None:
+                factor = np.maximum(1 + values[modes] @ basis, _MIN_FACTOR)
+                np.multiply(basis, omega * (factor > _MIN_FACTOR), out=jacobian[modes])
+                jacobian[own] *= factor
+                omega = omega * factor
             spectra.append(omega)
         return np.array(spectra), jacobian
 

@@ -29,6 +29,7 @@ ANCHOR_DEPTH = 3.5
 MAX_KNOTS = 200
 _FINEST, _COARSEST = 0.015, 0.5  # knot spacings in ln f
 _GRID_STEP = 0.05
+_INSISTENCE = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +100,11 @@ class _Grid:
         self.f, self.step = np.exp(self.u), self.u[1] - self.u[0]
         self.coarse = points.coarsened(self.f)
         self._null = Posterior(self.coarse, nuisance)
+        # A maximum pays nothing for the spline's freedom, so it would hand the spline all of a
+        # foreground that may be absent. The search insists on it; the posterior does not.
+        precision = nuisance.precision.copy()
+        precision[nuisance.optional] *= _INSISTENCE
+        self._insistent = replace(nuisance, precision=precision)
         self.measure_sensitivity(nuisance.mean)
         correlation = np.exp(-np.abs(self.u - self.u[:, None]) / LOG_ROUGHNESS_LENGTH)
         self.colouring = LOG_ROUGHNESS_SIGMA * np.linalg.cholesky(correlation)
@@ -195,10 +201,12 @@ class _Grid:
             pieces = np.maximum(np.ceil(np.diff(u) / 0.1), 2).astype(int)
             edges = np.interp(np.arange(pieces.sum() + 1), [0, *np.cumsum(pieces)], u)
             coarse = points.coarsened(np.exp(edges), shape)
-        posterior = Posterior(coarse, self.nuisance, Signal.spline(coarse, prior))
+        signal = Signal.spline(coarse, prior)
+        posterior = Posterior(coarse, self.nuisance, signal)
         dense = np.exp(np.linspace(u[:-1], u[1:], 4).ravel())
         start = np.linalg.lstsq(spline.basis(dense), guess(dense))[0]
-        maximum = posterior.maximum(
+        search = Posterior(coarse, self._insistent, signal) if self.nuisance.optional else posterior
+        maximum = search.maximum(
             np.concatenate([start, noise]), tolerance=1e-4 if exact else 1e-2, max_steps=60
         )
         return SplineFit(prior, posterior, maximum)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference import hamiltonian
@@ -88,15 +87,18 @@ class MarginalTarget:
         self.prior_precision = fit.prior.precision
         fisher = fit.posterior(np.concatenate([self.peak, fit.nuisance_values]))[2]
         self.fisher = invert(invert(fisher)[:size, :size])
-        self._linearize(fit.nuisance_values, np.exp(fit.log_omega(fit.posterior.points.f)))
+        self.nuisance_values = fit.nuisance_values
         self.adapt(self.peak[None])
 
     def adapt(self, coefficients: Array) -> None:
         posterior, values = self._posterior, self.nuisance_values
         signal = np.exp(coefficients @ self._basis.T).mean(axis=0)
-        nuisance = posterior.nuisance.scaled_at(values)
-        held = Posterior(posterior.points, nuisance, Signal.fixed(signal))
-        self._linearize(held.maximum(values, tolerance=0.1, max_steps=15).position, signal)
+        # The first pass lets the deviations grow with a term that the spline had taken over.
+        for is_scaled in (False, True):
+            nuisance = posterior.nuisance.scaled_at(values) if is_scaled else posterior.nuisance
+            held = Posterior(posterior.points, nuisance, Signal.fixed(signal))
+            values = held.maximum(values, tolerance=0.3, max_steps=20).position
+        self._linearize(values, signal)
 
     def _linearize(self, values: Array, signal: Array) -> None:
         posterior, self.nuisance_values = self._posterior, values
@@ -106,15 +108,15 @@ class MarginalTarget:
         self._likelihood = MarginalLikelihood(
             posterior.likelihood, self._colouring @ jacobian, background + signal, np.float32
         )
+        for i in self._nuisance.optional:
+            self._likelihood.may_be_absent(self._nuisance.mean[i], self._colouring[:, i])
 
     def coordinates(self, positions: Array) -> Array:
         return positions[:, : self._size]
 
     def positions(self, coordinates: Array, rng: np.random.Generator) -> Array:
         """With a draw of the nuisance parameters for each spline."""
-        white = self._likelihood.best(np.exp(coordinates @ self._basis.T) + self._background)
-        scatter = rng.standard_normal(white.T.shape)
-        white = white + solve_triangular(self._likelihood.root, scatter, trans="T", lower=True).T
+        white = self._likelihood.draw(np.exp(coordinates @ self._basis.T) + self._background, rng)
         return np.hstack([coordinates, self._nuisance.mean + white @ self._colouring])
 
     def __call__(self, coefficients: Array) -> tuple[Array, Array]:

@@ -19,7 +19,7 @@ from cobaya_sgwb.inference.points import NOISE_COLUMNS, Points
 
 CONTRADICTION_LEVEL = 1e-5
 _CELLS_PER_DECADE = 40
-_CELLS_PER_BAND = 8
+_BANDS_PER_DECADE = 5
 _MIN_MODES = 40
 """In a cell, so that its mean is nearly Gaussian."""
 _FREED = 1e-4
@@ -69,7 +69,8 @@ class TCheck:
             self._cells.append(
                 replace(points[starts], **means, modes=mean(points.level) ** 2 / scatter)
             )
-        self._band_starts = np.arange(0, len(starts), _CELLS_PER_BAND)
+        labels = np.floor(_BANDS_PER_DECADE * np.log10(f[starts]))
+        _, self._band_starts, self._band = np.unique(labels, return_index=True, return_inverse=True)
         # Within a wide point the channels weigh a steep signal differently.
         self._blur = 10 * np.median(np.diff(np.log(f[len(f) // 2 - 1 :]))) ** 2
 
@@ -116,7 +117,7 @@ class TCheck:
         if p_value >= CONTRADICTION_LEVEL:
             return None
         affected = band_range(np.hypot(*pulls(values)[0].reshape(2, -1)))
-        f = self._cells[0].f[affected[np.arange(len(sky)) // _CELLS_PER_BAND]]
+        f = self._cells[0].f[affected[self._band]]
         return Contradiction(p_value, float(f[0]), float(f[-1]))
 
     def _in_bands(self, rows: Array, variance: Array) -> Array:

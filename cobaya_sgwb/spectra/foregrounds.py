@@ -128,7 +128,7 @@ def galactic_2021(
     Parameter(
         "galactic_scale",
         1,
-        Normal(1, 1, floor=0),
+        Normal(1, 0.5, floor=0),
         r"s_\mathrm{Gal}",
         "factor on the amplitude of galactic_2021",
         valid=(0, 1e3),
