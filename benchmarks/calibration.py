@@ -1,6 +1,7 @@
-"""Make the coverage table of docs/validation.md:  python benchmarks/calibration.py DIR
+"""Make the coverage tables of docs/validation.md:  python benchmarks/calibration.py DIR [TABLE]
 
 It runs one `cobaya-sgwb campaign` for each case into DIR, and continues if it was interrupted.
+TABLE is `exact` or `wrong`, for the shapes of noise and Galaxy. By default it makes both.
 """
 
 import json
@@ -30,12 +31,21 @@ CASES = {
     "Flat, at SNR 23": ("power_law", ["signal.log10_omega=-12.5", "signal.tilt=0"], 100),
     "Noise alone": ("power_law", ["signal=none"], 500),
 }
+WRONG_SHAPES = ["data.shape_errors=0.1", "foregrounds=galactic_2021", "data.seed=10000"]
+FLAT = ["signal.log10_omega=-11.4", "signal.tilt=0", "foregrounds=none"]
+WRONG_CASES = {
+    "Power law": ("power_law", [], 100),
+    "Broken power law": ("broken_power_law", [], 100),
+    "Bump": ("bump", [], 100),
+    "Flat 4e-12, no Galaxy": ("power_law", FLAT, 40),
+    "No background": ("power_law", ["signal=none"], 60),
+}
 
 
-def campaign(folder: Path, example: str, changes: list[str], count: int) -> dict:
+def campaign(folder: Path, example: str, changes: list[str], count: int, *flags: str) -> dict:
     command = [sys.executable, "-m", "cobaya_sgwb", "campaign", example, "-o", str(folder)]
     command += ["--realizations", str(count), "--resume", *(f"--set={text}" for text in changes)]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    subprocess.run([*command, *flags], check=True, stdout=subprocess.DEVNULL)
     return json.loads((folder / "summary.json").read_text("utf-8"))
 
 
@@ -60,16 +70,41 @@ def noise_alone(folder: Path, summary: dict) -> str:
     )
 
 
-def main() -> None:
+def exact_shapes(parent: Path) -> None:
     rows = [
         ("Case", "Method", "68% band", "95% band", "Half-width", "Limit", "Pull of A", "Pull of P")
     ]
     for case, settings in CASES.items():
-        folder = Path(sys.argv[1]) / case.lower().replace(" ", "_")
+        folder = parent / case.lower().replace(" ", "_")
         summary = campaign(folder, *settings)
         rows += [row(case, name, summary["methods"][name]) for name in ("smooth", "bins")]
     print(*markdown(rows), "", noise_alone(folder, summary), sep="\n")
 
 
+def wrong_shapes(parent: Path) -> None:
+    shares = ("coverage_68", "coverage_95", "median_half_width", "limit_coverage", "warning_rate")
+    header = ("68% band", "95% band", "Half-width", "Limit", "Warned", "Pull of A", "Robust σ")
+    rows = [("Case", "Fit", *header)]
+    for case, (example, changes, count) in WRONG_CASES.items():
+        for flag, size in (("realistic", count), ("no-realistic", 20)):
+            folder = parent / f"{flag}_{case.lower().replace(' ', '_')}"
+            flags = (f"--{flag}", "--method=smooth")
+            summary = campaign(folder, example, [*WRONG_SHAPES, *changes], size, *flags)
+            entry, sigma = summary["methods"]["smooth"], summary["robust_sigma"]
+            pull = entry["pulls"]["A"]
+            rows.append(
+                (
+                    f"{case} ({size})",
+                    "realistic" if flag == "realistic" else "exact shapes",
+                    *(percent(entry[name]) for name in shares),
+                    f"{pull['mean']:+.1f} ± {pull['spread']:.1f}",
+                    f"{sigma['median']:.1f} ({sigma['lowest']:.1f})",
+                )
+            )
+    print(*markdown(rows), sep="\n")
+
+
 if __name__ == "__main__":
-    main()
+    tables = {"exact": exact_shapes, "wrong": wrong_shapes}
+    for name in sys.argv[2:] or tables:
+        tables[name](Path(sys.argv[1]))

@@ -69,9 +69,8 @@ def add_chains(output: Path, suffix: str, preferred: str | None = None) -> dict[
         f = fast[0]
         located = summary | {"signal": with_paths(summary.get("signal"), output.joinpath)}
         quantiles = (_smooth_quantiles if name == "smooth" else _quantiles)(samples, located, f)
-        if summary.get("free_shapes") and "bins" in summary and name != "smooth":
-            # As in the fast bins, the smooth fit's limits stand where nothing is seen.
-            quantiles = np.where(fast[1] == 0, fast[1:], quantiles)
+        if summary.get("free_shapes") and "bins" in summary:
+            quantiles = _as_in_the_fast_bands(quantiles, fast[1:], is_smooth=name == "smooth")
         folder.write_csv(folder.chain_bands(output, name), TABLE_COLUMNS, np.vstack([f, quantiles]))
     summary["warnings"] = warnings
     folder.write_json(output / folder.SUMMARY, summary)
@@ -79,6 +78,14 @@ def add_chains(output: Path, suffix: str, preferred: str | None = None) -> dict[
     banded = [name for name in present if folder.chain_bands(output, name).is_file()]
     figures.draw(output, suffix, sorted(banded, key=lambda name: name != preferred))
     return summary
+
+
+def _as_in_the_fast_bands(quantiles: Array, fast: Array, *, is_smooth: bool) -> Array:
+    """With free shapes, a chain too lacks the allowance for a background like the noise."""
+    if not is_smooth:
+        return np.where(fast[0] == 0, fast, quantiles)
+    upper = np.array(TABLE_QUANTILES)[:, None] > 0.5
+    return np.where(upper, np.maximum(quantiles, fast), quantiles)
 
 
 def _draw_triangles(

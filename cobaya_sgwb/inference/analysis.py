@@ -7,6 +7,7 @@ from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.data.checks import T_CAUSES, is_about_t
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.assumptions import Assumptions
+from cobaya_sgwb.inference.ceiling import Ceiling
 from cobaya_sgwb.inference.detection import Detection, NullFit, verdict
 from cobaya_sgwb.inference.noise_prior import noise_prior
 from cobaya_sgwb.inference.nuisance import Nuisance
@@ -57,6 +58,13 @@ class Analysis:
     @cached_property
     def spline_draws(self) -> SplineDraws:
         return sample_spline(self.spline_fit, self.settings.draws)
+
+    @cached_property
+    def ceiling(self) -> Ceiling:
+        fit, draws = self.spline_fit, self.spline_draws
+        spline, values = fit.prior.spline, draws.target.nuisance_values
+        centre = draws.samples[:, : spline.size].mean(axis=0)
+        return Ceiling(fit.posterior.points, self.nuisance, values, spline, centre)
 
     @cached_property
     def linear_nuisance(self) -> Nuisance:

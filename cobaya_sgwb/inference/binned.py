@@ -25,7 +25,7 @@ from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.points import Points
 from cobaya_sgwb.inference.results import Result
 from cobaya_sgwb.inference.shared_noise import joint_fit, share_noise
-from cobaya_sgwb.inference.smooth import spline_quantiles
+from cobaya_sgwb.inference.smooth import smooth_quantiles
 from cobaya_sgwb.inference.thinning import fewer_if_loose
 from cobaya_sgwb.spectra.binned import (
     AMPLITUDE_PRIOR,
@@ -72,13 +72,8 @@ class BinnedResult(Result):
         if not self.nuisance.is_loose:
             return values
         # Free shapes merge the bins into a few that reach far beyond what the data see.
-        smooth = self._smooth(f, np.append(0.5, quantiles))
+        smooth = smooth_quantiles(self.analysis, f, np.append(0.5, quantiles))
         return np.where(smooth[0] == 0, smooth[1:], values)
-
-    def _smooth(self, f: Array, quantiles: Array) -> Array:
-        spline = self.analysis.spline_fit.prior.spline
-        coefficients = self.analysis.spline_draws.samples[:, : spline.size]
-        return spline_quantiles(spline, coefficients, f, quantiles)
 
     def summary(self) -> dict[str, Any]:
         return super().summary() | {

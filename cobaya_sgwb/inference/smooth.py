@@ -87,15 +87,20 @@ class SmoothResult(CheckedResult):
         return spline.basis(f, derivative) @ self.samples[:, : spline.size].T
 
     def _quantiles(self, f: Array, quantiles: Array) -> Array:
-        spline = self.prior.spline
-        return spline_quantiles(spline, self.samples[:, : spline.size], f, quantiles)
+        return smooth_quantiles(self.analysis, f, quantiles)
+
+
+def smooth_quantiles(analysis: Analysis, f: Array, quantiles: Array) -> Array:
+    spline = analysis.spline_fit.prior.spline
+    values = spline_quantiles(spline, analysis.spline_draws.samples[:, : spline.size], f, quantiles)
+    return analysis.ceiling.raised(values, f, quantiles) if analysis.nuisance.is_loose else values
 
 
 def spline_quantiles(spline: Spline, coefficients: Array, f: Array, quantiles: Array) -> Array:
     """Of h²Ω, as (quantile, f), from equally weighted draws (draw, coefficient)."""
     log_omega = spline.basis(f) @ coefficients.T
     values = np.exp(weighted_quantiles(log_omega, None, np.array([0.025, 0.5, *quantiles])))
-    sensitivity = np.exp(np.interp(np.log(f), spline.u, np.log(spline.anchor)) + ANCHOR_DEPTH)
+    sensitivity = spline.anchor_at(f) * np.exp(ANCHOR_DEPTH)
     undetected = (values[0] < DETECTION_RATIO * values[1]) | (
         values[1] < DETECTION_SNR * sensitivity
     )

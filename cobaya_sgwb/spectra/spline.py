@@ -52,6 +52,9 @@ class Spline:
         """`basis` as a sparse matrix, which is quicker to apply at thousands of frequencies."""
         return BSpline.design_matrix(self._clipped(f), self._splines.t, 3)
 
+    def anchor_at(self, f: Array) -> Array:
+        return np.exp(np.interp(np.log(f), self.u, np.log(self.anchor)))
+
     def _clipped(self, f: Array) -> Array:
         return np.clip(np.log(f), self.u[0], self.u[-1])
 
