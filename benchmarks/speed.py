@@ -13,6 +13,7 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,9 +25,13 @@ from cobaya import get_model, run
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.driver.report import markdown
+from cobaya_sgwb.inference.analysis import Analysis
+from cobaya_sgwb.inference.assumptions import Assumptions
 from cobaya_sgwb.inference.binning import Binner
+from cobaya_sgwb.inference.detection import NullFit
 from cobaya_sgwb.inference.noise_prior import noise_prior
 from cobaya_sgwb.inference.nuisance import Nuisance
+from cobaya_sgwb.inference.options import AnalysisSettings
 from cobaya_sgwb.inference.points import Points
 
 Row = tuple[str, str, str, bool]
@@ -218,6 +223,27 @@ def smooth_fit(scratch: Path) -> Rows:
     yield "Smooth fit: power law, broken, bump", measured, "2 s", times.max() <= 2
 
 
+def realistic(scratch: Path) -> Rows:
+    wrong = {"foregrounds": "galactic_2021", "shape_errors": 0.1}
+    mocks = [sgwb.simulate(name, 1, **wrong) for name in ("power_law", "broken_power_law", "bump")]
+    fit = partial(sgwb.reconstruct, method="smooth", realistic=True)
+    times = best_times(*(partial(fit, data) for data in mocks), repeats=2)
+    measured = ", ".join(f"{seconds:.1f}" for seconds in times) + " s"
+    yield "Realistic smooth fit of the same, with a Galaxy", measured, "5 s", times.max() <= 5
+
+    def both(data: sgwb.Dataset) -> object:
+        return Analysis(data, AnalysisSettings()).warnings
+
+    def exact(data: sgwb.Dataset) -> object:
+        nuisance = Assumptions(data, AnalysisSettings()).exact
+        return NullFit(NullFit.coarse(Points.of(data)), nuisance).log_p
+
+    mocks += [sgwb.simulate("power_law", 1), sgwb.simulate(None, 1, **wrong)]
+    added = [np.subtract(*best_times(partial(both, d), partial(exact, d))) for d in mocks]
+    measured = f"{min(added):.2f} to {max(added):.2f} s"
+    yield "Added by the robust significance and the check of T", measured, "0.3 s", max(added) < 0.3
+
+
 def time_series(scratch: Path) -> Rows:
     for days in (73, 731):
         with h5py.File(scratch / "series.h5", "w") as file:
@@ -231,7 +257,7 @@ def time_series(scratch: Path) -> Rows:
 
 BENCHMARKS = (
     *(logposterior, simulation, aic_pass, effective_samples, campaign, scaling),
-    *(commands, smooth_fit, time_series),
+    *(commands, smooth_fit, realistic, time_series),
 )
 
 

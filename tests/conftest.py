@@ -10,6 +10,7 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 # The console scripts and mpiexec of this environment, even if it is not activated.
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -40,6 +41,31 @@ def data_file(power_law_data, tmp_path_factory):
     path = tmp_path_factory.mktemp("data") / "data.h5"
     power_law_data.save(path)
     return path
+
+
+@pytest.fixture(scope="session")
+def outside_file():
+    """A file that outside codes made, from the folder that SGWB_TEST_DATA names."""
+
+    def find(name):
+        path = Path(os.environ.get("SGWB_TEST_DATA", "")) / name
+        if not path.is_file():
+            pytest.skip("set SGWB_TEST_DATA to the folder with the simulators' files")
+        return path
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def measure():
+    """Spectra as a user would bring them: `psd(f, channel)`, with the scatter of so many modes."""
+
+    def make(psd, seed=0, channels=("AA", "EE", "TT"), fmax=0.025, modes=1000, **options):
+        f, rng = np.arange(1e-4, fmax, 1e-5), np.random.default_rng(seed)
+        spectra = {c: psd(f, c) * rng.gamma(modes, 1 / modes, len(f)) for c in channels}
+        return sgwb.compress(f, spectra, modes, **options)
+
+    return make
 
 
 @pytest.fixture(scope="session")

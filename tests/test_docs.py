@@ -9,9 +9,11 @@ from cobaya_sgwb.spectra.catalogue import MODELS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# data.md needs a time series, so it is run with the tests of those.
+# time_series.md needs a time series, so it is run with the tests of those.
 RUNNABLE = [
-    p for p in PAGES if re.search("```(bash|python)", p.read_text("utf-8")) and p.stem != "data"
+    p
+    for p in PAGES
+    if re.search("```(bash|python)", p.read_text("utf-8")) and p.stem != "time_series"
 ]
 
 

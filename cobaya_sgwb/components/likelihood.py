@@ -49,7 +49,9 @@ class AETLikelihood(Credited, CobayaLikelihood):
             settings = {"channels": self.channels, "foregrounds": "none", "realistic": True}
             analysis = Analysis(data, AnalysisSettings.parse(settings))
             self._use(analysis.points)
-        for warning in filter(None, [*analysis.data_warnings(), launcher.mismatch(mpi.size())]):
+        for warning in filter(
+            None, [*analysis.verdicts.data_warnings(), launcher.mismatch(mpi.size())]
+        ):
             self.mpi_warning("%s", warning)
         self.spectra: list[SpectrumTheory] = []
 

@@ -21,6 +21,14 @@ def test_format_version_1_still_opens(fixtures):
     assert result.parameters["log10_omega"].value == pytest.approx(-11.352, abs=2e-3)
 
 
+def test_format_version_2_still_opens(fixtures):
+    data = sgwb.load(fixtures / "dataset_v2.h5")
+    assert (data.noise.Q, data.noise.B) == (-6.98, 3)
+    assert data.noise.acceleration_curve.f[0] == 1e-5
+    values = [estimate.value for estimate in sgwb.fit(data, None).parameters.values()]
+    assert values == pytest.approx([2.4, 7.9, -6.98, 3], rel=1e-3)
+
+
 def test_a_file_is_replaced_only_on_request(power_law_data, tmp_path):
     path = tmp_path / "data.h5"
     path.write_text("precious")

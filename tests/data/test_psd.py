@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import signal
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.instrument.constants import omega_per_strain
@@ -49,6 +50,44 @@ def test_a_wrong_number_of_segments_is_noticed():
     assert not sgwb.compress(F, noisy, 20).warnings
     with pytest.warns(sgwb.DoubtfulResult, match="number of segments"):
         sgwb.compress(F, noisy, 95)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_windowed_spectra_are_judged_by_their_effective_segments(seed):
+    white = np.random.default_rng(seed).normal(size=(2, 50 * 2500))
+    f, flat = signal.welch(white, fs=0.05, window="hann", nperseg=2500, noverlap=0)
+    f, flat = f[10:-1], flat[:, 10:-1] / 40
+    psds = {
+        name: LISA.noise_psd(f, name) * row for name, row in zip(("AA", "EE"), flat, strict=True)
+    }
+    assert not sgwb.compress(f, psds, 50 / 1.94).warnings
+    for wrong in (50, 100, 11):
+        with pytest.warns(sgwb.DoubtfulResult, match="variance factor"):
+            sgwb.compress(f, psds, wrong)
+
+
+def test_blips_normalization_is_recognized_and_converted(measure):
+    rows = np.array([[2, -1, -1], [0, -(3**0.5), 3**0.5], [1, 1, 1]]) / 3
+    blip = dict(zip(("AA", "EE", "TT"), rows, strict=True))
+
+    def psd(f, name):
+        xyz = np.array([[LISA.noise_psd(f, i + j) for j in "XYZ"] for i in "XYZ"])
+        return np.einsum("i,ijf,j->f", blip[name], xyz, blip[name])
+
+    with pytest.warns(sgwb.DoubtfulResult, match="--convention blip"):
+        measure(psd, channels=("AA", "EE"), modes=50)
+    converted, ours = measure(psd, convention="blip"), measure(LISA.noise_psd)
+    assert not converted.warnings
+    for name, channel in ours.channels.items():
+        np.testing.assert_allclose(converted.channels[name].omega, channel.omega, rtol=1e-6)
+    with pytest.warns(sgwb.DoubtfulResult, match="drop --convention"):
+        measure(LISA.noise_psd, convention="blip")
+    with pytest.raises(sgwb.InputError, match="not of X, Y and Z"):
+        measure(LISA.noise_psd, channels=("XX",), convention="blip")
+
+
+def test_quieter_noise_is_not_taken_for_a_normalization(measure):
+    assert not measure(lambda f, name: LISA.noise_psd(f, name, 2.4, 7.9)).warnings
 
 
 def with_value(values, value):

@@ -1,3 +1,4 @@
+import json
 import shutil
 
 import numpy as np
@@ -73,6 +74,21 @@ def test_a_campaign_of_format_version_1_still_resumes(cli, fixtures, summary_of,
     assert summary_of(out)["realizations"] == 3
 
 
+def test_a_sangria_campaign_of_format_version_1_goes_on_with_two_terms(
+    cli, fixtures, summary_of, tmp_path
+):
+    out = shutil.copytree(fixtures / "campaign_v1", tmp_path / "out")
+    stamp = out / "realizations" / "settings.json"
+    stored = json.loads(stamp.read_text())
+    stored["settings"]["noise"] |= {"preset": "sangria", "A": 2.4, "P": 7.9}
+    stamp.write_text(json.dumps(stored))
+    given = stored["settings"] | {"noise": {"preset": "sangria"}}
+    (tmp_path / "settings.yaml").write_text(yaml.safe_dump(given))
+    cli("campaign", tmp_path / "settings.yaml", "-o", out, "--realizations", 3, "--resume")
+    assert list(json.loads((out / "realizations" / "3.json").read_text())["injected"]) == ["A", "P"]
+    assert summary_of(out)["realizations"] == 3
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -88,6 +104,9 @@ def test_a_campaign_of_format_version_1_still_resumes(cli, fixtures, summary_of,
         ),
         (["forecast", "-o", "out", "--signal", "bump", "--signal", "power_law"], "given twice"),
         (["forecast", "-o", "out", "--signal", "bump", "--acceleration-noise", "3e-15"], "fm/s²"),
+        (["run", "bump", "-o", "out", "--shape-errors", "10"], "0.1 is 10%"),
+        (["run", "bump", "-o", "out", "--flexible-foregrounds", "0.1"], "Pass --foregrounds"),
+        (["run", "bump", "-o", "out", "--set", "noise.Q=-300"], "above −P²"),
         (["plot", "."], "summary.json does not exist"),
     ],
 )

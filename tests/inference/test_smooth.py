@@ -3,7 +3,7 @@ import pytest
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.inference import hamiltonian
-from cobaya_sgwb.inference.spline_sampler import RigidTarget
+from cobaya_sgwb.inference.spline_sampler import MarginalTarget, RigidTarget
 
 F = np.geomspace(1e-4, 0.1, 121)
 POWER_LAW = sgwb.spectrum("power_law")
@@ -86,7 +86,7 @@ def test_the_sampler_follows_a_skewed_target():
 
 def test_the_batched_target_is_the_posterior():
     data = sgwb.simulate("bump", 1, foregrounds="galactic", fmax=0.05)
-    fit = sgwb.reconstruct(data, method="smooth", flexible_noise=0.05, draws=500).fit
+    fit = sgwb.reconstruct(data, method="smooth", prior_Q=(0, 10), draws=500).fit
     target = RigidTarget(fit, fit.posterior.background)
     direction = np.random.default_rng(0).normal(size=len(target.peak))
     direction /= np.sqrt(target.fisher.diagonal())
@@ -94,3 +94,14 @@ def test_the_batched_target_is_the_posterior():
     values, gradients = target(positions)
     assert values[1] == pytest.approx(fit.posterior(target.positions(positions, None)[1])[0])
     assert gradients[1] @ direction == pytest.approx((values[2] - values[0]) / 0.002, rel=1e-4)
+
+
+def test_the_marginal_target_has_the_gradient_of_its_value():
+    data = sgwb.simulate("bump", 1, foregrounds="galactic", fmax=0.05)
+    fit = sgwb.reconstruct(data, method="smooth", flexible_noise=0.05, draws=500).fit
+    target = MarginalTarget(fit)
+    direction = np.random.default_rng(0).normal(size=len(target.peak))
+    direction /= np.sqrt(target.fisher.diagonal())
+    values, gradients = target(target.peak + np.outer([0.98, 1, 1.02], direction))
+    # Its products are in single precision.
+    assert gradients[1] @ direction == pytest.approx((values[2] - values[0]) / 0.04, rel=1e-2)

@@ -1,6 +1,3 @@
-import os
-from pathlib import Path
-
 import h5py
 import numpy as np
 import pytest
@@ -13,13 +10,6 @@ ARMS = (2.525e9, 2.475e9, 2.5e9)
 SIMULATED = {"equal_tdi1.h5": "2.5e9,2.5e9,2.5e9", "unequal_tdi2.h5": "2.525e9,2.475e9,2.5e9"}
 
 
-def simulator_file(name):
-    path = Path(os.environ.get("SGWB_TEST_DATA", "")) / name
-    if not path.is_file():
-        pytest.skip("set SGWB_TEST_DATA to the folder with the simulators' files")
-    return path
-
-
 @pytest.mark.parametrize(("window", "variance_factor"), [("tukey", 1.06), ("hann", 1.94)])
 def test_windows_keep_the_power_and_lose_modes(window, variance_factor):
     white = np.random.default_rng(0).normal(size=(4, 100_000))
@@ -30,9 +20,9 @@ def test_windows_keep_the_power_and_lose_modes(window, variance_factor):
 
 
 @pytest.mark.parametrize("name", SIMULATED)
-def test_the_consortiums_simulators(cli, summary_of, tmp_path, name):
+def test_the_consortiums_simulators(cli, outside_file, summary_of, tmp_path, name):
     data = tmp_path / "data.h5"
-    cli("compress", simulator_file(name), "-o", data, "--fmax", 0.025, "--arms", SIMULATED[name])
+    cli("compress", outside_file(name), "-o", data, "--fmax", 0.025, "--arms", SIMULATED[name])
     assert (tmp_path / "data_quick_look.png").is_file()
     cli("fit", data, "--signal", "power_law", "--no-realistic", "-o", tmp_path / "fit")
     summary = summary_of(tmp_path / "fit")
@@ -45,13 +35,13 @@ def test_the_consortiums_simulators(cli, summary_of, tmp_path, name):
     assert not summary["warnings"]
 
 
-def test_undeclared_arms_are_named():
+def test_undeclared_arms_are_named(outside_file):
     with pytest.warns(sgwb.DoubtfulResult, match="unequal arms"):
-        sgwb.compress_file(simulator_file("unequal_tdi2.h5"), fmax=0.025)
+        sgwb.compress_file(outside_file("unequal_tdi2.h5"), fmax=0.025)
 
 
-def test_seven_hour_gaps_change_little(pulls):
-    with h5py.File(simulator_file("unequal_tdi2.h5")) as file:
+def test_seven_hour_gaps_change_little(outside_file, pulls):
+    with h5py.File(outside_file("unequal_tdi2.h5")) as file:
         rows = np.array([file["obs/tdi"][name].ravel() for name in "tXYZ"])
     options = {"arms": ARMS, "tdi": 2, "units": "fractional", "fmax": 0.025}
     whole = pulls(sgwb.compress_time_series(*rows, **options))
@@ -60,6 +50,21 @@ def test_seven_hour_gaps_change_little(pulls):
     gapped = sgwb.compress_time_series(*rows, **options)
     assert gapped.provenance["days"]["used"] > 22.3
     assert np.abs(pulls(gapped) - whole).max() < 1
+
+
+def test_the_simulators_default_noise_is_no_background(cli, outside_file, summary_of, tmp_path):
+    source = outside_file("keplerian_noise.h5"), "--orbits", outside_file("keplerian_orbits.h5")
+    cli("run", *source, "--noise", "sangria", "--fmax", 0.025, "-o", tmp_path)
+    summary = summary_of(tmp_path)
+    assert not summary["detection"]["detected"]
+    assert not summary["detection"]["robust_detected"]
+    assert summary["goodness_of_fit"]["p_value"] > 0.01
+    for parameters in (summary["parameters"], summary["smooth"]["parameters"]):
+        for name, truth in {"A": 2.4, "P": 7.77, "Q": -6.98}.items():
+            assert parameters[name]["value"] == pytest.approx(
+                truth, abs=3 * parameters[name]["sigma"]
+            )
+    assert ["--realistic" in warning for warning in summary["warnings"]] == [True]
 
 
 @pytest.mark.slow
