@@ -6,6 +6,7 @@ from scipy.special import expit, logsumexp
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.estimates import Estimate
 from cobaya_sgwb.inference.fit import FitResult
+from cobaya_sgwb.inference.marginal import log_gain_of_absence
 from cobaya_sgwb.inference.smooth import SmoothResult
 
 
@@ -15,6 +16,12 @@ def model_evidence(result: FitResult) -> tuple[Estimate, str]:
     # The nuisance parameters are Gaussian at any given signal.
     narrowing = _log_det(result.nuisance.precision) - _log_det(maximum.fisher[size:, size:])
     at_best_signal = maximum.value + narrowing / 2
+    for i in result.nuisance.optional:
+        # As in the smooth fit, so that the two compare.
+        found, prior = result.parameters[result.nuisance.names[i]], result.nuisance
+        at_best_signal += log_gain_of_absence(
+            found.value, found.sigma, prior.mean[i], prior.box[2, i]
+        )
     if size == 0:
         return Estimate(at_best_signal, 0.0), "Laplace approximation"
     log_weights = result.weighted_draws[1]

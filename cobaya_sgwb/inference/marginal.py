@@ -33,6 +33,17 @@ class _Optional(NamedTuple):
         return np.exp(_log_normal(room) - total) - room * np.exp(absent - total)
 
 
+def _log_odds(mean: float, width: float, sigma: float) -> float:
+    """For a prior of this `mean` and `width`, and a posterior of width `sigma`."""
+    return float(np.log(width / sigma) - _log_normal(mean / width))
+
+
+def log_gain_of_absence(value: float, sigma: float, mean: float, width: float) -> float:
+    """What `may_be_absent` adds to the ln evidence of a fit that found `value` ± `sigma`."""
+    optional = _Optional(value / sigma, np.empty(0), _log_odds(mean, width, sigma))
+    return float(np.logaddexp(*optional.log_weights(np.array(value / sigma))))
+
+
 def _log_normal(x: Array | float) -> Array:
     return -(np.square(x) + np.log(2 * np.pi)) / 2
 
@@ -84,8 +95,7 @@ class MarginalLikelihood:
         Without that, its posterior would stay off zero, and limits on the signal would be too low.
         """
         sigma = np.sqrt(direction @ cho_solve((self._root, True), direction))
-        width = float(np.linalg.norm(direction))
-        log_odds = np.log(width / sigma) - _log_normal(offset / width)
+        log_odds = _log_odds(offset, float(np.linalg.norm(direction)), sigma)
         self._optional = _Optional(offset / sigma, direction / sigma, log_odds)
 
     def __call__(self, model: Array) -> Array:

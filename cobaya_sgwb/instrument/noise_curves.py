@@ -63,6 +63,8 @@ class Curve(NamedTuple):
 def _columns(path: Any) -> tuple[Array, Array]:
     table = read_table(path)
     columns = [column for column in table.columns if column.name or not table.has_header]
+    if len(columns) > 2:  # a column of remarks does no harm
+        columns = [column for column in columns if not column.problem] or columns
     if len(columns) != 2:
         raise InputError(f"{path} has {table.describe()}. Give two: frequency, and one ASD.")
     f, asd = columns[::-1] if frequency_column(table) is columns[1] else columns

@@ -138,3 +138,9 @@ def test_bands_hold_the_truth_with_wrong_shapes(name, is_named):
         assert result.goodness_of_fit.p_value > 1e-3
     assert np.mean(held) >= 0.9
     assert np.median(sigmas) > 10
+
+
+@pytest.mark.slow
+def test_noise_alone_is_preferred_where_the_galaxy_may_be_absent(measure):
+    comparison = sgwb.compare(measure(other_noise(Q=-25)), ["power_law"], realistic=True)
+    assert comparison.preferred == "noise only"
