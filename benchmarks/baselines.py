@@ -12,9 +12,9 @@ from scipy.optimize import minimize
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.base.arrays import Array, OmegaFunction
 from cobaya_sgwb.data.compression import Weights, channel_from, group_edges
-from cobaya_sgwb.inference.binning import Binner
-from cobaya_sgwb.inference.one_bin import BinFit
-from cobaya_sgwb.inference.optimize import Maximum
+from cobaya_sgwb.inference.bins.bin_fit import BinFit
+from cobaya_sgwb.inference.bins.merging import Binner
+from cobaya_sgwb.inference.numerics.optimize import Maximum
 from cobaya_sgwb.instrument.constants import DAY
 from cobaya_sgwb.instrument.tdi import AET_FROM_XYZ
 from cobaya_sgwb.spectra.binned import BinnedSpectrum

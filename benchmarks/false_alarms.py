@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.driver.report import markdown, percent
-from cobaya_sgwb.inference.analysis import Analysis
-from cobaya_sgwb.inference.detection import Detection
-from cobaya_sgwb.inference.options import AnalysisSettings
+from cobaya_sgwb.inference.analysis.prepared import Analysis
+from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
+from cobaya_sgwb.inference.checks.detection import Detection
 
 SEEDS = range(20_000, 20_200)
 NOISE, GALAXY = sgwb.NoiseModel(), sgwb.spectrum("galactic_2021")

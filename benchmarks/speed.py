@@ -25,14 +25,14 @@ from cobaya import get_model, run
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.driver.report import markdown
-from cobaya_sgwb.inference.analysis import Analysis
-from cobaya_sgwb.inference.assumptions import Assumptions
-from cobaya_sgwb.inference.binning import Binner
-from cobaya_sgwb.inference.detection import NullFit
-from cobaya_sgwb.inference.noise_prior import noise_prior
-from cobaya_sgwb.inference.nuisance import Nuisance
-from cobaya_sgwb.inference.options import AnalysisSettings
-from cobaya_sgwb.inference.points import Points
+from cobaya_sgwb.inference.analysis.assumptions import Assumptions
+from cobaya_sgwb.inference.analysis.prepared import Analysis
+from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
+from cobaya_sgwb.inference.bins.merging import Binner
+from cobaya_sgwb.inference.bins.noise_prior import noise_prior
+from cobaya_sgwb.inference.checks.detection import NullFit
+from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
+from cobaya_sgwb.inference.likelihood.points import Points
 
 Row = tuple[str, str, str, bool]
 """Work, measurement, target, and whether it is met."""

@@ -16,9 +16,9 @@ from .data.inputs import compress_file as compress_file
 from .data.inputs import compress_time_series as compress_time_series
 from .data.psd import compress as compress
 from .data.simulation import simulate as simulate
-from .inference.comparison import compare as compare
-from .inference.fit import fit as fit
-from .inference.forecast import forecast as forecast
+from .inference.models.comparison import compare as compare
+from .inference.models.fit import fit as fit
+from .inference.models.forecast import forecast as forecast
 from .inference.reconstruction import reconstruct as reconstruct
 from .instrument.lisa import LISA as LISA
 from .instrument.noise import NoiseModel as NoiseModel

@@ -11,7 +11,7 @@ from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.parameters import Uniform
 from cobaya_sgwb.components.common import one_line_errors
 from cobaya_sgwb.components.spectrum import Evaluator, SpectrumTheory
-from cobaya_sgwb.inference.points import Points
+from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.spectra.binned import BinnedSpectrum, bin_parameters, checked_edges
 
 

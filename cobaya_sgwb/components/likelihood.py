@@ -23,12 +23,12 @@ from cobaya_sgwb.components.noise import NOISE_PRODUCT
 from cobaya_sgwb.components.spectrum import SpectrumTheory
 from cobaya_sgwb.data.dataset import Dataset, load
 from cobaya_sgwb.data.settings import DataSourceSettings
-from cobaya_sgwb.inference.analysis import Analysis
-from cobaya_sgwb.inference.likelihood import Likelihood
-from cobaya_sgwb.inference.marginal import MarginalLikelihood
-from cobaya_sgwb.inference.options import AnalysisSettings
-from cobaya_sgwb.inference.points import Points
-from cobaya_sgwb.inference.thinning import thinned
+from cobaya_sgwb.inference.analysis.prepared import Analysis
+from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
+from cobaya_sgwb.inference.likelihood.forms import Likelihood
+from cobaya_sgwb.inference.likelihood.marginal import MarginalLikelihood
+from cobaya_sgwb.inference.likelihood.points import Points
+from cobaya_sgwb.inference.likelihood.thinning import thinned
 
 
 class AETLikelihood(Credited, CobayaLikelihood):

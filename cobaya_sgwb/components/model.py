@@ -8,9 +8,9 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.components.common import one_line_errors
 from cobaya_sgwb.components.spectrum import Evaluator, SpectrumTheory, deviation_modes
-from cobaya_sgwb.inference.deviations import checked_width
-from cobaya_sgwb.inference.points import Points
-from cobaya_sgwb.inference.terms import foreground_term
+from cobaya_sgwb.inference.likelihood.deviations import checked_width
+from cobaya_sgwb.inference.likelihood.points import Points
+from cobaya_sgwb.inference.likelihood.terms import foreground_term
 from cobaya_sgwb.spectra.catalogue import FOREGROUNDS, MODELS, foreground_models, spectrum
 
 

@@ -9,10 +9,10 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.components.common import one_line_errors
 from cobaya_sgwb.components.spectrum import Evaluator, SpectrumTheory, deviation_modes
-from cobaya_sgwb.inference.deviations import Deviations, checked_width
-from cobaya_sgwb.inference.nuisance import Nuisance
-from cobaya_sgwb.inference.points import Points
-from cobaya_sgwb.inference.terms import backlink_parameter, noise_terms, third_parameter
+from cobaya_sgwb.inference.likelihood.deviations import Deviations, checked_width
+from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
+from cobaya_sgwb.inference.likelihood.points import Points
+from cobaya_sgwb.inference.likelihood.terms import backlink_parameter, noise_terms, third_parameter
 from cobaya_sgwb.instrument.noise import PRESETS, NoiseModel
 
 NOISE_PRODUCT = "cobaya_sgwb.InstrumentNoise"

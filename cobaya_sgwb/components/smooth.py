@@ -8,7 +8,7 @@ import numpy as np
 
 from cobaya_sgwb.components.common import one_line_errors
 from cobaya_sgwb.components.spectrum import Evaluator, SpectrumTheory
-from cobaya_sgwb.inference.points import Points
+from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.spectra.binned import checked_edges
 from cobaya_sgwb.spectra.spline import SplinePrior, whitened_parameters
 

@@ -22,8 +22,8 @@ from cobaya.theory import Theory
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.components.common import Credited
-from cobaya_sgwb.inference.points import Points
-from cobaya_sgwb.inference.terms import Term
+from cobaya_sgwb.inference.likelihood.points import Points
+from cobaya_sgwb.inference.likelihood.terms import Term
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 
 Evaluator = Callable[[Mapping[str, float]], Array]

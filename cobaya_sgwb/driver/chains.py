@@ -14,11 +14,11 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.settings import parse_yaml
 from cobaya_sgwb.driver import figures, folder
-from cobaya_sgwb.inference.bands import TABLE_COLUMNS, TABLE_QUANTILES
-from cobaya_sgwb.inference.binned import binned_quantiles
-from cobaya_sgwb.inference.fit import model_quantiles
-from cobaya_sgwb.inference.one_bin import BinDraws
-from cobaya_sgwb.inference.smooth import spline_quantiles
+from cobaya_sgwb.inference.analysis.bands import TABLE_COLUMNS, TABLE_QUANTILES
+from cobaya_sgwb.inference.bins.bin_fit import BinDraws
+from cobaya_sgwb.inference.bins.result import binned_quantiles
+from cobaya_sgwb.inference.models.fit import model_quantiles
+from cobaya_sgwb.inference.smooth.result import spline_quantiles
 from cobaya_sgwb.plots.triangle import plot_triangle
 from cobaya_sgwb.spectra.binned import bin_parameters
 from cobaya_sgwb.spectra.catalogue import names_a_function, spectrum, with_paths

@@ -10,12 +10,12 @@ import yaml
 from cobaya_sgwb.base.files import atomic, write_text
 from cobaya_sgwb.base.parameters import Normal, Parameter
 from cobaya_sgwb.driver.folder import CHAINS, DATA, plain
-from cobaya_sgwb.inference.binned import BinnedResult
-from cobaya_sgwb.inference.estimates import Gaussian
-from cobaya_sgwb.inference.fit import FitResult
-from cobaya_sgwb.inference.optimize import invert
-from cobaya_sgwb.inference.results import Result
-from cobaya_sgwb.inference.smooth import SmoothResult
+from cobaya_sgwb.inference.analysis.result import Result
+from cobaya_sgwb.inference.bins.result import BinnedResult
+from cobaya_sgwb.inference.models.fit import FitResult
+from cobaya_sgwb.inference.numerics.estimates import Gaussian
+from cobaya_sgwb.inference.numerics.optimize import invert
+from cobaya_sgwb.inference.smooth.result import SmoothResult
 from cobaya_sgwb.spectra.binned import bin_parameters
 from cobaya_sgwb.spectra.spline import whitened_parameters
 

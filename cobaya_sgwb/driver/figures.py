@@ -12,9 +12,9 @@ from cobaya_sgwb.base.tables import read_table
 from cobaya_sgwb.data.checks import over_nominal
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.driver import folder
-from cobaya_sgwb.inference.bands import TABLE_COLUMNS
-from cobaya_sgwb.inference.binned import BinnedResult
-from cobaya_sgwb.inference.results import Result
+from cobaya_sgwb.inference.analysis.bands import TABLE_COLUMNS
+from cobaya_sgwb.inference.analysis.result import Result
+from cobaya_sgwb.inference.bins.result import BinnedResult
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.plots import style
 from cobaya_sgwb.plots.campaign import plot_campaign

@@ -12,12 +12,12 @@ from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.driver import cobaya_input, figures, folder
 from cobaya_sgwb.driver.settings import Settings
-from cobaya_sgwb.inference.analysis import Analysis
-from cobaya_sgwb.inference.bands import TABLE_COLUMNS, TABLE_QUANTILES
-from cobaya_sgwb.inference.binned import BinnedResult, reconstruct_bins
-from cobaya_sgwb.inference.fit import fit_model
-from cobaya_sgwb.inference.results import CheckedResult, Result, channel_snrs
-from cobaya_sgwb.inference.smooth import SmoothResult, reconstruct_smooth
+from cobaya_sgwb.inference.analysis.bands import TABLE_COLUMNS, TABLE_QUANTILES
+from cobaya_sgwb.inference.analysis.prepared import Analysis
+from cobaya_sgwb.inference.analysis.result import CheckedResult, Result, channel_snrs
+from cobaya_sgwb.inference.bins.result import BinnedResult, reconstruct_bins
+from cobaya_sgwb.inference.models.fit import fit_model
+from cobaya_sgwb.inference.smooth.result import SmoothResult, reconstruct_smooth
 from cobaya_sgwb.spectra.catalogue import spectrum, with_paths
 
 

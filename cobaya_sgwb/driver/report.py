@@ -5,9 +5,9 @@ from typing import Any
 
 from scipy.special import ndtr
 
-from cobaya_sgwb.inference.detection import FALSE_ALARM_LEVEL
-from cobaya_sgwb.inference.estimates import Estimate
-from cobaya_sgwb.inference.goodness import BAD_FIT_LEVEL
+from cobaya_sgwb.inference.checks.detection import FALSE_ALARM_LEVEL
+from cobaya_sgwb.inference.checks.goodness import BAD_FIT_LEVEL
+from cobaya_sgwb.inference.numerics.estimates import Estimate
 from cobaya_sgwb.spectra.binned import bin_parameters
 
 Summary = Mapping[str, Any]

@@ -14,9 +14,9 @@ from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.driver import figures, folder
 from cobaya_sgwb.driver.pipeline import band_table
 from cobaya_sgwb.driver.settings import Settings
-from cobaya_sgwb.inference.bands import TABLE_COLUMNS
-from cobaya_sgwb.inference.comparison import NOISE_ONLY, SMOOTH, compare_models
-from cobaya_sgwb.inference.forecast import Forecast, forecast_for
+from cobaya_sgwb.inference.analysis.bands import TABLE_COLUMNS
+from cobaya_sgwb.inference.models.comparison import NOISE_ONLY, SMOOTH, compare_models
+from cobaya_sgwb.inference.models.forecast import Forecast, forecast_for
 from cobaya_sgwb.spectra.model import Model
 
 _SENSITIVITY_COLUMNS = (

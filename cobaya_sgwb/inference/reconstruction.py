@@ -5,11 +5,11 @@ from typing import Any
 
 from cobaya_sgwb.base.errors import unknown, warn_all
 from cobaya_sgwb.data.dataset import Dataset
-from cobaya_sgwb.inference.analysis import Analysis
-from cobaya_sgwb.inference.binned import reconstruct_bins
-from cobaya_sgwb.inference.options import AnalysisSettings
-from cobaya_sgwb.inference.results import Result
-from cobaya_sgwb.inference.smooth import reconstruct_smooth
+from cobaya_sgwb.inference.analysis.prepared import Analysis
+from cobaya_sgwb.inference.analysis.result import Result
+from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
+from cobaya_sgwb.inference.bins.result import reconstruct_bins
+from cobaya_sgwb.inference.smooth.result import reconstruct_smooth
 
 METHODS = {"bins": reconstruct_bins, "smooth": reconstruct_smooth}
 

@@ -4,9 +4,9 @@ from cobaya import get_model
 from cobaya.log import LoggedError
 
 import cobaya_sgwb as sgwb
-from cobaya_sgwb.inference.likelihood import Likelihood
-from cobaya_sgwb.inference.points import Points
-from cobaya_sgwb.inference.terms import noise_parameters
+from cobaya_sgwb.inference.likelihood.forms import Likelihood
+from cobaya_sgwb.inference.likelihood.points import Points
+from cobaya_sgwb.inference.likelihood.terms import noise_parameters
 from cobaya_sgwb.spectra.binned import AMPLITUDE_PRIOR, TILT_PRIOR
 
 NOISE = {"A": 3.01, "P": 15.001}

@@ -6,7 +6,7 @@ from scipy.integrate import trapezoid
 from scipy.optimize import fsolve
 
 import cobaya_sgwb as sgwb
-from cobaya_sgwb.inference.coordinates import Coordinates
+from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
 from cobaya_sgwb.spectra import cosmic_strings
 from cobaya_sgwb.spectra.catalogue import MODELS
 from cobaya_sgwb.spectra.cosmology import RADIATION

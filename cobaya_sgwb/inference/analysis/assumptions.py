@@ -1,0 +1,133 @@
+"""What an analysis assumes of the shapes of noise and foregrounds, as lists of terms."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from cobaya_sgwb.base.errors import InputError, unknown
+from cobaya_sgwb.base.parameters import Normal
+from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
+from cobaya_sgwb.inference.likelihood.deviations import Deviations, checked_width
+from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
+from cobaya_sgwb.inference.likelihood.terms import foreground_term, noise_terms
+from cobaya_sgwb.instrument.constants import DAY, YEAR
+from cobaya_sgwb.spectra.catalogue import foreground_models, names_a_function, spectrum
+from cobaya_sgwb.spectra.foregrounds import is_galaxy
+from cobaya_sgwb.spectra.model import Model
+
+
+class Assumptions:
+    """Three views of one data set: with `exact` shapes, with `realistic` ones, and as `chosen`."""
+
+    def __init__(self, data: Dataset, settings: AnalysisSettings) -> None:
+        self._noise, self._settings = data.noise, settings
+        given = {"A": settings.prior_A, "P": settings.prior_P, "Q": settings.prior_Q}
+        self._priors = {name: Normal(*prior) for name, prior in given.items() if prior}
+        flexibility = checked_width("flexible_noise", settings.flexible_noise)
+        models = _named_foregrounds(data, settings)
+        unnamed = settings.foregrounds is None and data.is_measured
+        possible = [_possible_galaxy(data)] if unnamed else models
+        widths = _foreground_widths(settings.flexible_foregrounds, possible)
+
+        self.realistic = self._realistic(possible, widths, flexibility)
+        self.chosen = self.exact = self._nuisance([_with_shape_held(m) for m in models], {})
+        if settings.realistic:
+            self.chosen = self.realistic
+        elif flexibility or any(widths.values()) or any(len(m.free) > 1 for m in models):
+            self.chosen = self._nuisance(
+                models, widths, deviations=Deviations.flexible_noise(flexibility)
+            )
+
+    def _realistic(
+        self, models: Sequence[Model], widths: Mapping[str, float], flexibility: float
+    ) -> Nuisance:
+        settings = self._settings
+        galaxies = [model for model in models if is_galaxy(model)]
+        # Two Galaxies would share the names of their shapes, and one free shape is enough.
+        freed = [
+            _with_shape_freed(model, settings.realistic_galaxy_shape)
+            if model in galaxies[:1]
+            else model
+            for model in models
+        ]
+
+        def width(own: float, usual: float) -> float:
+            """The user's own width holds in a realistic fit, but never weakens the check of one."""
+            return own if own and settings.realistic else max(own, usual)
+
+        widths = dict(widths) | {
+            model.name: width(widths.get(model.name, 0), settings.realistic_galaxy)
+            for model in galaxies
+        }
+        deviations = Deviations.realistic_noise(width(flexibility, settings.realistic_noise))
+        return self._nuisance(freed, widths, deviations=deviations, third=True)
+
+    def _nuisance(
+        self, models: Sequence[Model], widths: Mapping[str, float], **noise_options: Any
+    ) -> Nuisance:
+        return Nuisance.from_terms(
+            [
+                *noise_terms(self._noise, priors=self._priors, **noise_options),
+                *(foreground_term(model, widths.get(model.name, 0.0)) for model in models),
+            ]
+        )
+
+
+def _named_foregrounds(data: Dataset, settings: AnalysisSettings) -> list[Model]:
+    if settings.foregrounds is not None:
+        return foreground_models(settings.foregrounds)
+    stored = data.provenance.get("foregrounds")
+    if names_a_function(stored) or None in (stored or []):
+        raise InputError(
+            "the data were made with a foreground from a Python function, which is not "
+            "run unasked. Name the foregrounds to fit."
+        )
+    return foreground_models(stored)
+
+
+def _foreground_widths(given: Any, models: Sequence[Model]) -> dict[str, float]:
+    names = [model.name for model in models]
+    if not isinstance(given, Mapping):
+        if checked_width("flexible_foregrounds", given) and not names:
+            raise InputError(
+                "flexible_foregrounds has no foreground to act on. Pass --foregrounds."
+            )
+        given = dict.fromkeys(names, given)
+    for name in given:
+        if name not in names:
+            raise unknown("fitted foreground", name, names)
+    return {name: checked_width("flexible_foregrounds", width) for name, width in given.items()}
+
+
+def _possible_galaxy(data: Dataset) -> Model:
+    """Its binaries were resolved over the span of the data, or over a longer one."""
+    channel = next(iter(data.channels.values()))
+    seconds = DAY * data.provenance.get("days", {}).get("total", 0) or np.median(
+        channel.modes / np.gradient(channel.f)
+    )
+    return spectrum("galactic_optional", years=round(float(np.clip(seconds / YEAR, 1, 10)), 1))
+
+
+def _with_shape_freed(model: Model, width: float) -> Model:
+    """What the user has freed keeps its prior, and what they have fixed stays so."""
+    theirs = {*(p.name for p in model.free), *_fixed_in(model.definition)}
+    priors = {
+        p.name: {"mean": model.parameter(p.name).default, "sigma": width}
+        for p in model.shape
+        if width and p.name not in theirs
+    }
+    return spectrum(model, priors=priors) if priors else model
+
+
+def _fixed_in(definition: Any) -> Iterator[str]:
+    if isinstance(definition, Mapping):
+        yield from definition.get("fixed", ())
+        yield from _fixed_in(definition.get("model"))
+
+
+def _with_shape_held(model: Model) -> Model:
+    amplitude = next((p for p in model.free if p.is_amplitude), model.free[0])
+    held = [parameter.name for parameter in model.free if parameter is not amplitude]
+    return spectrum(model, fixed=held) if held else model

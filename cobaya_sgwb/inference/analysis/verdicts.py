@@ -1,0 +1,96 @@
+"""Whether T can be used, and whether there is a background, under each view of the shapes."""
+
+from dataclasses import replace
+from functools import cached_property
+
+from cobaya_sgwb.base.errors import format_hz
+from cobaya_sgwb.data.checks import T_CAUSES, is_about_t
+from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.analysis.assumptions import Assumptions
+from cobaya_sgwb.inference.checks.detection import Detection, NullFit, verdict
+from cobaya_sgwb.inference.checks.t_check import Contradiction, TCheck
+from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
+from cobaya_sgwb.inference.likelihood.points import Points
+
+RESTS_ON_T = (
+    "With realistic shapes, the background is detected only if T is used, and T does not fit the "
+    "exact shapes. An error of a few percent in T alone would look the same. Compare with "
+    "analysis.channels: AE."
+)
+
+
+class Verdicts:
+    """Each view judges T for itself, as it would in a run of its own. Fits are made once."""
+
+    def __init__(self, data: Dataset, views: Assumptions, *, insist_on_t: bool) -> None:
+        self._data, self._views, self._insist_on_t = data, views, insist_on_t
+        self._t_check = TCheck(data)
+        self._contradictions: dict[Nuisance, Contradiction | None] = {}
+        self._coarse: dict[bool, Points] = {}
+        self._null_fits: dict[tuple[Nuisance, bool], NullFit] = {}
+
+    def keeps_t(self, view: Nuisance) -> bool:
+        return self._insist_on_t or not self.contradiction(view)
+
+    def data(self, *, with_t: bool) -> Dataset:
+        channels = {name: c for name, c in self._data.channels.items() if with_t or name != "TT"}
+        return replace(self._data, channels=channels)
+
+    def contradiction(self, view: Nuisance) -> Contradiction | None:
+        if view not in self._contradictions:
+            found, exact = self._t_check.contradiction(view), self._views.exact
+            # Free shapes can turn a fault of T into a background. It is none if A and E are pure
+            # noise of the exact shapes.
+            is_suspect = not found and view is self._views.realistic and self._rests_on_t()
+            if is_suspect and not self._null_fit(exact, with_t=False).detects:
+                found = self.contradiction(exact)
+            self._contradictions[view] = found
+        return self._contradictions[view]
+
+    @cached_property
+    def detection(self) -> Detection:
+        chosen, exact, robust = (
+            self._null_fit(view, with_t=self.keeps_t(view))
+            for view in (self._views.chosen, self._views.exact, self._views.realistic)
+        )
+        return verdict(chosen, exact, robust)
+
+    def data_warnings(self) -> list[str]:
+        found = self.contradiction(self._views.chosen)
+        # What compression suspected of T is now either said in full, or of no concern.
+        is_settled = found or "TT" not in self._data.channels
+        stored = [text for text in self._data.warnings if not (is_settled and is_about_t(text))]
+        return [*stored, self._about_t(found)] if found else stored
+
+    def detection_warnings(self) -> list[str]:
+        is_doubtful = self.keeps_t(self._views.realistic) and self._rests_on_t()
+        return [RESTS_ON_T] * is_doubtful + self.detection.warnings
+
+    def _rests_on_t(self) -> bool:
+        """Whether T is in doubt, and realistic shapes detect a background only with it."""
+        return bool(
+            self.contradiction(self._views.exact)
+            and self._null_fit(self._views.realistic, with_t=True).detects
+            and not self._null_fit(self._views.realistic, with_t=False).detects
+        )
+
+    def _null_fit(self, view: Nuisance, *, with_t: bool) -> NullFit:
+        if with_t not in self._coarse:
+            self._coarse[with_t] = NullFit.coarse(Points.of(self.data(with_t=with_t)))
+        if (view, with_t) not in self._null_fits:
+            is_realistic = view is self._views.realistic
+            fit = NullFit(self._coarse[with_t], view, is_realistic=is_realistic)
+            self._null_fits[view, with_t] = fit
+        return self._null_fits[view, with_t]
+
+    def _about_t(self, found: Contradiction) -> str:
+        outcome = "So T is left out, and the results are from A and E."
+        if self._insist_on_t:
+            outcome = "T is kept since the channels were named, which biases the results. Use AE."
+        cause = "Noise shapes other than the model's would explain it: pass --realistic."
+        if self.contradiction(self._views.realistic):
+            cause = T_CAUSES
+        return (
+            "Bad fit in channel T, whatever the background: it contradicts A and E, most of all "
+            f"from {format_hz(found.low_hz)} to {format_hz(found.high_hz)}. {outcome} {cause}"
+        )

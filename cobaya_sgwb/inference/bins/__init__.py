@@ -1,0 +1,1 @@
+"""The five steps of Flauger et al., one file each."""

@@ -1,0 +1,1 @@
+"""Detection, goodness of fit, and the agreement of the channels."""

@@ -1,0 +1,142 @@
+"""Is there a background at all, beyond noise and foregrounds?
+
+The residuals of the best noise-and-foregrounds fit are matched against a bank of power laws and
+bumps. The statistic is the largest excess, and its p-value counts the whole bank.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.inference.checks.explanation import explain
+from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
+from cobaya_sgwb.inference.likelihood.points import Points
+from cobaya_sgwb.inference.likelihood.posterior import Posterior
+from cobaya_sgwb.inference.numerics.residuals import normal_scores
+
+FALSE_ALARM_LEVEL = 0.01
+_POINTS_PER_DECADE = 40
+_BUMP_WIDTHS = (0.1, 0.25, 0.6, 1.5)  # standard deviations in ln f
+_FINER_BUMP_WIDTHS = (0.1, 0.16, 0.25, 0.35, 0.5, 0.8, 1.5)
+"""Free shapes leave only the sharp part of a signal, which a template has to match more closely."""
+_TILTS = np.arange(-4.0, 7.0)
+
+
+@dataclass(frozen=True)
+class Detection:
+    p_value: float
+    """The chance that noise and foregrounds alone, as the fit models them, give such an excess."""
+    sigma: float
+    """The same as a one-sided Gaussian significance, or 0 if that is negative."""
+    detected: bool
+    """Whether the p-value is under 1%."""
+    robust_p_value: float
+    robust_sigma: float
+    robust_detected: bool
+    """The same three with the shapes of `realistic`, whether or not the fit has them."""
+    exact_sigma: float
+    """With exact shapes, whether or not the fit has them."""
+    explanation: str | None = None
+    """The error in a shape that would pass for a background, if only exact shapes detect one."""
+
+    @property
+    def warnings(self) -> list[str]:
+        if self.robust_detected or not self.detected:
+            return []
+        return [
+            f"The detection at {self.sigma:,.1f}σ does not survive realistic errors in the shapes "
+            f"of noise and foregrounds, which leave {self.robust_sigma:.1f}σ. "
+            f"{self.explanation} Claim it only if the shapes are known better than that."
+        ]
+
+
+def _in_three_ways(log_p: float) -> tuple[float, float, bool]:
+    return float(np.exp(log_p)), _sigma(log_p), bool(log_p < np.log(FALSE_ALARM_LEVEL))
+
+
+def _sigma(log_p: float) -> float:
+    return max(0.0, -float(ndtri_exp(log_p)))
+
+
+class NullFit:
+    """The best fit without a background, on `coarse` points."""
+
+    def __init__(self, points: Points, nuisance: Nuisance, *, is_realistic: bool = False) -> None:
+        self._is_realistic = is_realistic
+        self.posterior = Posterior(points, nuisance)
+        # With free shapes, a loud signal sends the fit on a long way that changes no verdict.
+        options: dict[str, Any] = {} if nuisance.is_rigid else {"tolerance": 1e-2, "max_steps": 40}
+        self.maximum = self.posterior.maximum(**options)
+
+    @staticmethod
+    def coarse(points: Points) -> Points:
+        return points.coarsened(_POINTS_PER_DECADE)
+
+    @property
+    def detects(self) -> bool:
+        return bool(self.log_p < np.log(FALSE_ALARM_LEVEL))
+
+    @cached_property
+    def log_p(self) -> float:
+        """Of the largest excess in the bank."""
+        posterior, position = self.posterior, self.maximum.position
+        points, nuisance = posterior.points, posterior.nuisance
+        model, jacobian = posterior.model(position)
+        whiten = np.sqrt(posterior.likelihood.information(model))
+        # The priors enter as extra data, so that all of this is one least-squares problem.
+        prior_root = np.linalg.cholesky(nuisance.precision)
+        scores = normal_scores(points.omega / model, points.modes)
+        residuals = np.concatenate([scores, (nuisance.mean - position) @ prior_root])
+        absorbed = np.linalg.qr(np.hstack([jacobian * whiten, prior_root]).T)[0]
+        filters = np.pad(
+            _bank(points.f, finer=self._is_realistic) * whiten, [(0, 0), (0, len(nuisance))]
+        )
+        filters -= filters @ absorbed @ absorbed.T
+        norms = np.linalg.norm(filters, axis=1)
+        filters = filters[norms > 0] / norms[norms > 0, None]
+        return _log_chance_of_any(filters, float(np.max(filters @ residuals)))
+
+
+def verdict(
+    chosen: NullFit,
+    exact: NullFit,
+    robust: NullFit,
+    log_p: Callable[[NullFit], float] = attrgetter("log_p"),
+) -> Detection:
+    """`log_p` gives the significance of the background from a fit without it."""
+    own, rigid, loose = (log_p(fit) for fit in (chosen, exact, robust))
+    is_fragile = min(own, rigid) < np.log(FALSE_ALARM_LEVEL) <= loose
+    explanation = explain(exact.posterior.nuisance, robust.posterior) if is_fragile else None
+    return Detection(*_in_three_ways(own), *_in_three_ways(loose), _sigma(rigid), explanation)
+
+
+def _bank(f: Array, *, finer: bool) -> Array:
+    u = np.log(f)
+    rows = [np.exp(_TILTS[:, None] * (u - u.mean()))]
+    for width in _FINER_BUMP_WIDTHS if finer else _BUMP_WIDTHS:
+        step = width / 2 if finer and width > 0.2 else width
+        centres = np.arange(u[0], u[-1] + step / 2, step)
+        rows.append(np.exp(-(((u - centres[:, None]) / width) ** 2) / 2))
+    return np.vstack(rows)
+
+
+def _log_chance_of_any(filters: Array, level: float, n_draws: int = 2000) -> float:
+    """ln P(some filter exceeds `level`) on white noise, to about 2% however small it is.
+
+    Each draw is forced over the level in one filter, and weighted by 1/(filters over it):
+    Owen, Maximov and Chertkov's estimator for a union of rare events.
+    """
+    rng = np.random.default_rng(0)
+    log_one = float(log_ndtr(-level))
+    forced = filters[np.arange(n_draws) % len(filters)]
+    heights = -ndtri_exp(log_one + np.log(rng.random(n_draws)))
+    noise = rng.standard_normal(forced.shape)
+    noise += forced * (heights - np.sum(noise * forced, axis=1))[:, None]
+    over = np.maximum(np.sum(noise @ filters.T >= level, axis=1), 1)
+    return min(log_one + float(np.log(len(filters) * np.mean(1 / over))), 0.0)

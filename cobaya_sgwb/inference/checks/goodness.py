@@ -1,0 +1,114 @@
+"""Does the model fit each channel?
+
+Three nearly independent tests are combined: of broad residuals, of the worst single point (a
+spectral line), and of the scatter between points.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc, ndtr
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import format_hz
+from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.checks.imbalance import link_imbalance
+from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
+from cobaya_sgwb.inference.likelihood.points import Points
+from cobaya_sgwb.inference.numerics.residuals import normal_scores
+
+BAD_FIT_LEVEL = 1e-3
+BANDS_PER_DECADE = 10
+
+Linearized = Callable[[Points], tuple[Array, Array, Array]]
+"""Points -> the fitted model, its derivatives, and the covariance of the parameters."""
+
+
+@dataclass(frozen=True)
+class ChannelFit:
+    p_value: float
+    worst: str
+    """Which test came out worst: "band", "line" or "scatter"."""
+    low_hz: float
+    high_hz: float
+
+
+@dataclass(frozen=True)
+class Goodness:
+    p_value: float
+    """For all channels together."""
+    channels: dict[str, ChannelFit]
+    imbalance: float = 0.0
+    """How far unequal links put A and E from their mean, at most, as a fraction. 0 if unseen."""
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"Bad fit in channel {name[0]} (p = {fit.p_value:.1g}): {_DIAGNOSES[fit.worst]}".format(
+                low=format_hz(fit.low_hz), high=format_hz(fit.high_hz)
+            )
+            for name, fit in self.channels.items()
+            if fit.p_value < BAD_FIT_LEVEL
+        ]
+
+
+_DIAGNOSES = {
+    "band": "the model misses the data from {low} to {high}. Check the noise model and the "
+    "foregrounds before trusting any detection.",
+    "line": "there is a narrow feature at {low}. If it is a spectral line, mask it.",
+    "scatter": "from {low} to {high} the data scatter more than their modes allow. Check the "
+    "number of segments, and look for unremoved sources.",
+}
+
+
+def goodness_of_fit(data: Dataset, nuisance: Nuisance, linearized: Linearized) -> Goodness:
+    points = {name: Points.of(data, [name]) for name in data.channels}
+    fits = {name: linearized(own) for name, own in points.items()}
+    shifts = link_imbalance(points, fits, nuisance, float(np.mean(data.arms)))
+    channels = {
+        name: channel_fit(points[name], model * (1 + shifts.get(name, 0)), *rest)
+        for name, (model, *rest) in fits.items()
+    }
+    imbalance = max((float(np.abs(shift).max()) for shift in shifts.values()), default=0.0)
+    return Goodness(_any_of([fit.p_value for fit in channels.values()]), channels, imbalance)
+
+
+def channel_fit(points: Points, model: Array, jacobian: Array, covariance: Array) -> ChannelFit:
+    f, modes, ratio = points.f, points.modes, points.omega / model
+    labels = np.floor(BANDS_PER_DECADE * np.log10(f))
+    _, starts, band = np.unique(labels, return_index=True, return_inverse=True)
+    band_modes = np.add.reduceat(modes, starts)
+    band_ratio = np.add.reduceat(modes * ratio, starts) / band_modes
+    broad = normal_scores(band_ratio, band_modes)
+    # The fit has absorbed a part of the broad residuals. Satterthwaite's χ² matches the rest.
+    leverage = np.add.reduceat(jacobian * (modes / model), starts, axis=1) / np.sqrt(band_modes)
+    left = np.eye(len(starts)) - leverage.T @ covariance @ leverage
+    mean, half_variance = max(np.trace(left), 0.5), max(np.sum(left**2), 0.5)
+    p_band = chdtrc(mean**2 / half_variance, broad @ broad * mean / half_variance)
+
+    fine = normal_scores(ratio / band_ratio[band], modes)
+    line = int(np.argmax(np.abs(fine)))
+    p_line = _any_of([2 * ndtr(-abs(fine[line]))], len(fine))
+    p_scatter = chdtrc(len(fine) - len(starts), fine @ fine) if len(fine) > len(starts) else 1.0
+
+    tests = {"line": p_line, "band": p_band, "scatter": p_scatter}
+    worst = min(tests, key=lambda name: tests[name])
+    # A line spoils all three. A broad misfit shows more strongly in bands than in single points.
+    if p_line < BAD_FIT_LEVEL:
+        worst = "line" if abs(fine[line]) > np.abs(broad).max() else "band"
+    affected = (
+        f[band_range(broad)[band]] if worst == "band" else f[[line]] if worst == "line" else f
+    )
+    return ChannelFit(_any_of(list(tests.values())), worst, float(affected[0]), float(affected[-1]))
+
+
+def band_range(scores: Array) -> Array:
+    """Which bands are off by at least half as much as the worst."""
+    return np.abs(scores) >= np.abs(scores).max() / 2
+
+
+def _any_of(p_values: list[float], trials: int | None = None) -> float:
+    """The chance that the smallest of so many independent p-values is this small."""
+    smallest = min(*p_values, 1 - 1e-16)
+    return float(-np.expm1((trials or len(p_values)) * np.log1p(-smallest)))

@@ -1,0 +1,77 @@
+"""Unequal noise in the six links: it raises A and lowers E, or the reverse, by the same amount.
+
+With equal arms their mean and T keep the shapes of the model, so no fit is biased. Only the test
+of each channel alone has to allow for it.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import chdtrc
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import format_hz
+from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
+from cobaya_sgwb.inference.likelihood.points import Points
+from cobaya_sgwb.instrument.equal_arms import imbalance_shapes
+
+SEEN_LEVEL = 1e-3
+UNBIASED_UP_TO = 0.025
+"""Hz. With arms 1% apart and links 20% apart, a false background reaches 0.4σ here."""
+_AMPLITUDE_FREEDOM = 10.0
+"""Prior widths by which an amplitude may differ between A and E: in effect, without limit."""
+
+
+def link_imbalance(
+    points: Mapping[str, Points],
+    fits: Mapping[str, tuple[Array, Array, Array]],
+    nuisance: Nuisance,
+    arm_length: float,
+) -> dict[str, Array]:
+    """The fractional shifts of A and of E from their fitted models. Empty unless they are seen.
+
+    `fits` has each channel's model and its derivatives, which end with those of `nuisance`.
+    """
+    if not {"AA", "EE"} <= set(points):
+        return {}
+    bases, weighted, residuals = {}, [], []
+    for name, sign in (("AA", 1), ("EE", -1)):
+        own, (model, jacobian, _) = points[name], fits[name]
+        rows = jacobian[-len(nuisance) :] * nuisance.box[2][:, None] * (sign / model)
+        amplitudes, deviations = _directions(rows, nuisance, own.f, arm_length)
+        bases[name] = np.vstack([amplitudes, *deviations])
+        weighted.append(bases[name] * np.sqrt(own.modes))
+        residuals.append((own.omega / model - 1) * np.sqrt(own.modes))
+    design = np.hstack(weighted)
+    fisher, gradient = design @ design.T + np.eye(len(design)), design @ np.concatenate(residuals)
+    size = len(amplitudes)
+    gain = gradient[:size] @ np.linalg.solve(fisher[:size, :size], gradient[:size])
+    if chdtrc(size, gain) > SEEN_LEVEL:
+        return {}
+    solution = np.linalg.solve(fisher, gradient)
+    return {name: (solution @ basis).clip(-0.9, 0.9) for name, basis in bases.items()}
+
+
+def _directions(
+    rows: Array, nuisance: Nuisance, f: Array, arm_length: float
+) -> tuple[Array, list[Array]]:
+    """How A − E can change: by the links' amplitudes, and by their shapes if those are free."""
+    metrology, *test_mass = imbalance_shapes(f, arm_length)
+    amplitudes, deviations = [], []
+    for term, (own, modes) in zip(nuisance.terms, nuisance.slices, strict=True):
+        # The Galaxy too is a few percent louder in one channel, even over a year.
+        shapes = [] if term.foreground else [metrology] if term.name in ("P", "B") else test_mass
+        amplitudes += [_AMPLITUDE_FREEDOM * rows[own.start] * shape for shape in (1, *shapes)]
+        deviations.append(rows[modes] * (shapes[0] if shapes else 1))
+    return np.array(amplitudes), deviations
+
+
+def bias_warnings(data: Dataset) -> list[str]:
+    """For data whose links are seen to differ."""
+    if len(set(data.arms)) == 1 or data.band[1] <= UNBIASED_UP_TO:
+        return []
+    return [
+        "The links have unequal noise and the arms unequal lengths. Together they can fake a "
+        f"background of a few σ above {format_hz(UNBIASED_UP_TO)}. Pass --fmax {UNBIASED_UP_TO}."
+    ]

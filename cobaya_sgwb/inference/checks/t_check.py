@@ -1,0 +1,125 @@
+"""Does T agree with A and E?
+
+In h²Ω every channel holds the same sky. So T minus the mean of A and E must be noise alone, and
+what that noise leaves of the data cannot be negative. Neither test needs a model of the signal.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.checks.goodness import band_range
+from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
+from cobaya_sgwb.inference.likelihood.points import NOISE_COLUMNS, Points
+from cobaya_sgwb.inference.numerics.optimize import maximize
+
+CONTRADICTION_LEVEL = 1e-5
+_CELLS_PER_DECADE = 40
+_BANDS_PER_DECADE = 5
+_MIN_MODES = 40
+"""In a cell, so that its mean is nearly Gaussian."""
+_FREED = 1e-4
+"""The factor on the precision of A and P: a wrong prior on them is not the fault of T."""
+
+
+@dataclass(frozen=True)
+class Contradiction:
+    p_value: float
+    low_hz: float
+    high_hz: float
+
+
+def t_and_others(data: Dataset) -> tuple[Points, Points]:
+    """T, and the mean of the other channels at the same frequencies."""
+    t = Points.of(data, ["TT"])
+    others = [Points.of(data, [name]) for name in data.channels if name != "TT"]
+    means = {
+        column: np.mean([np.interp(t.f, p.f, getattr(p, column)) for p in others], axis=0)
+        for column in ("omega", "modes", "level", "nominal", *NOISE_COLUMNS)
+    }
+    return t, replace(t, **means | {"modes": len(others) * means["modes"]})
+
+
+class TCheck:
+    """The two channels in narrow cells, with the same weights, so that the sky still cancels."""
+
+    def __init__(self, data: Dataset) -> None:
+        self._cells: list[Points] = []
+        if "TT" not in data.channels or len(data.channels) == 1:
+            return
+        fine = t_and_others(data)
+        f, modes = fine[0].f, fine[0].modes
+        weight = 1 / sum(p.nominal**2 / p.modes for p in fine)
+        starts = np.unique(np.floor(_CELLS_PER_DECADE * np.log10(f)), return_index=True)[1]
+        filled = np.floor((np.cumsum(modes) - modes)[starts] / _MIN_MODES)
+        starts = starts[np.unique(filled, return_index=True)[1]]
+        total = np.add.reduceat(weight, starts)
+
+        def mean(values: Array) -> Array:
+            return np.add.reduceat(weight * values, starts) / total
+
+        for points in fine:
+            columns = ("f", "omega", *NOISE_COLUMNS)
+            means: dict[str, Any] = {name: mean(getattr(points, name)) for name in columns}
+            scatter = mean(weight * points.level**2 / points.modes) / total
+            self._cells.append(
+                replace(points[starts], **means, modes=mean(points.level) ** 2 / scatter)
+            )
+        labels = np.floor(_BANDS_PER_DECADE * np.log10(f[starts]))
+        _, self._band_starts, self._band = np.unique(labels, return_index=True, return_inverse=True)
+        # Within a wide point the channels weigh a steep signal differently.
+        self._blur = 10 * np.median(np.diff(np.log(f[len(f) // 2 - 1 :]))) ** 2
+
+    def contradiction(self, nuisance: Nuisance) -> Contradiction | None:
+        """Whether no noise that `nuisance` allows, with any sky on top, gives all channels."""
+        if not self._cells:
+            return None
+        noise = Nuisance.from_terms([term for term in nuisance.terms if not term.foreground])
+        noise.precision[noise.indices("A", "P")] *= _FREED
+        spectra, values = [noise.on(cells) for cells in self._cells], noise.mean
+        omega = np.array([cells.omega for cells in self._cells])
+        modes = np.array([cells.modes for cells in self._cells])
+        level, sky = omega, np.zeros(omega.shape[1])
+
+        def pulls(values: Array) -> tuple[Array, Array]:
+            """Of the difference, then of any negative sky, in bands; and their derivatives."""
+            rows = [np.vstack(spectrum.with_derivatives(values)) for spectrum in spectra]
+            for row, measured in zip(rows, omega, strict=True):
+                row[0] -= measured
+            variance = level**2 / modes + (self._blur * sky) ** 2
+            difference = self._in_bands((rows[0] - rows[1]), variance.sum(axis=0))
+            shared = 1 / np.sum(1 / variance, axis=0)
+            excess = self._in_bands(
+                shared * (rows[0] / variance[0] + rows[1] / variance[1]), shared
+            )
+            both = np.hstack([difference, excess * (excess[0] > 0)])
+            return both[0], both[1:]
+
+        def objective(values: Array) -> tuple[float, Array, Array]:
+            pull, jacobian = pulls(values)
+            offset = noise.precision @ (values - noise.mean)
+            value = -float(pull @ pull + offset @ (values - noise.mean)) / 2
+            return value, -jacobian @ pull - offset, jacobian @ jacobian.T + noise.precision
+
+        # Errors from the data alone are too small where the data are low, so a second pass follows.
+        for _ in range(2):
+            best = maximize(objective, values, *noise.box, tolerance=0.1, max_steps=25)
+            values = best.position
+            fitted = np.array([spectrum(values) for spectrum in spectra])
+            sky = np.maximum(omega[1] - fitted[1], 0)
+            level = np.maximum(omega, fitted + sky)
+        # Without a signal, half of the bands have a negative sky. With one, the test errs safe.
+        p_value = float(chdtrc(1.5 * len(self._band_starts), -2 * best.value))
+        if p_value >= CONTRADICTION_LEVEL:
+            return None
+        affected = band_range(np.hypot(*pulls(values)[0].reshape(2, -1)))
+        f = self._cells[0].f[affected[self._band]]
+        return Contradiction(p_value, float(f[0]), float(f[-1]))
+
+    def _in_bands(self, rows: Array, variance: Array) -> Array:
+        sizes = np.diff(self._band_starts, append=len(variance))
+        return np.add.reduceat(rows / np.sqrt(variance), self._band_starts, axis=1) / np.sqrt(sizes)

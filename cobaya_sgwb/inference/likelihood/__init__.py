@@ -1,0 +1,1 @@
+"""The points, the model of noise and foregrounds, and their posterior."""

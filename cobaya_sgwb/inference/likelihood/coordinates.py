@@ -1,0 +1,77 @@
+"""A Model's free parameters as coordinates in which each prior is flat or Gaussian."""
+
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtri
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.parameters import LogUniform, Normal
+from cobaya_sgwb.inference.likelihood.signals import Signal
+from cobaya_sgwb.spectra.model import Model
+
+
+class Coordinates:
+    """Each is the parameter itself, or its natural logarithm under a log-uniform prior."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.names = model, [parameter.name for parameter in model.free]
+        self._defaults = model.values
+        self.is_log = np.array([isinstance(p.prior, LogUniform) for p in model.free], dtype=bool)
+        self.is_normal = np.array([isinstance(p.prior, Normal) for p in model.free], dtype=bool)
+        self.is_amplitude = np.array([p.is_amplitude for p in model.free], dtype=bool)
+        rows = []
+        for parameter in model.free:
+            prior = parameter.prior
+            if isinstance(prior, Normal):
+                rows.append((*parameter.valid, prior.mean, prior.sigma))
+            else:
+                ends = np.array([prior.low, prior.high], dtype=float)
+                low, high = np.log(ends) if isinstance(prior, LogUniform) else ends
+                rows.append((low, high, (low + high) / 2, (high - low) / np.sqrt(12)))
+        self.lower, self.upper, self.centre, self.scale = np.reshape(rows, (-1, 4)).T
+
+    @property
+    def default(self) -> Array:
+        values = np.array([parameter.default for parameter in self.model.free], dtype=float)
+        return np.log(values, out=values, where=self.is_log)
+
+    def values(self, position: Array) -> Array:
+        return np.exp(position, out=np.array(position, dtype=float), where=self.is_log)
+
+    def stretch(self, position: Array) -> Array:
+        """∂parameter/∂coordinate."""
+        return np.where(self.is_log, self.values(position), 1.0)
+
+    def from_unit_cube(self, cube: Array) -> Array:
+        """Draws from the prior, if `cube` is uniform."""
+        flat = self.centre + self.scale * np.sqrt(12) * (cube - 0.5)
+        normal = self.centre + self.scale * ndtri(cube)
+        return np.clip(np.where(self.is_normal, normal, flat), self.lower, self.upper)
+
+    def prior_exponent(self, draws: Array) -> Array:
+        """Of the Gaussian priors, for each row."""
+        return -np.sum(((draws - self.centre) / self.scale)[:, self.is_normal] ** 2, axis=1) / 2
+
+    def omega(self, f: Array, position: Array) -> Array:
+        values = dict(zip(self.names, self.values(position).tolist(), strict=True))
+        return self.model.formula(f, **(self._defaults | values))
+
+    def with_derivatives(self, f: Array, position: Array) -> tuple[Array, Array]:
+        """Central differences, which turn one-sided at the edge of the prior."""
+        jacobian = np.empty((len(position), len(f)))
+        for i, step in enumerate(np.diag(1e-6 * self.scale)):
+            above = np.minimum(position + step, np.maximum(self.upper, position))
+            below = np.maximum(position - step, np.minimum(self.lower, position))
+            jacobian[i] = (self.omega(f, above) - self.omega(f, below)) / (above[i] - below[i])
+        return self.omega(f, position), jacobian
+
+    def signal(self, f: Array) -> Signal:
+        precision = np.diag(np.where(self.is_normal, self.scale**-2, 0))
+        return Signal(
+            partial(self.with_derivatives, f),
+            self.lower,
+            self.upper,
+            self.scale,
+            (self.centre, precision),
+        )

@@ -1,0 +1,122 @@
+"""A likelihood with many linear parameters integrated out."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_solve, solve_triangular
+from scipy.special import expit, log_ndtr, ndtri_exp
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.inference.likelihood.forms import Likelihood
+
+
+class _Optional(NamedTuple):
+    """An amplitude that is either exactly zero, or above zero under its Gaussian prior."""
+
+    offset: float
+    direction: Array
+    log_odds: float
+    """The weight of zero, over that of an interval of one standard deviation next to it."""
+
+    def room(self, z: Array) -> Array:
+        """The amplitude, in its standard deviations at a fixed model."""
+        return self.offset + z @ self.direction
+
+    def log_weights(self, room: Array) -> tuple[Array, Array]:
+        """Of zero and of all above it, relative to the whole Gaussian."""
+        return self.log_odds + _log_normal(room), log_ndtr(room)
+
+    def slope(self, room: Array) -> Array:
+        """Of the logarithm of their sum."""
+        absent, present = self.log_weights(room)
+        total = np.logaddexp(absent, present)
+        return np.exp(_log_normal(room) - total) - room * np.exp(absent - total)
+
+
+def _log_odds(mean: float, width: float, sigma: float) -> float:
+    """For a prior of this `mean` and `width`, and a posterior of width `sigma`."""
+    return float(np.log(width / sigma) - _log_normal(mean / width))
+
+
+def log_gain_of_absence(value: float, sigma: float, mean: float, width: float) -> float:
+    """What `may_be_absent` adds to the ln evidence of a fit that found `value` ± `sigma`."""
+    optional = _Optional(value / sigma, np.empty(0), _log_odds(mean, width, sigma))
+    return float(np.logaddexp(*optional.log_weights(np.array(value / sigma))))
+
+
+def _log_normal(x: Array | float) -> Array:
+    return -(np.square(x) + np.log(2 * np.pi)) / 2
+
+
+class MarginalLikelihood:
+    """ln ∫ L(model + z · basis) dz over standard normal z, by Laplace's method.
+
+    The best z is linear in the model, with weights from `level`, any fair guess of the total h²Ω.
+    An error in that guess costs only at second order.
+    """
+
+    def __init__(
+        self, likelihood: Likelihood, basis: Array, level: Array, dtype: type = float
+    ) -> None:
+        """Single precision as `dtype` halves the time, and moves ln L by under 0.01."""
+        self._likelihood, self._level = likelihood, level
+        basis = basis / level
+        weighted = basis * likelihood.points.modes
+        self._optional: _Optional | None = None
+        self._root = np.linalg.cholesky(np.eye(len(basis)) + weighted @ basis.T)
+        """Of the precision of z at a fixed model."""
+        self._basis: Array = basis.astype(dtype)
+        self._gain: Array = cho_solve((self._root, True), weighted).astype(dtype)
+        self._log_volume = -np.log(self._root.diagonal()).sum()
+
+    def _best(self, model: Array) -> Array:
+        residuals = (self._likelihood.points.omega - model) / self._level
+        return residuals.astype(self._gain.dtype) @ self._gain.T
+
+    def draw(self, model: Array, rng: np.random.Generator) -> Array:
+        """A z for each of a stack of models."""
+        z = self._best(model).astype(float)
+        scatter = solve_triangular(
+            self._root, rng.standard_normal(z.T.shape), trans="T", lower=True
+        ).T
+        if optional := self._optional:
+            # Along that amplitude, swap the Gaussian scatter for one that is cut off, or at zero.
+            room = optional.room(z)
+            absent, present = optional.log_weights(room)
+            cut = -ndtri_exp(present + np.log(rng.random(len(z))))
+            cut = np.where(rng.random(len(z)) < expit(absent - present), -room, cut)
+            along = cho_solve((self._root, True), optional.direction)
+            scatter += np.outer(cut - scatter @ optional.direction, along)
+        return z + scatter
+
+    def may_be_absent(self, offset: float, direction: Array) -> None:
+        """The amplitude offset + z · direction is as likely to be zero as positive, a priori.
+
+        Without that, its posterior would stay off zero, and limits on the signal would be too low.
+        """
+        sigma = np.sqrt(direction @ cho_solve((self._root, True), direction))
+        log_odds = _log_odds(offset, float(np.linalg.norm(direction)), sigma)
+        self._optional = _Optional(offset / sigma, direction / sigma, log_odds)
+
+    def __call__(self, model: Array) -> Array:
+        z, total = self._completed(model)
+        return self._likelihood(total) + self._rest(z)
+
+    def with_score(self, model: Array) -> tuple[Array, Array]:
+        z, total = self._completed(model)
+        value, score = self._likelihood.with_score(total)
+        slope = (score * self._level).astype(z.dtype) @ self._basis.T - z
+        if optional := self._optional:
+            pull = optional.slope(optional.room(z))
+            slope += np.multiply.outer(pull, optional.direction).astype(z.dtype)
+        return value + self._rest(z), score - slope @ self._gain / self._level
+
+    def _completed(self, model: Array) -> tuple[Array, Array]:
+        z = self._best(model)
+        return z, np.maximum(model + z @ self._basis * self._level, 1e-3 * self._level)
+
+    def _rest(self, z: Array) -> Array:
+        value = self._log_volume - np.sum(z * z, axis=-1, dtype=float) / 2
+        if optional := self._optional:
+            value += np.logaddexp(*optional.log_weights(optional.room(z)))
+        return value

@@ -1,0 +1,63 @@
+"""The posterior of a signal's coordinates followed by the nuisance parameters."""
+
+from typing import Any
+
+import numpy as np
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.inference.likelihood.forms import Likelihood
+from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
+from cobaya_sgwb.inference.likelihood.points import Points
+from cobaya_sgwb.inference.likelihood.signals import Signal
+from cobaya_sgwb.inference.numerics.optimize import Maximum, invert, maximize
+
+
+class Posterior:
+    """ln L plus the exponent of the Gaussian priors, with no normalization."""
+
+    def __init__(
+        self,
+        points: Points,
+        nuisance: Nuisance,
+        signal: Signal | None = None,
+        form: str = "whittle",
+    ) -> None:
+        self.points, self.nuisance = points, nuisance
+        self.signal = signal = signal or Signal.fixed(np.zeros(len(points)))
+        self.likelihood = Likelihood(points, form)
+        self.background = nuisance.on(points)
+        self.n_signal = size = len(signal.scale)
+        mean, precision = signal.gaussian or (np.zeros(size), np.zeros((size, size)))
+        self.prior_mean = np.concatenate([mean, nuisance.mean])
+        self.prior_precision = np.zeros((len(self.prior_mean),) * 2)
+        self.prior_precision[:size, :size] = precision
+        self.prior_precision[size:, size:] = nuisance.precision
+        box = np.concatenate([(signal.lower, signal.upper, signal.scale), nuisance.box], axis=1)
+        self.lower, self.upper, self.scale = box
+
+    def model(self, position: Array) -> tuple[Array, Array]:
+        """Total h²Ω at the points, and its derivatives."""
+        signal, signal_jacobian = self.signal.with_derivatives(position[: self.n_signal])
+        rest, rest_jacobian = self.background.with_derivatives(position[self.n_signal :])
+        return signal + rest, np.concatenate([signal_jacobian, rest_jacobian])
+
+    def log_likelihood(self, position: Array) -> float:
+        return float(self.likelihood(self.model(position)[0]))
+
+    def __call__(self, position: Array) -> tuple[float, Array, Array]:
+        model, jacobian = self.model(position)
+        offset = position - self.prior_mean
+        pull = self.prior_precision.dot(offset)
+        log_l, score = self.likelihood.with_score(model)
+        value, gradient = float(log_l - offset.dot(pull) / 2), jacobian.dot(score) - pull
+        fisher = (jacobian * self.likelihood.information(model)).dot(jacobian.T)
+        return value, gradient, fisher + self.prior_precision
+
+    def maximum(self, start: Array | None = None, **options: Any) -> Maximum:
+        start = self.prior_mean if start is None else start
+        return maximize(self, start, self.lower, self.upper, self.scale, **options)
+
+    def covariance(self, fisher: Array) -> Array:
+        """The inverse. A box prior counts with its variance, to keep it finite."""
+        boxed = self.prior_precision.diagonal() == 0
+        return invert(fisher + np.diag(np.where(boxed, self.scale**-2, 0)))

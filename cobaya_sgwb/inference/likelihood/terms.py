@@ -1,0 +1,182 @@
+"""The terms of the model that are not the background: each noise, and each foreground.
+
+A term has parameters with Gaussian priors, a spectrum and its derivatives. Any term can also take
+smooth deviations. To add one, subclass `Term`, or give `ScaledTerm` a template.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from operator import attrgetter
+from typing import Any, Literal
+
+import numpy as np
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.parameters import Normal, Parameter
+from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
+from cobaya_sgwb.inference.likelihood.deviations import Deviations, NoiseDeviations
+from cobaya_sgwb.inference.likelihood.points import Points
+from cobaya_sgwb.instrument.noise import NoiseModel
+from cobaya_sgwb.spectra.binned import LN10
+from cobaya_sgwb.spectra.foregrounds import is_galaxy
+from cobaya_sgwb.spectra.model import Model
+
+Linearization = Callable[[Array], tuple[Array, Array]]
+"""Parameter values -> h²Ω (point,) and its derivatives (parameter, point)."""
+Scaling = Literal["square", "linear", "log10"]
+
+
+def _square(value: Array) -> tuple[Array, Array]:
+    return value * value, 2 * value
+
+
+def _linear(value: Array) -> tuple[Array, Array]:
+    return value, np.ones_like(value)
+
+
+def _power_of_ten(value: Array) -> tuple[Array, Array]:
+    factor = 10**value
+    return factor, LN10 * factor
+
+
+SCALINGS = {"square": _square, "linear": _linear, "log10": _power_of_ten}
+"""From an amplitude to the factor on its template, and that factor's derivative."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Term(ABC):
+    name: str
+    label: str
+    """What messages call it."""
+    parameters: tuple[Parameter, ...]
+    """The amplitude first."""
+    deviations: Deviations | None = None
+    foreground: Model | None = None
+
+    @abstractmethod
+    def on(self, points: Points) -> Linearization:
+        """Without the deviations."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ScaledTerm(Term):
+    """A fixed template, and one amplitude."""
+
+    template: Callable[[Points], Array]
+    scaling: Scaling
+
+    def on(self, points: Points) -> Linearization:
+        return partial(self._linearized, self.template(points))
+
+    def _linearized(self, template: Array, values: Array) -> tuple[Array, Array]:
+        factor, slope = SCALINGS[self.scaling](values)
+        return factor * template, slope[:, None] * template
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ShapedTerm(Term):
+    """A foreground with any free parameters."""
+
+    foreground: Model
+
+    def on(self, points: Points) -> Linearization:
+        at_points, averaged = self.foreground(points.f), points.template(self.foreground)
+        # Averaging over a coarse point changes all nearby shapes by nearly the same factor.
+        averaging = np.divide(averaged, at_points, out=np.ones(len(points)), where=at_points > 0)
+        coordinates = Coordinates(self.foreground)
+        return partial(self._linearized, coordinates, points.f, averaging.clip(0.5, 2))
+
+    def _linearized(
+        self, coordinates: Coordinates, f: Array, averaging: Array, values: Array
+    ) -> tuple[Array, Array]:
+        order = [coordinates.names.index(parameter.name) for parameter in self.parameters]
+        omega, jacobian = coordinates.with_derivatives(f, values[np.argsort(order)])
+        return averaging * omega, averaging * jacobian[order]
+
+
+def noise_parameters(noise: NoiseModel) -> tuple[Parameter, Parameter]:
+    return (
+        _root_amplitude(noise, "A", "acceleration noise", "fm/s²/√Hz"),
+        _root_amplitude(noise, "P", "metrology noise", "pm/√Hz"),
+    )
+
+
+def third_parameter(noise: NoiseModel) -> Parameter:
+    Q, prior_sigma = noise.Q or 0.0, round(noise.prior_width * noise.P**2, 12)
+    return Parameter("Q", Q, Normal(Q, prior_sigma), "Q", "third noise term", "pm²/Hz")
+
+
+def backlink_parameter(noise: NoiseModel) -> Parameter:
+    return _root_amplitude(noise, "B", "backlink noise", "pm/√Hz")
+
+
+def _root_amplitude(noise: NoiseModel, name: str, meaning: str, unit: str) -> Parameter:
+    nominal = getattr(noise, name)
+    prior = Normal(nominal, round(noise.prior_width * nominal, 12))
+    return Parameter(name, nominal, prior, name, meaning, unit, valid=(1e-3 * nominal, np.inf))
+
+
+def noise_terms(
+    noise: NoiseModel,
+    *,
+    deviations: NoiseDeviations = (None, None),
+    third: bool = False,
+    priors: Mapping[str, Normal] | None = None,
+) -> list[Term]:
+    """`third` adds the term of Q even if `noise` has none. `priors` replace those of `noise`."""
+
+    def term(
+        parameter: Parameter, column: str, scaling: Scaling, shape: Deviations | None = None
+    ) -> Term:
+        return ScaledTerm(
+            name=parameter.name,
+            label=f"the {parameter.meaning}",
+            parameters=(
+                replace(parameter, prior=(priors or {}).get(parameter.name, parameter.prior)),
+            ),
+            deviations=shape,
+            template=attrgetter(column),
+            scaling=scaling,
+        )
+
+    A, P = noise_parameters(noise)
+    terms = [
+        term(A, "acceleration", "square", deviations[0]),
+        term(P, "metrology", "square", deviations[1]),
+    ]
+    if third or noise.Q is not None or "Q" in (priors or {}):
+        terms.append(term(third_parameter(noise), "third", "linear"))
+    if noise.has_backlink:
+        terms.append(term(backlink_parameter(noise), "backlink", "square"))
+    return terms
+
+
+def foreground_term(model: Model, width: float = 0.0) -> Term:
+    """`width` is that of its smooth deviations."""
+    parameters = tuple(sorted(model.free, key=lambda parameter: not parameter.is_amplitude))
+    common: dict[str, Any] = {
+        "name": model.name,
+        "label": "the Galaxy" if is_galaxy(model) else f"the foreground {model.name}",
+        "parameters": parameters,
+        "deviations": Deviations.of_foreground(width),
+        "foreground": model,
+    }
+    if len(parameters) > 1 or not parameters[0].is_amplitude:
+        return ShapedTerm(**common)
+    return ScaledTerm(**common, template=partial(_unit_template, model), scaling="log10")
+
+
+def foreground_spectrum(term: Term, f: Array, values: Array, deviations: Array) -> Array:
+    assert term.foreground
+    omega = term.foreground(f, **{p.name: v for p, v in zip(term.parameters, values, strict=True)})
+    return (
+        omega * np.maximum(1 + deviations @ term.deviations.basis(f), 0)
+        if term.deviations
+        else omega
+    )
+
+
+def _unit_template(model: Model, points: Points) -> Array:
+    return points.template(partial(model, **{model.free[0].name: 0.0}))

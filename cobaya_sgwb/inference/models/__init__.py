@@ -1,0 +1,1 @@
+"""Parametric models: fit, forecast, evidence and comparison."""

@@ -1,0 +1,124 @@
+"""`compare`: noise alone, several models and the smooth reconstruction on the same data."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from cobaya_sgwb.base.errors import InputError, warn_all
+from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.analysis.prepared import Analysis
+from cobaya_sgwb.inference.analysis.result import CheckedResult
+from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
+from cobaya_sgwb.inference.checks.detection import Detection
+from cobaya_sgwb.inference.models.evidence import model_evidence, smooth_evidence
+from cobaya_sgwb.inference.models.fit import fit_model
+from cobaya_sgwb.inference.numerics.estimates import Estimate, plain_estimates
+from cobaya_sgwb.inference.smooth.result import SmoothResult, reconstruct_smooth
+from cobaya_sgwb.spectra.catalogue import spectrum
+from cobaya_sgwb.spectra.model import Model
+
+NOISE_ONLY, SMOOTH = "noise only", "smooth"
+INCONCLUSIVE = 1.0
+"""A difference in ln Z under this prefers neither model, and the simpler one is kept."""
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    name: str
+    result: CheckedResult
+    n_parameters: float
+    """Of the signal. For the smooth model, the effective number."""
+    aic: float
+    log_evidence: Estimate
+    evidence_method: str
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "n_parameters": self.n_parameters,
+            "aic": self.aic,
+            "log_evidence": asdict(self.log_evidence),
+            "evidence_method": self.evidence_method,
+            "goodness_of_fit": asdict(self.result.goodness_of_fit),
+            "parameters": plain_estimates(self.result.parameters),
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    ranking: list[Candidate]
+    """The preferred candidate, then the others by falling evidence."""
+    warnings: list[str]
+
+    def __repr__(self) -> str:
+        return f"<Comparison: {' > '.join(candidate.name for candidate in self.ranking)}>"
+
+    def __getitem__(self, name: str) -> Candidate:
+        return {candidate.name: candidate for candidate in self.ranking}[name]
+
+    @property
+    def preferred(self) -> str:
+        return self.ranking[0].name
+
+    @property
+    def detection(self) -> Detection:
+        return self.ranking[0].result.detection
+
+
+def compare(data: Dataset, signals: Sequence[Any], **options: Any) -> Comparison:
+    """Rank `signals`, each anything that `spectrum` takes, with noise alone and the smooth fit.
+
+    `options` are the `analysis` settings of docs/settings.md.
+    """
+    models = [spectrum(signal) for signal in ([signals] if isinstance(signals, str) else signals)]
+    comparison = compare_models(data, models, AnalysisSettings.parse(options))
+    warn_all(comparison.warnings)
+    return comparison
+
+
+def compare_models(data: Dataset, models: Sequence[Model], options: AnalysisSettings) -> Comparison:
+    if options.likelihood != "whittle":
+        raise InputError("evidences are compared under the whittle likelihood. Leave it at that.")
+    names = [model.name for model in models]
+    labels = [
+        f"{n} ({names[:i].count(n) + 1})" if names.count(n) > 1 else n for i, n in enumerate(names)
+    ]
+    analysis, candidates = Analysis(data, options), []
+    entries = [(NOISE_ONLY, spectrum(None)), *zip(labels, models, strict=True)]
+    for label, model in tqdm(entries, "Models", leave=False, delay=2):
+        result = fit_model(analysis, model)
+        candidates.append(
+            Candidate(label, result, len(model.free), result.aic, *model_evidence(result))
+        )
+    candidates.append(_smooth_candidate(reconstruct_smooth(analysis)))
+
+    candidates.sort(key=lambda candidate: -candidate.log_evidence.value)
+    threshold = candidates[0].log_evidence.value - INCONCLUSIVE
+    close = [candidate for candidate in candidates if candidate.log_evidence.value > threshold]
+    best = min(
+        close, key=lambda candidate: np.inf if candidate.name == SMOOTH else candidate.n_parameters
+    )
+    warnings = [*best.result.warnings, *(text for model in models for text in model.warnings)]
+    warnings += [
+        f"The evidence of {c.name} is uncertain by {c.log_evidence.sigma:.1f}. Check it with 'fit' "
+        "and a nested sampler."
+        for c in candidates
+        if c.log_evidence.sigma > 0.5 and c.log_evidence.value > threshold - 10
+    ]
+    return Comparison(
+        [best, *(c for c in candidates if c is not best)], list(dict.fromkeys(warnings))
+    )
+
+
+def _smooth_candidate(result: SmoothResult) -> Candidate:
+    posterior, maximum, size = result.fit.posterior, result.fit.maximum, result.prior.spline.size
+    covariance = posterior.covariance(maximum.fisher)[:size, :size]
+    effective = float(size - np.sum(covariance * result.prior.precision))
+    offset = maximum.position[size:] - result.nuisance.mean
+    log_l = result.posterior_on(result.analysis.points).log_likelihood(maximum.position)
+    deviance = -2 * log_l + offset @ result.nuisance.precision @ offset
+    aic = float(deviance + 2 * (effective + len(result.nuisance.amplitudes)))
+    return Candidate(SMOOTH, result, effective, aic, *smooth_evidence(result))

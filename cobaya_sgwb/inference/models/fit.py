@@ -1,0 +1,192 @@
+"""`fit`: the maximum of a model's posterior, with Fisher errors."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import warn_all
+from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.analysis.bands import (
+    DETECTION_THRESHOLD,
+    upper_limits,
+    weighted_quantiles,
+)
+from cobaya_sgwb.inference.analysis.prepared import Analysis
+from cobaya_sgwb.inference.analysis.result import CheckedResult
+from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
+from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
+from cobaya_sgwb.inference.likelihood.points import Points
+from cobaya_sgwb.inference.likelihood.posterior import Posterior
+from cobaya_sgwb.inference.models.importance import ImportanceSampler
+from cobaya_sgwb.inference.models.search import find_peaks
+from cobaya_sgwb.inference.numerics.estimates import Gaussian
+from cobaya_sgwb.inference.numerics.optimize import Maximum
+from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
+from cobaya_sgwb.spectra.catalogue import spectrum
+from cobaya_sgwb.spectra.model import Model
+
+WEAK_SIGNAL = 50.0
+"""Δχ² over noise alone below which a posterior is too far from Gaussian for Fisher errors."""
+
+
+@dataclass(eq=False, kw_only=True, repr=False)
+class FitResult(CheckedResult):
+    coordinates: Coordinates
+    posterior: Posterior
+    maximum: Maximum
+    peaks: list[Maximum]
+    """Every local maximum that the search found, on coarsened data."""
+    delta_chi2: float
+    """The improvement over noise and foregrounds alone."""
+
+    @property
+    def model(self) -> Model:
+        return self.coordinates.model
+
+    @property
+    def aic(self) -> float:
+        return -2 * self.maximum.value + 2 * (
+            self.posterior.n_signal + len(self.nuisance.amplitudes)
+        )
+
+    def best_fit(self, f: Array) -> Array:
+        return self.coordinates.omega(f, self.maximum.position[: self.posterior.n_signal])
+
+    @cached_property
+    def weighted_draws(self) -> tuple[Array, Array]:
+        """Of the signal's coordinates, with their ln weights."""
+        return ImportanceSampler(
+            self.coordinates, self.posterior, [self.maximum, *self.peaks]
+        ).run()
+
+    def _quantiles(self, f: Array, quantiles: Array) -> Array:
+        size = self.posterior.n_signal
+        if size and self.delta_chi2 < WEAK_SIGNAL:
+            draws, log_weights = self.weighted_draws
+            kept = log_weights > log_weights.max() - 20
+            spectra = np.array([self.coordinates.omega(f, draw) for draw in draws[kept]])
+            weights = np.exp(log_weights[kept] - log_weights.max())
+            return model_quantiles(spectra, weights, quantiles, self.delta_chi2)
+        # The Fisher errors, carried linearly to ln h²Ω.
+        omega, jacobian = self.coordinates.with_derivatives(f, self.maximum.position[:size])
+        jacobian = np.divide(jacobian, omega, out=np.zeros_like(jacobian), where=omega > 1e-200)
+        covariance = self.posterior.covariance(self.maximum.fisher)[:size, :size]
+        sigma = np.sqrt(np.sum(jacobian * (covariance @ jacobian), axis=0).clip(0, 1e3))
+        # Far out on a steep tail the linear error grows without bound. The noise caps it.
+        channel = next(iter(self.data.channels.values()))
+        ceiling = np.interp(f, channel.f, channel.nominal(self.data.noise))
+        return np.minimum(omega * np.exp(ndtri(quantiles)[:, None] * sigma), 10 * omega + ceiling)
+
+    def linearized(self, points: Points) -> tuple[Array, Array, Array]:
+        posterior = Posterior(points, self.posterior.nuisance, self.coordinates.signal(points.f))
+        maximum = self.maximum
+        return *posterior.model(maximum.position), self.posterior.covariance(maximum.fisher)
+
+    def summary(self) -> dict[str, Any]:
+        return super().summary() | {
+            "signal": self.model.definition,
+            "held": self.model.held,
+            "notes": self.model.notes,
+            "aic": self.aic,
+            "delta_chi2": self.delta_chi2,
+        }
+
+
+def fit(data: Dataset, signal: Any = "power_law", **options: Any) -> FitResult:
+    """Fit a model and the noise to all channels.
+
+    `signal` is a Model, or anything that `spectrum` takes. No starting point is needed.
+    `options` are the `analysis` settings of docs/settings.md, such as `likelihood="mix"`.
+    """
+    result = fit_model(Analysis(data, AnalysisSettings.parse(options)), spectrum(signal))
+    warn_all(result.warnings)
+    return result
+
+
+def fit_model(analysis: Analysis, model: Model) -> FitResult:
+    analysis.check_signal(model)
+    points, nuisance, form = analysis.points, analysis.nuisance, analysis.settings.likelihood
+    coordinates = Coordinates(model)
+    evaluate_spectrum(model, points.f)
+    posterior = Posterior(points, nuisance, coordinates.signal(points.f), form)
+    peaks = find_peaks(points, nuisance, coordinates)
+    # Coarse data can rank two close peaks wrongly, so the runner-up is climbed too.
+    maximum = max((posterior.maximum(peak.position) for peak in peaks[:2]), key=lambda m: m.value)
+    if nuisance.is_loose:
+        scaled = nuisance.scaled_at(maximum.position[posterior.n_signal :])
+        posterior = Posterior(points, scaled, posterior.signal, form)
+        maximum = posterior.maximum(maximum.position)
+    without = Posterior(points, posterior.nuisance, form=form).maximum()
+    delta_chi2 = max(0.0, 2 * (maximum.value - without.value))
+    joint = as_parameters(coordinates, posterior, maximum)
+    warnings = [*model.warnings, *fisher_warnings(coordinates, posterior, maximum, delta_chi2)]
+    if not maximum.converged:
+        warnings.append("The fit did not converge. Fix some parameters, or sample mcmc.yaml.")
+    return FitResult(
+        analysis=analysis,
+        likelihood=form,
+        parameters=joint.estimates(),
+        joint=joint,
+        frequency_range=analysis.data.band,
+        warnings=warnings,
+        coordinates=coordinates,
+        posterior=posterior,
+        maximum=maximum,
+        peaks=peaks,
+        delta_chi2=delta_chi2,
+    )
+
+
+def model_quantiles(
+    spectra: Array, weights: Array | None, quantiles: Array, delta_chi2: float
+) -> Array:
+    """A band from `spectra` (draw, f), or upper limits if the model is not detected."""
+    log_omega = np.log(spectra.T + 1e-300)
+    if delta_chi2 < DETECTION_THRESHOLD:
+        return upper_limits(log_omega, weights, quantiles)
+    return np.exp(weighted_quantiles(log_omega, weights, quantiles))
+
+
+def as_parameters(coordinates: Coordinates, posterior: Posterior, maximum: Maximum) -> Gaussian:
+    """The maximum and its Fisher covariance, taken from coordinates back to parameters."""
+    signal, rest = np.split(maximum.position, [posterior.n_signal])
+    stretch = np.concatenate([coordinates.stretch(signal), np.ones(len(rest))])
+    return Gaussian(
+        [*coordinates.names, *posterior.nuisance.names],
+        np.concatenate([coordinates.values(signal), rest]),
+        posterior.covariance(maximum.fisher) * stretch * stretch[:, None],
+    )
+
+
+def fisher_warnings(
+    coordinates: Coordinates, posterior: Posterior, maximum: Maximum, delta_chi2: float
+) -> list[str]:
+    """Reasons why Fisher errors may not describe this posterior."""
+    if not coordinates.names:
+        return []
+    if delta_chi2 < WEAK_SIGNAL:
+        return [
+            f"The signal is too weak, or too like the noise or a foreground, for Fisher errors to "
+            f"hold: it improves χ² by only {abs(delta_chi2):.1f}. Sample the mcmc.yaml of a fit."
+        ]
+    size, names = posterior.n_signal, np.array(coordinates.names)
+    position = maximum.position[:size]
+    sigma = np.sqrt(posterior.covariance(maximum.fisher).diagonal()[:size])
+    loose = (sigma > 0.3 * coordinates.scale) & ~coordinates.is_normal
+    room = np.minimum(position - coordinates.lower, coordinates.upper - position)
+    warnings = []
+    if loose.any():
+        warnings.append(
+            f"The Fisher matrix is degenerate: the prior, not the data, sets the error of "
+            f"{', '.join(names[loose])}. Fix one of them, or sample the posterior."
+        )
+    if (cut := (room < sigma) & ~loose).any():
+        warnings.append(
+            f"The prior on {', '.join(names[cut])} ends within 1σ of the best value, so the "
+            "Fisher errors do not hold. Widen it, or sample the posterior."
+        )
+    return warnings

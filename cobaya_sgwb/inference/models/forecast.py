@@ -1,0 +1,231 @@
+"""Would LISA see this spectrum, and what would it measure?"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from itertools import product
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+from scipy.special import log_ndtr
+from tqdm import tqdm
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import InputError, warn_all
+from cobaya_sgwb.base.parameters import LogUniform
+from cobaya_sgwb.base.settings import Number, Section
+from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.data.settings import DataSourceSettings
+from cobaya_sgwb.data.simulation import expected_data
+from cobaya_sgwb.inference.analysis.prepared import Analysis
+from cobaya_sgwb.inference.analysis.result import channel_snrs
+from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
+from cobaya_sgwb.inference.checks.detection import Detection, NullFit, verdict
+from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
+from cobaya_sgwb.inference.likelihood.posterior import Posterior
+from cobaya_sgwb.inference.models.fit import as_parameters, fisher_warnings
+from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian, plain_estimates
+from cobaya_sgwb.inference.numerics.optimize import Maximum
+from cobaya_sgwb.instrument.constants import DAY, YEAR
+from cobaya_sgwb.instrument.sensitivity import Sensitivity, evaluate_spectrum
+from cobaya_sgwb.spectra.catalogue import foreground_models
+from cobaya_sgwb.spectra.model import Model
+
+MAX_SCAN_POINTS = 250_000
+
+
+class MissionSettings(Section):
+    """For forecasts. Unless one is set, the data are those of the `data` section."""
+
+    years: Annotated[Number, Field(ge=0.01, le=100)] | None = None
+    duty_cycle: Annotated[Number, Field(gt=0, le=1)] | None = None
+
+
+class ForecastSettings(DataSourceSettings):
+    analysis: AnalysisSettings = Field(default_factory=AnalysisSettings)
+    mission: MissionSettings = Field(default_factory=MissionSettings)
+
+    @property
+    def observing_time(self) -> float:
+        """Seconds."""
+        years, duty_cycle = self.mission.years, self.mission.duty_cycle
+        if years is None and duty_cycle is None:
+            return self.data.n_segments * self.data.segment_days * DAY
+        return (years or 4) * (duty_cycle or 0.75) * YEAR
+
+    def forecast_foregrounds(self) -> list[Model]:
+        """The current estimates, unless others are named."""
+        for named in (self.analysis.foregrounds, self.foregrounds):
+            if named is not None:
+                return foreground_models(named)
+        galactic = {"model": "galactic_2021", "years": np.clip(self.mission.years or 4, 0.25, 10)}
+        return foreground_models([galactic, "compact_binaries", "white_dwarfs"])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    model: Model
+    foregrounds: Sequence[Model]
+    data: Dataset
+    """The expected data, foregrounds included."""
+    observing_years: float
+    fisher: Gaussian
+    """Marginalized over noise and foregrounds."""
+    fisher_without_foregrounds: Gaussian
+    detection: Detection
+    """What to expect of a search for this very spectrum, with no factor for trials."""
+    realistic: bool
+    warnings: list[str]
+
+    def __repr__(self) -> str:
+        return f"<Forecast for {self.model.name}: SNR {self.snr}>"
+
+    @property
+    def parameters(self) -> dict[str, Estimate]:
+        return self.fisher.estimates()
+
+    @property
+    def snr(self) -> dict[str, float]:
+        """Against the instrument noise alone, in one channel and in all."""
+        return channel_snrs(self.data, self.model)
+
+    @property
+    def snr_with_foregrounds(self) -> dict[str, float]:
+        """With the foregrounds counted as noise."""
+        return channel_snrs(self.data, self.model, self.foreground)
+
+    def foreground(self, f: Array) -> Array:
+        return sum((model(f) for model in self.foregrounds), np.zeros(f.shape))
+
+    def sensitivities(self) -> tuple[Sensitivity, Sensitivity]:
+        """Of all channels, without and with the foregrounds."""
+        return self.data.sensitivity(), self.data.sensitivity(foreground=self.foreground)
+
+    def scan_values(
+        self, name: str, low: float | str, high: float | str, count: int, spacing: str | None = None
+    ) -> Array:
+        """`spacing` is "log" or "linear". By default it is that of the parameter's prior."""
+        first, last = self.model.check(name, low), self.model.check(name, high)
+        if not (first < last and 2 <= count <= MAX_SCAN_POINTS):
+            raise InputError(
+                f"the scan of {name} needs low < high, and 2 to {MAX_SCAN_POINTS} values."
+            )
+        is_log = isinstance(self.model.parameter(name).prior, LogUniform) and first > 0
+        is_log = is_log if spacing is None else spacing == "log"
+        if is_log and first <= 0:
+            raise InputError(f"a log scan of {name} cannot start at {first:g}. Start above 0.")
+        return (np.geomspace if is_log else np.linspace)(first, last, count)
+
+    def scan(self, values: Mapping[str, Sequence[float] | Array]) -> Array:
+        """The SNR on a grid of parameter values, as ([without, with foregrounds], *grid)."""
+        shape = [len(axis) for axis in values.values()]
+        if (size := int(np.prod(shape))) > MAX_SCAN_POINTS:
+            raise InputError(f"the scan has {size:,} points. Keep it under {MAX_SCAN_POINTS:,}.")
+        # Every channel is on the same frequencies, so the spectrum is needed only once.
+        f = next(iter(self.data.channels.values())).f
+        weights = np.array([s.weight.reshape(-1, len(f)).sum(axis=0) for s in self.sensitivities()])
+        snrs = [
+            weights
+            @ evaluate_spectrum(partial(self.model, **dict(zip(values, point, strict=True))), f)
+            ** 2
+            for point in tqdm(product(*values.values()), "Scan", size, leave=False, delay=1)
+        ]
+        return np.sqrt(np.transpose(snrs)).reshape(2, *shape)
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "signal": self.model.definition,
+            "foregrounds": [model.name for model in self.foregrounds],
+            "observing_years": self.observing_years,
+            "snr": self.snr,
+            "snr_with_foregrounds": self.snr_with_foregrounds,
+            "detection": asdict(self.detection),
+            "realistic": self.realistic,
+            "parameters": plain_estimates(self.parameters),
+            "parameters_without_foregrounds": plain_estimates(
+                self.fisher_without_foregrounds.estimates()
+            ),
+            "held": self.model.held,
+            "notes": self.model.notes,
+            "warnings": self.warnings,
+        }
+
+
+def forecast(signal: Any, **settings: Any) -> Forecast:
+    """SNR and Fisher errors for `signal`, which is anything that `spectrum` takes.
+
+    The keywords are the settings of docs/settings.md without their section, such as `years=4.5`,
+    `duty_cycle=0.82`, `arm_length=2.5e9`, `A=2.4`, `foregrounds="none"` or `realistic=True`.
+    """
+    result = forecast_for(
+        ForecastSettings.parse_flat(settings).model_copy(update={"signal": signal})
+    )
+    warn_all(result.warnings)
+    return result
+
+
+def forecast_for(settings: ForecastSettings) -> Forecast:
+    model, foregrounds, given = settings.injection(), settings.forecast_foregrounds(), settings.data
+
+    def with_foregrounds(models: list[Model], **changes: Any) -> Analysis:
+        data = expected_data(
+            model,
+            models,
+            settings.lisa(),
+            given.channels,
+            (given.fmin, given.fmax),
+            settings.observing_time,
+        )
+        return Analysis(
+            data, settings.analysis.model_copy(update={"foregrounds": models} | changes)
+        )
+
+    analysis = with_foregrounds(foregrounds)
+    analysis.check_signal(model)
+    detection = _expected_detection(analysis)
+    posterior, maximum = _at_truth(model, analysis)
+    coordinates = Coordinates(model)
+    fisher = clean = as_parameters(coordinates, posterior, maximum)
+    if foregrounds:
+        bare = with_foregrounds([], flexible_foregrounds=0.0)
+        clean = as_parameters(coordinates, *_at_truth(model, bare))
+    return Forecast(
+        model=model,
+        foregrounds=foregrounds,
+        data=analysis.data,
+        observing_years=settings.observing_time / YEAR,
+        fisher=fisher,
+        fisher_without_foregrounds=clean,
+        detection=detection,
+        realistic=bool(settings.analysis.realistic),
+        warnings=[
+            *model.warnings,
+            *fisher_warnings(coordinates, posterior, maximum, detection.sigma**2),
+            *detection.warnings,
+        ],
+    )
+
+
+def _at_truth(model: Model, analysis: Analysis) -> tuple[Posterior, Maximum]:
+    """With the priors centred on the truth, the truth is the maximum."""
+    points, nuisance, coordinates = analysis.points, analysis.nuisance.centred(), Coordinates(model)
+    posterior = Posterior(points, nuisance, coordinates.signal(points.f))
+    position = np.concatenate([coordinates.default, nuisance.mean])
+    value, _, fisher = posterior(position)
+    return posterior, Maximum(position, value, fisher, converged=True)
+
+
+def _expected_detection(analysis: Analysis) -> Detection:
+    """The true model has χ² = 0, so the significance is the root of the χ² without it."""
+    views, points = analysis.assumptions, analysis.points
+    coarse = NullFit.coarse(points)
+    fits = {
+        view: NullFit(points if view.is_rigid else coarse, view.centred())
+        for view in (views.chosen, views.exact, views.realistic)
+    }
+
+    def log_p(fit: NullFit) -> float:
+        return float(log_ndtr(-np.sqrt(max(-2 * fit.maximum.value, 0))))
+
+    return verdict(fits[views.chosen], fits[views.exact], fits[views.realistic], log_p)

@@ -1,0 +1,70 @@
+"""Find the peaks of a model's posterior, with no starting guess."""
+
+import numpy as np
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.inference.likelihood.amplitudes import fit_amplitudes
+from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
+from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
+from cobaya_sgwb.inference.likelihood.points import Points
+from cobaya_sgwb.inference.likelihood.posterior import Posterior
+from cobaya_sgwb.inference.numerics.optimize import Maximum
+
+SEARCH_POINTS_PER_DECADE = 60
+
+
+def find_peaks(points: Points, nuisance: Nuisance, coordinates: Coordinates) -> list[Maximum]:
+    """Local maxima on coarsened data, best first.
+
+    Shapes drawn from the prior are ranked at their best amplitude, and the best few that differ
+    are climbed. The draws are the same on every call.
+    """
+    coarse = points.coarsened(SEARCH_POINTS_PER_DECADE)
+    posterior = Posterior(coarse, nuisance, coordinates.signal(coarse.f))
+    n_shape = int(np.sum(~coordinates.is_amplitude)) + int(coordinates.is_amplitude.sum() > 1)
+    n_draws = min(60 * 4**n_shape, 5000)
+    rng = np.random.default_rng(0)
+
+    def climb(keep: Array | None, count: int) -> list[Maximum]:
+        draws = coordinates.from_unit_cube(rng.random((n_draws, len(coordinates.names))))
+        if keep is not None:
+            draws = np.where(rng.random(draws.shape) < 0.5, keep, draws)
+        draws, merit = _ranked(posterior, coordinates, draws)
+        return [
+            posterior.maximum(np.concatenate([start, nuisance.mean]), tolerance=1e-2, max_steps=60)
+            for start in _distinct(draws[np.argsort(-merit)], coordinates, count)
+        ]
+
+    peaks = climb(None, count=1 + 2 * n_shape**2)
+    if n_shape > 2:
+        # A fine feature shows only once the envelope is right, so redraw a few at a time.
+        best = max(peaks, key=lambda peak: peak.value)
+        peaks += climb(best.position[: posterior.n_signal], count=3 * n_shape)
+    return sorted(peaks, key=lambda peak: -peak.value)
+
+
+def _ranked(posterior: Posterior, coordinates: Coordinates, draws: Array) -> tuple[Array, Array]:
+    """The draws, moved to their best overall amplitude if they have one, and the gain there."""
+    with np.errstate(all="ignore"):
+        spectra = np.array([coordinates.omega(posterior.points.f, draw) for draw in draws])
+    spectra[~np.all(spectra < 1e30, axis=1)] = 0
+    fits = fit_amplitudes(posterior, spectra)
+    factor = np.ones(len(draws))
+    if coordinates.is_amplitude.any():
+        columns = coordinates.is_amplitude
+        wanted = np.log10(np.maximum(fits.best, 1e-2 * fits.sigma))[:, None]
+        moved = np.clip(draws + wanted * columns, coordinates.lower, coordinates.upper)
+        factor = 10 ** np.mean((moved - draws)[:, columns], axis=1)
+        draws = moved
+    return draws, factor * (2 * fits.best - factor) / fits.sigma**2
+
+
+def _distinct(draws: Array, coordinates: Coordinates, count: int) -> list[Array]:
+    """The first `count` draws that are not close to an earlier one."""
+    chosen = [draws[0]]
+    for draw in draws[1:]:
+        if len(chosen) == count:
+            break
+        if np.linalg.norm((np.array(chosen) - draw) / coordinates.scale, axis=1).min() > 0.5:
+            chosen.append(draw)
+    return chosen

@@ -1,0 +1,1 @@
+"""Maximizing, sampling and summarizing, with no physics."""

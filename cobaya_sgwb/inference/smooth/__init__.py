@@ -1,0 +1,1 @@
+"""The spline: its roughness, its sampling and its result."""

@@ -1,0 +1,151 @@
+"""Sample a spline's posterior, in coordinates where it is as straight as it can be made."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.inference.likelihood.marginal import MarginalLikelihood
+from cobaya_sgwb.inference.likelihood.nuisance import RigidSpectrum
+from cobaya_sgwb.inference.likelihood.posterior import Posterior
+from cobaya_sgwb.inference.likelihood.signals import Signal
+from cobaya_sgwb.inference.numerics import hamiltonian
+from cobaya_sgwb.inference.numerics.optimize import invert
+from cobaya_sgwb.inference.smooth.roughness import ANCHOR_DEPTH, SplineFit, nearer_the_bulk
+
+
+class RigidTarget:
+    """The posterior of many positions at once, for noise and foregrounds of exact shape.
+
+    The noise trades off against exp(spline), which makes a curved valley. So the nuisance
+    coordinates here are offsets from their best value given the signal. That is a shear, and
+    needs no Jacobian.
+    """
+
+    def __init__(self, fit: SplineFit, background: RigidSpectrum) -> None:
+        self._background, self.nuisance_values = background, fit.nuisance_values
+        self._posterior = posterior = fit.posterior
+        self._size = size = fit.prior.spline.size
+        self._basis = fit.prior.spline.basis(posterior.points.f)
+        self._transposed = self._basis.T.copy()
+        peak, fisher = fit.maximum.position, fit.maximum.fisher
+        model, jacobian = posterior.model(peak)
+        weighted = jacobian[size:] * posterior.likelihood.information(model)
+        self._shear = -np.linalg.solve(fisher[size:, size:], weighted)
+        """(nuisance parameter, point): how the best value moves with the signal."""
+        self.peak = self.coordinates(peak[None])[0]
+        tangent = np.eye(len(peak))
+        tangent[size:, :size] = self._shear @ jacobian[:size].T
+        self.fisher = tangent.T @ fisher @ tangent
+        self.prior_precision = posterior.prior_precision
+
+    def coordinates(self, positions: Array) -> Array:
+        return 2 * positions - self._unsheared(positions)[0]
+
+    def positions(self, coordinates: Array, rng: np.random.Generator) -> Array:
+        return self._unsheared(coordinates)[0]
+
+    def _unsheared(self, positions: Array) -> tuple[Array, Array]:
+        """The posterior's own coordinates, and the signal."""
+        signal = np.exp(positions[:, : self._size] @ self._transposed)
+        positions = positions.copy()
+        positions[:, self._size :] += signal @ self._shear.T
+        return positions, signal
+
+    def __call__(self, sheared: Array) -> tuple[Array, Array]:
+        posterior, size = self._posterior, self._size
+        positions, signal = self._unsheared(sheared)
+        templates, (factors, slopes) = (
+            self._background.templates,
+            self._background.factors(positions[:, size:]),
+        )
+        values, score = posterior.likelihood.with_score(signal + factors @ templates)
+        offsets = positions - posterior.prior_mean
+        gradients = -offsets @ posterior.prior_precision
+        values += np.einsum("ij,ij->i", offsets, gradients) / 2
+        gradients[:, size:] += score @ templates.T * slopes
+        score += gradients[:, size:] @ self._shear
+        gradients[:, :size] += (score * signal) @ self._basis
+        return values, gradients
+
+
+class MarginalTarget:
+    """The same for free shapes, over the spline alone.
+
+    Noise and foregrounds are taken as linear in their hundreds of parameters, which are then
+    integrated out. That is done about `nuisance_values`. These start at the maximum, where the
+    spline may have taken over much of the noise, and `adapt` moves them to the posterior's bulk.
+    """
+
+    def __init__(self, fit: SplineFit) -> None:
+        self._posterior, self._prior = fit.posterior, fit.prior
+        self._size = size = fit.prior.spline.size
+        self._basis = fit.prior.spline.basis(fit.posterior.points.f)
+        self._colouring = np.linalg.cholesky(fit.posterior.nuisance.covariance).T
+        log_sensitivity = np.log(np.pad(fit.prior.spline.anchor, 1, mode="edge")) + ANCHOR_DEPTH
+        self.peak = nearer_the_bulk(fit.maximum.position[:size], log_sensitivity)
+        self.prior_precision = fit.prior.precision
+        fisher = fit.posterior(np.concatenate([self.peak, fit.nuisance_values]))[2]
+        self.fisher = invert(invert(fisher)[:size, :size])
+        self.nuisance_values = fit.nuisance_values
+        self.adapt(self.peak[None])
+
+    def adapt(self, coefficients: Array) -> None:
+        posterior, values = self._posterior, self.nuisance_values
+        signal = np.exp(coefficients @ self._basis.T).mean(axis=0)
+        # The first pass lets the deviations grow with a term that the spline had taken over.
+        for is_scaled in (False, True):
+            nuisance = posterior.nuisance.scaled_at(values) if is_scaled else posterior.nuisance
+            held = Posterior(posterior.points, nuisance, Signal.fixed(signal))
+            values = held.maximum(values, tolerance=0.3, max_steps=20).position
+        self._linearize(values, signal)
+
+    def _linearize(self, values: Array, signal: Array) -> None:
+        posterior, self.nuisance_values = self._posterior, values
+        self._nuisance = posterior.nuisance.scaled_at(values)
+        background, jacobian = self._nuisance.on(posterior.points).with_derivatives(values)
+        self._background = background + (self._nuisance.mean - values) @ jacobian
+        self._likelihood = MarginalLikelihood(
+            posterior.likelihood, self._colouring @ jacobian, background + signal, np.float32
+        )
+        for i in self._nuisance.optional:
+            self._likelihood.may_be_absent(self._nuisance.mean[i], self._colouring[:, i])
+
+    def coordinates(self, positions: Array) -> Array:
+        return positions[:, : self._size]
+
+    def positions(self, coordinates: Array, rng: np.random.Generator) -> Array:
+        """With a draw of the nuisance parameters for each spline."""
+        white = self._likelihood.draw(np.exp(coordinates @ self._basis.T) + self._background, rng)
+        return np.hstack([coordinates, self._nuisance.mean + white @ self._colouring])
+
+    def __call__(self, coefficients: Array) -> tuple[Array, Array]:
+        signal = np.exp(coefficients @ self._basis.T)
+        values, score = self._likelihood.with_score(signal + self._background)
+        offsets = coefficients - self._prior.mean
+        pull = offsets @ self.prior_precision
+        return values - np.sum(offsets * pull, axis=1) / 2, (score * signal) @ self._basis - pull
+
+
+@dataclass(frozen=True, eq=False)
+class SplineDraws:
+    target: RigidTarget | MarginalTarget
+    samples: Array
+    """(draw, spline coefficients and then nuisance parameters)."""
+    r_hat: float
+
+
+def sample_spline(fit: SplineFit, n_draws: int) -> SplineDraws:
+    """The same on every call."""
+    background, rng = fit.posterior.background, np.random.default_rng(0)
+    target: RigidTarget | MarginalTarget
+    if isinstance(background, RigidSpectrum):
+        target = RigidTarget(fit, background)
+        draws = hamiltonian.sample(target, target.peak, target.fisher, n_draws, rng)
+    else:
+        # Each step costs more, and in so few dimensions longer paths mix no better.
+        target = MarginalTarget(fit)
+        draws = hamiltonian.sample(
+            target, target.peak, target.fisher, n_draws, rng, max_steps=9, adapt=target.adapt
+        )
+    return SplineDraws(target, target.positions(draws.flat, rng), draws.r_hat)

@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+
+import cobaya_sgwb as sgwb
+from cobaya_sgwb.inference.numerics import hamiltonian
+from cobaya_sgwb.inference.smooth.sampling import MarginalTarget, RigidTarget
+
+F = np.geomspace(1e-4, 0.1, 121)
+POWER_LAW = sgwb.spectrum("power_law")
+SHAPES = {
+    "power law": (POWER_LAW, 0.012),
+    "broken power law": (sgwb.spectrum("broken_power_law"), 0.006),
+    "bump": (sgwb.spectrum("bump"), 0.025),
+    "sharp break": (sgwb.spectrum("broken_power_law", smoothness=0.001, f_break=4e-3), None),
+    "oscillation": (lambda f: POWER_LAW(f) * (1 + 0.3 * np.cos(8 * np.log(f))), None),
+}
+
+
+def smooth(signal, seed, **options):
+    return sgwb.reconstruct(sgwb.simulate(signal, seed, **options), method="smooth")
+
+
+def holds(result, truth, level):
+    lower, upper = result.band(F, level)
+    return (lower <= truth) & (truth <= upper)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", SHAPES)
+def test_bands_hold_the_truth_as_often_as_they_claim(shape):
+    signal, widest = SHAPES[shape]
+    measured = np.array([sgwb.snr(signal, "AE", band=(f / 1.2, 1.2 * f)) > 5 for f in F])
+    results = [smooth(signal, seed) for seed in range(40)]
+    inner, outer = (np.array([holds(r, signal(F), p) for r in results]) for p in (0.68, 0.95))
+    assert 0.6 <= inner[:, measured].mean() <= 0.85
+    assert outer[:, measured].mean() >= 0.9
+    assert np.mean([r.band(F)[1] > signal(F) for r in results], axis=0)[~measured].mean() >= 0.9
+    if widest:
+        widths = [np.diff(r.band(F, 0.68), axis=0)[0] / (2 * signal(F)) for r in results]
+        assert np.median(np.array(widths)[:, measured]) <= widest
+
+
+def test_slope_and_draws():
+    signal = sgwb.spectrum("broken_power_law")
+    result, f = smooth(signal, 1), np.geomspace(1e-3, 2e-2, 30)
+    slope = 3 - 6 * f / (f + 0.01)
+    lower, upper = result.slope_band(f)
+    assert np.mean((lower < slope) & (slope < upper)) > 0.85
+    assert np.abs(result.slope(f) - slope).max() < 0.3
+    assert np.isnan(result.slope(4e-5))
+    draws = result.draws(f, 1000)
+    assert draws.shape == (1000, 30)
+    lower, upper = result.band(f, 0.68)
+    assert np.mean((lower < draws) & (draws < upper)) == pytest.approx(0.68, abs=0.02)
+    assert not result.warnings
+
+
+def test_noise_alone_gives_limits_near_the_sensitivity():
+    result = smooth(None, 1)
+    lower, upper = result.band(F)
+    assert np.all(lower == 0)
+    ratio = upper / result.data.sensitivity().power_law_curve(F, snr=1)
+    assert 0.3 < ratio.min() < ratio.max() < 30
+    assert np.all(upper < 0.1 * sgwb.LISA().noise_omega(F, "AA"))
+
+
+@pytest.mark.slow
+def test_limits_hold_at_every_frequency_for_a_signal_just_under_detection():
+    signal = sgwb.spectrum("bump", log10_omega=-13.25)
+    assert 2.5 < sgwb.snr(signal) < 3.5
+    held = np.mean([smooth(signal, seed).band(F)[1] > signal(F) for seed in range(50)], axis=0)
+    assert held.min() >= 0.9
+
+
+def test_the_sampler_follows_a_skewed_target():
+    def log_of_gamma_2(x):
+        return np.sum(2 * x - np.exp(x), axis=1), 2 - np.exp(x)
+
+    draws = hamiltonian.sample(
+        log_of_gamma_2, np.full(5, np.log(2)), 2 * np.eye(5), 10_000, np.random.default_rng(0)
+    )
+    quantiles = np.quantile(np.exp(draws.flat), [0.025, 0.5, 0.975])
+    np.testing.assert_allclose(quantiles, [0.2422, 1.6783, 5.5716], rtol=0.05)
+    assert draws.r_hat < 1.05
+
+
+def test_the_batched_target_is_the_posterior():
+    data = sgwb.simulate("bump", 1, foregrounds="galactic", fmax=0.05)
+    fit = sgwb.reconstruct(data, method="smooth", prior_Q=(0, 10), draws=500).fit
+    target = RigidTarget(fit, fit.posterior.background)
+    direction = np.random.default_rng(0).normal(size=len(target.peak))
+    direction /= np.sqrt(target.fisher.diagonal())
+    positions = target.peak + np.outer([0.999, 1, 1.001], direction)
+    values, gradients = target(positions)
+    assert values[1] == pytest.approx(fit.posterior(target.positions(positions, None)[1])[0])
+    assert gradients[1] @ direction == pytest.approx((values[2] - values[0]) / 0.002, rel=1e-4)
+
+
+def test_the_marginal_target_has_the_gradient_of_its_value():
+    data = sgwb.simulate("bump", 1, foregrounds="galactic", fmax=0.05)
+    fit = sgwb.reconstruct(data, method="smooth", flexible_noise=0.05, draws=500).fit
+    target = MarginalTarget(fit)
+    direction = np.random.default_rng(0).normal(size=len(target.peak))
+    direction /= np.sqrt(target.fisher.diagonal())
+    values, gradients = target(target.peak + np.outer([0.98, 1, 1.02], direction))
+    # Its products are in single precision.
+    assert gradients[1] @ direction == pytest.approx((values[2] - values[0]) / 0.04, rel=1e-2)
