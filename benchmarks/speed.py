@@ -24,7 +24,7 @@ import yaml
 from cobaya import get_model, run
 
 import cobaya_sgwb as sgwb
-from cobaya_sgwb.driver.report import markdown
+from cobaya_sgwb.driver.cli.report import markdown
 from cobaya_sgwb.inference.analysis.assumptions import Assumptions
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.settings import AnalysisSettings

@@ -6,7 +6,7 @@ import pytest
 import yaml
 from getdist import loadMCSamples
 
-from cobaya_sgwb.driver.paper import PRINTED
+from cobaya_sgwb.driver.cli.paper import PRINTED
 
 INPUTS = Path(__file__).parents[1] / "yaml_inputs"
 

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.files import read_text
 from cobaya_sgwb.base.settings import parse_yaml
-from cobaya_sgwb.driver.folder import plain
+from cobaya_sgwb.driver.results.folder import plain
 from cobaya_sgwb.inference.models.forecast import ForecastSettings
 from cobaya_sgwb.spectra.catalogue import with_paths
 

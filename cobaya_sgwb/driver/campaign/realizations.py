@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.driver.folder import plain
+from cobaya_sgwb.driver.results.folder import plain
 from cobaya_sgwb.driver.settings import Settings
 from cobaya_sgwb.inference.analysis.bands import TABLE_QUANTILES
 from cobaya_sgwb.inference.analysis.prepared import Analysis

@@ -6,7 +6,7 @@ from typing import Any
 
 from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.constants import F_MAX, F_MIN
-from cobaya_sgwb.driver.report import estimate, markdown
+from cobaya_sgwb.driver.cli.report import estimate, markdown
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.plots.instrument import plot_instrument
 

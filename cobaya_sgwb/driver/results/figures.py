@@ -11,7 +11,7 @@ from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.base.tables import read_table
 from cobaya_sgwb.data.checks import over_nominal
 from cobaya_sgwb.data.dataset import Dataset
-from cobaya_sgwb.driver import folder
+from cobaya_sgwb.driver.results import folder
 from cobaya_sgwb.inference.analysis.bands import TABLE_COLUMNS
 from cobaya_sgwb.inference.analysis.result import Result
 from cobaya_sgwb.inference.bins.result import BinnedResult

@@ -13,8 +13,9 @@ from tqdm import tqdm
 
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.pool import RankPool
-from cobaya_sgwb.driver import figures, folder, ranks
-from cobaya_sgwb.driver.realizations import realize, statistics
+from cobaya_sgwb.driver.campaign.realizations import realize, statistics
+from cobaya_sgwb.driver.results import figures, folder
+from cobaya_sgwb.driver.sampling import ranks
 from cobaya_sgwb.driver.settings import Settings
 
 MAX_REALIZATIONS = 100_000

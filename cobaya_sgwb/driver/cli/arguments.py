@@ -16,7 +16,7 @@ import click
 from cobaya_sgwb import __version__
 from cobaya_sgwb.base import launcher
 from cobaya_sgwb.base.errors import DoubtfulResult, InputError
-from cobaya_sgwb.driver import flags
+from cobaya_sgwb.driver.cli import flags
 
 _PARALLEL_COMMANDS = ("run", "sample", "paper", "campaign")
 _SETTINGS = click.argument("source", metavar="SETTINGS.yaml|EXAMPLE")
@@ -25,7 +25,7 @@ _RESULTS = click.argument("output", metavar="DIR", type=flags.PATH)
 
 
 def _commands() -> ModuleType:
-    return import_module("cobaya_sgwb.driver.commands")
+    return import_module("cobaya_sgwb.driver.cli.commands")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -229,7 +229,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception:
         if launcher.rank_and_size()[1] > 1:
             traceback.print_exc()
-            import_module("cobaya_sgwb.driver.ranks").abort_the_others()
+            import_module("cobaya_sgwb.driver.sampling.ranks").abort_the_others()
         raise
     finally:
         signal.signal(signal.SIGTERM, previous)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from cobaya_sgwb.driver import folder
+from cobaya_sgwb.driver.results import folder
 
 
 def visible(path):

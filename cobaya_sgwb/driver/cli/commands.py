@@ -10,18 +10,11 @@ from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import existing_file, refuse_to_replace, write_text
 from cobaya_sgwb.data.dataset import Dataset, is_dataset_file, load
 from cobaya_sgwb.data.inputs import compress_input
-from cobaya_sgwb.driver import (
-    figures,
-    folder,
-    paper,
-    pipeline,
-    ranks,
-    report,
-    report_studies,
-    sampling,
-    studies,
-)
-from cobaya_sgwb.driver.campaign import run_campaign
+from cobaya_sgwb.driver.campaign.running import run_campaign
+from cobaya_sgwb.driver.cli import paper, report, report_studies
+from cobaya_sgwb.driver.results import figures, folder, pipeline, studies
+from cobaya_sgwb.driver.sampling import ranks
+from cobaya_sgwb.driver.sampling import running as sampling
 from cobaya_sgwb.driver.settings import Settings, read_settings
 from cobaya_sgwb.spectra.catalogue import spectrum
 
@@ -202,7 +195,7 @@ def models(name: str | None) -> None:
 
 
 def plot(output: Path, suffix: str, sampler: str | None) -> None:
-    from cobaya_sgwb.driver import chains  # GetDist takes a second to import
+    from cobaya_sgwb.driver.sampling import chains  # GetDist takes a second to import
 
     summary = folder.read_json(output / folder.SUMMARY)
     if sampler or chains.samplers_in(output):

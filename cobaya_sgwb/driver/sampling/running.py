@@ -8,7 +8,7 @@ from pathlib import Path
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import read_text, write_text
 from cobaya_sgwb.base.settings import parse_yaml
-from cobaya_sgwb.driver import folder
+from cobaya_sgwb.driver.results import folder
 
 
 def check_installed(sampler: str) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.data.dataset import Dataset
-from cobaya_sgwb.driver import cobaya_input, figures, folder
+from cobaya_sgwb.driver.results import cobaya_input, figures, folder
 from cobaya_sgwb.driver.settings import Settings
 from cobaya_sgwb.inference.analysis.bands import TABLE_COLUMNS, TABLE_QUANTILES
 from cobaya_sgwb.inference.analysis.prepared import Analysis

@@ -9,7 +9,7 @@ import yaml
 
 from cobaya_sgwb.base.files import atomic, write_text
 from cobaya_sgwb.base.parameters import Normal, Parameter
-from cobaya_sgwb.driver.folder import CHAINS, DATA, plain
+from cobaya_sgwb.driver.results.folder import CHAINS, DATA, plain
 from cobaya_sgwb.inference.analysis.result import Result
 from cobaya_sgwb.inference.bins.result import BinnedResult
 from cobaya_sgwb.inference.models.fit import FitResult

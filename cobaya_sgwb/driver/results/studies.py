@@ -11,8 +11,8 @@ import numpy as np
 from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.data.dataset import Dataset
-from cobaya_sgwb.driver import figures, folder
-from cobaya_sgwb.driver.pipeline import band_table
+from cobaya_sgwb.driver.results import figures, folder
+from cobaya_sgwb.driver.results.pipeline import band_table
 from cobaya_sgwb.driver.settings import Settings
 from cobaya_sgwb.inference.analysis.bands import TABLE_COLUMNS
 from cobaya_sgwb.inference.models.comparison import NOISE_ONLY, SMOOTH, compare_models

@@ -13,7 +13,7 @@ import numpy as np
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.settings import parse_yaml
-from cobaya_sgwb.driver import figures, folder
+from cobaya_sgwb.driver.results import figures, folder
 from cobaya_sgwb.inference.analysis.bands import TABLE_COLUMNS, TABLE_QUANTILES
 from cobaya_sgwb.inference.bins.bin_fit import BinDraws
 from cobaya_sgwb.inference.bins.result import binned_quantiles

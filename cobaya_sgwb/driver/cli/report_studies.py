@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from cobaya_sgwb.base.errors import format_hz, unknown
-from cobaya_sgwb.driver.report import (
+from cobaya_sgwb.driver.cli.report import (
     Summary,
     background,
     estimate,

@@ -1,0 +1,1 @@
+"""Many mocks of one setting, and their statistics."""

@@ -1,0 +1,1 @@
+"""Running Cobaya on a folder, over MPI ranks, and reading its chains."""
