@@ -7,17 +7,12 @@ import h5py
 import numpy as np
 from cobaya.likelihood import Likelihood
 from cobaya.theory import Theory
-from scipy.optimize import minimize
 
 import cobaya_sgwb as sgwb
-from cobaya_sgwb.base.arrays import Array, OmegaFunction
+from cobaya_sgwb.base.arrays import OmegaFunction
 from cobaya_sgwb.data.compression import Weights, channel_from, group_edges
-from cobaya_sgwb.inference.bins.bin_fit import BinFit
-from cobaya_sgwb.inference.bins.merging import Binner
-from cobaya_sgwb.inference.numerics.optimize import Maximum
 from cobaya_sgwb.instrument.constants import DAY
 from cobaya_sgwb.instrument.tdi import AET_FROM_XYZ
-from cobaya_sgwb.spectra.binned import BinnedSpectrum
 
 
 def with_empty_components(info: dict[str, Any]) -> dict[str, Any]:
@@ -66,27 +61,6 @@ def segment_by_segment(signal: OmegaFunction) -> Callable[[], None]:
             channel_from(weights.sums((noise + signal(f)) * power / 190), lisa.noise)
 
     return work
-
-
-class ScipyBinFit(BinFit):
-    """The same posterior and start, maximized by L-BFGS-B with numerical gradients."""
-
-    def _maximize(self) -> Maximum:
-        posterior = self.posterior
-        signal = BinnedSpectrum(np.array([self.low, self.high]), posterior.points.f)
-
-        def cost(position: Array) -> float:
-            offset = position - posterior.prior_mean
-            log_l = posterior.likelihood(signal(position[:2]) + posterior.background(position[2:]))
-            return float(offset @ posterior.prior_precision @ offset / 2 - log_l)
-
-        bounds = list(zip(posterior.lower, posterior.upper, strict=True))
-        found = minimize(cost, self._start(), bounds=bounds)
-        return Maximum(found.x, -found.fun, np.empty(0), found.success)
-
-
-class ScipyBinner(Binner):
-    bin_fit = ScipyBinFit
 
 
 def write_mojito_noise(file: h5py.File, days: float, dt: float = 2.5) -> None:

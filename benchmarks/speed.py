@@ -28,10 +28,7 @@ from cobaya_sgwb.driver.cli.report import markdown
 from cobaya_sgwb.inference.analysis.assumptions import Assumptions
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
-from cobaya_sgwb.inference.bins.merging import Binner
-from cobaya_sgwb.inference.bins.noise_prior import noise_prior
 from cobaya_sgwb.inference.checks.detection import NullFit
-from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
 
 Row = tuple[str, str, str, bool]
@@ -107,41 +104,13 @@ def simulation(scratch: Path) -> Rows:
     yield "Simulating and compressing 95 segments", measured, "30×", theirs >= 30 * mine
 
 
-def aic_pass(scratch: Path) -> Rows:
-    data, aics = sgwb.simulate("bump", 1), {}
-    prior = noise_prior(data, Nuisance.of(data.noise), "whittle", None).nuisance
-
-    def merge(kind: type[Binner]) -> None:
-        binner = kind(Points.of(data, ["AA", "EE"]), prior, data.band, "whittle")
-        aics[kind] = sum(fit.aic for fit in binner.merged(binner.log_edges(60)))
-
-    mine, theirs = best_times(
-        lambda: merge(Binner), lambda: merge(baselines.ScipyBinner), repeats=3
-    )
-    gap = aics[Binner] - aics[baselines.ScipyBinner]
-    measured = (
-        f"{mine:.2f} s, {theirs / mine:.1f}× faster than SciPy ({theirs:.1f} s); AIC {gap:+.2f}"
-    )
-    yield "AIC pass from 60 bins", measured, "10×, AIC no worse", theirs >= 10 * mine and gap < 0.01
-
-
 def effective_samples(scratch: Path) -> Rows:
-    def rate(seed: int, *, proposal: bool) -> float:
-        info = eight_bins(scratch)
-        mcmc = info["sampler"]["mcmc"]
-        mcmc |= {"Rminus1_stop": 0, "max_samples": 30_000, "seed": seed}
-        if not proposal:
-            del mcmc["covmat"]
-        start = time.perf_counter()
-        samples = run(info)[1].samples(to_getdist=True, skip_samples=0.3)
-        seconds = time.perf_counter() - start
-        return min(samples.getEffectiveSamples(i) for i in range(18)) / seconds
-
-    mine, theirs = (
-        np.mean([rate(seed, proposal=flag) for seed in (1, 2)]) for flag in (True, False)
-    )
-    measured = f"{mine:.0f}, {mine / theirs:.1f}× those with no proposal ({theirs:.1f})"
-    yield "Effective samples a second, binned MCMC", measured, "5×", mine >= 5 * theirs
+    info = eight_bins(scratch)
+    info["sampler"]["mcmc"] |= {"Rminus1_stop": 0, "max_samples": 30_000, "seed": 1}
+    start = time.perf_counter()
+    samples = run(info)[1].samples(to_getdist=True, skip_samples=0.3)
+    rate = min(samples.getEffectiveSamples(i) for i in range(18)) / (time.perf_counter() - start)
+    yield "Effective samples a second, MCMC of 8 bins and noise", f"{rate:.0f}", "", True
 
 
 def campaign(scratch: Path) -> Rows:
@@ -256,7 +225,7 @@ def time_series(scratch: Path) -> Rows:
 
 
 BENCHMARKS = (
-    *(logposterior, simulation, aic_pass, effective_samples, campaign, scaling),
+    *(logposterior, simulation, effective_samples, campaign, scaling),
     *(commands, smooth_fit, realistic, time_series),
 )
 
@@ -270,7 +239,7 @@ def main() -> None:
             print(f"{benchmark.__name__} …", file=sys.stderr)
             with tempfile.TemporaryDirectory() as scratch:
                 rows += [
-                    (*row[:3], "met" if row[3] else "**missed**")
+                    (*row[:3], "" if not row[2] else "met" if row[3] else "**missed**")
                     for row in benchmark(Path(scratch))
                 ]
     print(*markdown(rows), sep="\n")

@@ -36,6 +36,34 @@ def test_imports_point_one_way(layer):
         assert roots & WATCHED <= MAY_IMPORT[layer] | {layer}, path
 
 
+ORDER = {
+    "inference": ["numerics", "likelihood", "checks", "analysis", "bins", "smooth", "models"],
+    "driver": ["results", "sampling", "campaign", "cli"],
+}
+
+
+@pytest.mark.parametrize("layer", ORDER)
+def test_imports_within_a_layer_point_one_way(layer):
+    order = ORDER[layer]
+    assert {path.parent.name for path in (PACKAGE / layer).glob("*/__init__.py")} == set(order)
+    for rank, folder in enumerate(order):
+        later = tuple(f"cobaya_sgwb.{layer}.{name}." for name in order[rank + 1 :])
+        for path in (PACKAGE / layer / folder).glob("*.py"):
+            assert not [name for name in imports_of(path) if name.startswith(later)], path
+
+
+def test_numerics_knows_no_physics():
+    allowed = ("cobaya_sgwb.base.", "cobaya_sgwb.inference.numerics.")
+    for path in (PACKAGE / "inference" / "numerics").glob("*.py"):
+        ours = [name for name in imports_of(path) if name.startswith("cobaya_sgwb")]
+        assert all(name.startswith(allowed) for name in ours), path
+
+
+def test_no_folder_is_crowded():
+    for package in PACKAGE.rglob("__init__.py"):
+        assert len(list(package.parent.glob("[!_]*.py"))) <= 12, package.parent
+
+
 def test_every_folder_is_a_known_layer():
     folders = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
     assert folders == {*MAY_IMPORT, "driver"}

@@ -86,7 +86,7 @@ class AETLikelihood(Credited, CobayaLikelihood):
         modes = [m for s in self.spectra if (m := s.linear_modes(self.points)) is not None]
         if modes:
             plain = Likelihood(self.points, self.form)
-            self._likelihood = MarginalLikelihood(plain, np.vstack(modes), self.points.level)
+            self._likelihood = MarginalLikelihood(plain, np.vstack(modes), self.points.smoothed)
         provider.model.add_requirements({})
         names = " + ".join(spectrum.get_name() for spectrum in self.spectra)
         self.mpi_info("Model: %s, at %d points", names, len(self.points))

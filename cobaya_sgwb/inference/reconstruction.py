@@ -8,10 +8,20 @@ from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.result import Result
 from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
-from cobaya_sgwb.inference.bins.result import reconstruct_bins
-from cobaya_sgwb.inference.smooth.result import reconstruct_smooth
+from cobaya_sgwb.inference.bins.algorithm import reconstruct_bins
+from cobaya_sgwb.inference.bins.result import BinnedResult
+from cobaya_sgwb.inference.smooth.result import SmoothResult, reconstruct_smooth
 
-METHODS = {"bins": reconstruct_bins, "smooth": reconstruct_smooth}
+
+def smooth(analysis: Analysis) -> SmoothResult:
+    return analysis.once(reconstruct_smooth)
+
+
+def bins(analysis: Analysis) -> BinnedResult:
+    return reconstruct_bins(analysis, smooth(analysis) if analysis.nuisance.is_loose else None)
+
+
+METHODS = {"bins": bins, "smooth": smooth}
 
 
 def reconstruct(

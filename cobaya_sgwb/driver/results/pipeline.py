@@ -12,12 +12,13 @@ from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.driver.results import cobaya_input, figures, folder
 from cobaya_sgwb.driver.settings import Settings
+from cobaya_sgwb.inference import reconstruction
 from cobaya_sgwb.inference.analysis.bands import TABLE_COLUMNS, TABLE_QUANTILES
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.result import CheckedResult, Result, channel_snrs
-from cobaya_sgwb.inference.bins.result import BinnedResult, reconstruct_bins
+from cobaya_sgwb.inference.bins.result import BinnedResult
 from cobaya_sgwb.inference.models.fit import fit_model
-from cobaya_sgwb.inference.smooth.result import SmoothResult, reconstruct_smooth
+from cobaya_sgwb.inference.smooth.result import SmoothResult
 from cobaya_sgwb.spectra.catalogue import spectrum, with_paths
 
 
@@ -26,7 +27,7 @@ def reconstruct_into(
 ) -> dict[str, Any]:
     """Reconstruct, write the folder, and return its summary. `recorded` are the settings used."""
     analysis = Analysis(data, settings.analysis)
-    bins, smooth = reconstruct_bins(analysis), reconstruct_smooth(analysis)
+    bins, smooth = reconstruction.bins(analysis), reconstruction.smooth(analysis)
     summary = _summary("reconstruction", recorded, bins, smooth) | {"smooth": smooth.summary()}
     _write(output, data, settings, summary, bins, smooth)
     return summary

@@ -4,6 +4,7 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.inference.numerics.quantiles import weighted_quantiles
 
 DETECTION_THRESHOLD = 16.0
 """Δχ² over noise alone from which a bin or a model gets a band rather than a limit (about 4σ)."""
@@ -16,20 +17,6 @@ def band_ends(level: float) -> tuple[float, float]:
     if not 0 < level < 1:
         raise InputError(f"the level is {level}. Give a probability, as in 0.95.")
     return (1 - level) / 2, (1 + level) / 2
-
-
-def weighted_quantiles(draws: Array, weights: Array | None, quantiles: Array) -> Array:
-    """(quantile, f) from `draws` (f, draw). `weights` is (draw,), (f, draw), or None if equal."""
-    if weights is None:
-        return np.quantile(draws, quantiles, axis=1)
-    result = np.empty((len(quantiles), len(draws)))
-    for row, (values, weight) in enumerate(
-        zip(draws, np.broadcast_to(weights, draws.shape), strict=True)
-    ):
-        order = np.argsort(values)
-        cumulative = np.cumsum(weight[order]) - weight[order] / 2
-        result[:, row] = np.interp(quantiles * weight.sum(), cumulative, values[order])
-    return result
 
 
 def upper_limits(log_omega: Array, weights: Array | None, quantiles: Array) -> Array:

@@ -1,20 +1,19 @@
 """The data and the model of all but the signal, prepared once for every method."""
 
+from collections.abc import Callable, Hashable
 from functools import cached_property
+from typing import TypeVar, cast
 
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.assumptions import Assumptions
 from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
 from cobaya_sgwb.inference.analysis.verdicts import Verdicts
-from cobaya_sgwb.inference.bins.noise_prior import noise_prior
 from cobaya_sgwb.inference.checks.detection import Detection
-from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
-from cobaya_sgwb.inference.smooth.ceiling import Ceiling
-from cobaya_sgwb.inference.smooth.roughness import SplineFit, learn_smoothness
-from cobaya_sgwb.inference.smooth.sampling import SplineDraws, sample_spline
 from cobaya_sgwb.spectra.model import Model
+
+T = TypeVar("T")
 
 EXACT_SHAPES = (
     "The bands and errors assume that the noise and any foregrounds have the model's shapes, which "
@@ -36,34 +35,18 @@ class Analysis:
         self.left_out_t = not self.verdicts.keeps_t(self.nuisance)
         self.data = self.verdicts.data(with_t=not self.left_out_t)
         """The part that is analysed."""
+        self.whole_data = data
+        self._kept: dict[Hashable, object] = {}
 
-    @cached_property
+    @property
     def points(self) -> Points:
-        return Points.of(self.data)
+        return self.verdicts.points(with_t=not self.left_out_t)
 
-    @cached_property
-    def spline_fit(self) -> SplineFit:
-        prior = noise_prior(self.data, self.nuisance, "whittle", self.settings.outer_edges)
-        return learn_smoothness(self.points, self.nuisance, prior.nuisance.mean, self.data.band)
-
-    @cached_property
-    def spline_draws(self) -> SplineDraws:
-        return sample_spline(self.spline_fit, self.settings.draws)
-
-    @cached_property
-    def ceiling(self) -> Ceiling:
-        fit, draws = self.spline_fit, self.spline_draws
-        spline, values = fit.prior.spline, draws.target.nuisance_values
-        centre = draws.samples[:, : spline.size].mean(axis=0)
-        return Ceiling(fit.posterior.points, self.nuisance, values, spline, centre)
-
-    @cached_property
-    def linear_nuisance(self) -> Nuisance:
-        """For methods that make many fits: free shapes to first order, about the smooth fit."""
-        if not self.nuisance.is_loose:
-            return self.nuisance
-        values = self.spline_draws.target.nuisance_values
-        return self.nuisance.scaled_at(values).tangent(values)
+    def once(self, work: Callable[..., T], *arguments: Hashable) -> T:
+        """`work(self, *arguments)`, kept for the next method that needs it."""
+        if (work, arguments) not in self._kept:
+            self._kept[work, arguments] = work(self, *arguments)
+        return cast(T, self._kept[work, arguments])
 
     def check_signal(self, signal: Model) -> None:
         if clash := [name for name in signal.values if name in self.nuisance.names]:

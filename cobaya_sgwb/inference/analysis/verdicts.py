@@ -26,6 +26,7 @@ class Verdicts:
         self._data, self._views, self._insist_on_t = data, views, insist_on_t
         self._t_check = TCheck(data)
         self._contradictions: dict[Nuisance, Contradiction | None] = {}
+        self._points: dict[bool, Points] = {}
         self._coarse: dict[bool, Points] = {}
         self._null_fits: dict[tuple[Nuisance, bool], NullFit] = {}
 
@@ -35,6 +36,11 @@ class Verdicts:
     def data(self, *, with_t: bool) -> Dataset:
         channels = {name: c for name, c in self._data.channels.items() if with_t or name != "TT"}
         return replace(self._data, channels=channels)
+
+    def points(self, *, with_t: bool) -> Points:
+        if with_t not in self._points:
+            self._points[with_t] = Points.of(self.data(with_t=with_t))
+        return self._points[with_t]
 
     def contradiction(self, view: Nuisance) -> Contradiction | None:
         if view not in self._contradictions:
@@ -76,7 +82,7 @@ class Verdicts:
 
     def _null_fit(self, view: Nuisance, *, with_t: bool) -> NullFit:
         if with_t not in self._coarse:
-            self._coarse[with_t] = NullFit.coarse(Points.of(self.data(with_t=with_t)))
+            self._coarse[with_t] = NullFit.coarse(self.points(with_t=with_t))
         if (view, with_t) not in self._null_fits:
             is_realistic = view is self._views.realistic
             fit = NullFit(self._coarse[with_t], view, is_realistic=is_realistic)

@@ -1,23 +1,27 @@
-"""A power law in one frequency bin: its maximum, and its full posterior."""
+"""Step 3: a power law in one frequency bin; its maximum, and its full posterior."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.inference.analysis.bands import (
     DETECTION_THRESHOLD,
     upper_limits,
-    weighted_quantiles,
 )
 from cobaya_sgwb.inference.likelihood.amplitudes import Amplitudes, fit_amplitudes
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
-from cobaya_sgwb.inference.likelihood.posterior import Posterior, Signal
+from cobaya_sgwb.inference.likelihood.posterior import Posterior
+from cobaya_sgwb.inference.likelihood.signals import Signal
+from cobaya_sgwb.inference.likelihood.thinning import fewer_if_loose
 from cobaya_sgwb.inference.numerics.optimize import Maximum
+from cobaya_sgwb.inference.numerics.quantiles import weighted_quantiles
 from cobaya_sgwb.spectra.binned import AMPLITUDE_PRIOR, TILT_PRIOR, log_power_law, pivots
 
 _N_DRAWS = 8192
@@ -170,3 +174,45 @@ def _bracket(grid: Array, held: Array) -> tuple[float, float]:
 
 def edges_of(bins: Sequence[BinFit]) -> Array:
     return np.array([bins[0].low, *(fit.high for fit in bins)])
+
+
+MIN_FREQUENCIES = 3
+"""In a bin. Fewer leave nothing to test a power law against."""
+
+
+class Binner:
+    """Fits any bin of the signal channels under the noise prior, and each only once."""
+
+    def __init__(
+        self, points: Points, nuisance: Nuisance, band: tuple[float, float], form: str
+    ) -> None:
+        self.points = points[(points.f >= band[0]) & (points.f <= band[1])]
+        self.nuisance, self.band, self.form = nuisance, band, form
+        self._fits: dict[tuple[float, float], BinFit] = {}
+        if self.count(*band) < MIN_FREQUENCIES:
+            raise InputError(
+                f"almost no data lie between {format_hz(band[0])} and {format_hz(band[1])}, "
+                "where the bins would be. Widen the band."
+            )
+
+    def thin(self, edges: Array) -> None:
+        """Once it is known that every bin will end on one of `edges`."""
+        self.points = fewer_if_loose(self.points, self.nuisance, edges)
+
+    def fit(self, low: float, high: float) -> BinFit:
+        if (low, high) not in self._fits:
+            points = self.points[self._rows(low, high)]
+            self._fits[low, high] = BinFit(points, self.nuisance, low, high, self.form)
+        return self._fits[low, high]
+
+    def fits(self, edges: Array) -> list[BinFit]:
+        return [self.fit(float(low), float(high)) for low, high in pairwise(edges)]
+
+    def _rows(self, low: float, high: float) -> slice:
+        stop = len(self.points) if high >= self.band[1] else np.searchsorted(self.points.f, high)
+        return slice(np.searchsorted(self.points.f, low), stop)
+
+    def count(self, low: float, high: float) -> int:
+        """Distinct frequencies: two channels at one frequency say nothing about a tilt."""
+        f = self.points.f[self._rows(low, high)]
+        return int(np.sum(np.diff(np.log(f), prepend=-np.inf) > 5e-5))

@@ -1,4 +1,4 @@
-"""Step 1 of the binning algorithm: a prior on the noise, from data that the bins hardly use."""
+"""Step 1: a prior on the noise, from data that the bins hardly use."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +10,9 @@ from scipy.special import chdtrc
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.bins.bin_fit import BinFit
+from cobaya_sgwb.inference.checks.goodness import BAD_FIT_LEVEL, in_bands
 from cobaya_sgwb.inference.checks.t_check import t_and_others
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
@@ -19,6 +21,7 @@ from cobaya_sgwb.inference.likelihood.thinning import fewer_if_loose
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian, plain_estimates
 from cobaya_sgwb.inference.numerics.optimize import invert
 
+_AGREEMENT_LEVEL = 0.02
 OUTER_EDGES = (2e-4, 0.1)  # Hz
 SIGNAL_FREE, OUTER_BINS = "t_minus_ae", "outer_bins"
 
@@ -46,6 +49,11 @@ class NoisePrior:
         }
 
 
+def prior_of(analysis: Analysis, form: str) -> NoisePrior:
+    """Call it through `Analysis.once`."""
+    return noise_prior(analysis.data, analysis.nuisance, form, analysis.settings.outer_edges)
+
+
 def noise_prior(
     data: Dataset, nuisance: Nuisance, form: str, outer_edges: Sequence[float] | None
 ) -> NoisePrior:
@@ -61,8 +69,8 @@ def noise_prior(
     paper = nuisance.informed(mean[2:], covariance[2:, 2:])
     robust = signal_free_noise(data, nuisance)
     if (
-        _agreement(paper, robust) > 0.02
-        and _fit_quality(fit.posterior, fit.maximum.position) > 1e-3
+        _agreement(paper, robust) > _AGREEMENT_LEVEL
+        and _fit_quality(fit.posterior, fit.maximum.position) > BAD_FIT_LEVEL
     ):
         return NoisePrior(paper, "t_power_law", "T, with a power law marginalized", data.band)
     warning = (
@@ -79,7 +87,7 @@ def signal_free_noise(data: Dataset, nuisance: Nuisance) -> Nuisance:
     In h²Ω every channel holds the same background, so the difference holds none, of any shape.
     """
     t, theirs = t_and_others(data)
-    difference, level, modes = t.omega - theirs.omega, theirs.level, theirs.modes
+    difference, level, modes = t.omega - theirs.omega, theirs.smoothed, theirs.modes
     amplitudes = nuisance.indices("A", "P")
     in_t, in_others = nuisance.on(t), nuisance.on(theirs)
     values, precision = nuisance.mean.copy(), nuisance.precision
@@ -107,9 +115,7 @@ def _agreement(first: Nuisance, second: Nuisance) -> float:
 def _fit_quality(posterior: Posterior, position: Array) -> float:
     """The p-value of the residuals, averaged over tenths of a decade."""
     points = posterior.points
-    _, band = np.unique(np.floor(10 * np.log10(points.f)), return_inverse=True)
-    modes = np.bincount(band, points.modes)
-    ratio = np.bincount(band, points.modes * points.omega / posterior.model(position)[0]) / modes
+    _, _, modes, ratio = in_bands(points, posterior.model(position)[0])
     return float(chdtrc(max(len(modes) - 2, 1), 2 * modes @ (ratio - 1 - np.log(ratio))))
 
 
@@ -151,7 +157,7 @@ def _from_outer_bins(
     maximum = posterior.maximum()
     where = f"below {format_hz(edges[0])} and above {format_hz(edges[1])}"
     warnings = []
-    if _fit_quality(posterior, maximum.position) < 1e-3:
+    if _fit_quality(posterior, maximum.position) < BAD_FIT_LEVEL:
         warnings.append(
             f"Noise alone does not fit the data {where}, so the noise prior is biased. "
             "Move outer_edges outwards, or use T."

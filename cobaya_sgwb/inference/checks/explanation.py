@@ -49,7 +49,7 @@ def _describe(name: str, held: Term | None, posterior: Posterior, maximum: Maxim
     own, total = spectra[index], spectra.sum(axis=0)
     weight = points.modes / total**2
     if held is None:
-        seen = np.argmax(weight * own**2 * (points.source >= 0))
+        seen = np.argmax(weight * own**2 * ~points.is_t)
         share = f"{_percent(own[seen] / total[seen])} of the power"
         where = f"near {format_hz(_round(points.f[seen]))}"
         if terms[index].foreground:

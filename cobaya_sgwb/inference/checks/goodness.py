@@ -74,12 +74,22 @@ def goodness_of_fit(data: Dataset, nuisance: Nuisance, linearized: Linearized) -
     return Goodness(_any_of([fit.p_value for fit in channels.values()]), channels, imbalance)
 
 
+def in_bands(points: Points, model: Array) -> tuple[Array, Array, Array, Array]:
+    """Each band's first point, each point's band, and each band's modes and mean data/model."""
+    labels = np.floor(BANDS_PER_DECADE * np.log10(points.f))
+    _, starts, band = np.unique(labels, return_index=True, return_inverse=True)
+    modes = np.add.reduceat(points.modes, starts)
+    return (
+        starts,
+        band,
+        modes,
+        np.add.reduceat(points.modes * (points.omega / model), starts) / modes,
+    )
+
+
 def channel_fit(points: Points, model: Array, jacobian: Array, covariance: Array) -> ChannelFit:
     f, modes, ratio = points.f, points.modes, points.omega / model
-    labels = np.floor(BANDS_PER_DECADE * np.log10(f))
-    _, starts, band = np.unique(labels, return_index=True, return_inverse=True)
-    band_modes = np.add.reduceat(modes, starts)
-    band_ratio = np.add.reduceat(modes * ratio, starts) / band_modes
+    starts, band, band_modes, band_ratio = in_bands(points, model)
     broad = normal_scores(band_ratio, band_modes)
     # The fit has absorbed a part of the broad residuals. Satterthwaite's χ² matches the rest.
     leverage = np.add.reduceat(jacobian * (modes / model), starts, axis=1) / np.sqrt(band_modes)

@@ -39,7 +39,7 @@ def t_and_others(data: Dataset) -> tuple[Points, Points]:
     others = [Points.of(data, [name]) for name in data.channels if name != "TT"]
     means = {
         column: np.mean([np.interp(t.f, p.f, getattr(p, column)) for p in others], axis=0)
-        for column in ("omega", "modes", "level", "nominal", *NOISE_COLUMNS)
+        for column in ("omega", "modes", "smoothed", "nominal", *NOISE_COLUMNS)
     }
     return t, replace(t, **means | {"modes": len(others) * means["modes"]})
 
@@ -65,9 +65,9 @@ class TCheck:
         for points in fine:
             columns = ("f", "omega", *NOISE_COLUMNS)
             means: dict[str, Any] = {name: mean(getattr(points, name)) for name in columns}
-            scatter = mean(weight * points.level**2 / points.modes) / total
+            scatter = mean(weight * points.smoothed**2 / points.modes) / total
             self._cells.append(
-                replace(points[starts], **means, modes=mean(points.level) ** 2 / scatter)
+                replace(points[starts], **means, modes=mean(points.smoothed) ** 2 / scatter)
             )
         labels = np.floor(_BANDS_PER_DECADE * np.log10(f[starts]))
         _, self._band_starts, self._band = np.unique(labels, return_index=True, return_inverse=True)

@@ -44,7 +44,10 @@ def fit_amplitudes(
     values = nuisance.mean if around is None else around[posterior.n_signal :]
     background, jacobian = posterior.background.with_derivatives(values)
     if around is None:
-        weight, residual = posterior.likelihood.information(points.level), points.omega - background
+        weight, residual = (
+            posterior.likelihood.information(points.smoothed),
+            points.omega - background,
+        )
     else:
         model = posterior.model(around)[0]
         weight = posterior.likelihood.information(model)

@@ -14,7 +14,7 @@ NOISE_COLUMNS = ("acceleration", "metrology", "third", "backlink")
 """The templates of A², P², Q and B²."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Points:
     noise: NoiseModel
     f: Array
@@ -26,10 +26,11 @@ class Points:
     backlink: Array
     nominal: Array
     """The noise at the nominal amplitudes."""
-    level: Array
+    smoothed: Array
     """The data smoothed over neighbours: a stand-in for the model before there is a fit."""
-    source: Array
-    """A number for the channel, or pool of channels, that the point is from. T's is negative."""
+    pool: Array
+    """A number for the channel, or the channels with one model, that the point is from."""
+    is_t: Array
     # A and E have one model when the arms are equal, so they are stored as their mean. With
     # u = (single channel)/(that mean), these averages keep every likelihood form exact.
     mean_square: Array
@@ -45,21 +46,23 @@ class Points:
             else:
                 pools.append([name])
         parts = [
-            _pooled([data.channels[name] for name in pool], data.noise, -1 if pool == ["TT"] else i)
+            _pooled([data.channels[name] for name in pool], data.noise, i, is_t=pool == ["TT"])
             for i, pool in enumerate(pools)
         ]
         return cls.joined(parts)
 
     @classmethod
     def joined(cls, parts: Sequence["Points"]) -> Self:
-        columns = [np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS]
-        return cls(parts[0].noise, *columns)[np.argsort(columns[0], kind="stable")]
+        columns = {name: np.concatenate([getattr(p, name) for p in parts]) for name in _COLUMNS}
+        return cls(noise=parts[0].noise, **columns)[np.argsort(columns["f"], kind="stable")]
 
     def __len__(self) -> int:
         return len(self.f)
 
     def __getitem__(self, rows: Any) -> Self:
-        return type(self)(self.noise, *(getattr(self, name)[rows] for name in _COLUMNS))
+        return type(self)(
+            noise=self.noise, **{name: getattr(self, name)[rows] for name in _COLUMNS}
+        )
 
     def template(self, omega: OmegaFunction) -> Array:
         """A spectrum of fixed shape at these points, averaged as the data were."""
@@ -74,7 +77,7 @@ class Points:
         if np.ndim(edges) == 0:
             edges = log_grid(self.f[0], self.f[-1], float(edges))
         cell = np.searchsorted(np.asarray(edges)[1:-1], self.f, side="right")
-        _, group = np.unique(2 * cell + (self.source < 0), return_inverse=True)
+        _, group = np.unique(2 * cell + (self.is_t), return_inverse=True)
         # Weights that followed the data would bias the means of points with few modes.
         weight = self.modes / (self.nominal + (0 if shape is None else shape)) ** 2
         total = np.bincount(group, weight)
@@ -91,13 +94,15 @@ class Points:
         def average(values: Array) -> Array:
             return (scale * mean(values))[order]
 
-        modes = total * mean(self.level) ** 2 / mean(weight * self.level**2 / self.modes)
-        spectra = ("omega", "nominal", "level", *NOISE_COLUMNS)
+        modes = total * mean(self.smoothed) ** 2 / mean(weight * self.smoothed**2 / self.modes)
+        is_t = average(self.is_t) > 0
+        spectra = ("omega", "nominal", "smoothed", *NOISE_COLUMNS)
         return CoarsePoints(
             noise=self.noise,
             f=f[order],
             modes=modes[order],
-            source=-1 * (average(self.source < 0) > 0),
+            pool=is_t.astype(int),
+            is_t=is_t,
             mean_square=np.ones_like(f),
             mean_log=np.zeros_like(f),
             mean_log_square=np.zeros_like(f),
@@ -109,7 +114,7 @@ class Points:
 _COLUMNS = [field.name for field in fields(Points) if field.name != "noise"]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class CoarsePoints(Points):
     averaged: Callable[[OmegaFunction], Array]
 
@@ -125,7 +130,7 @@ def _same_model(first: Channel, second: Channel) -> bool:
     )
 
 
-def _pooled(channels: list[Channel], noise: NoiseModel, source: int) -> Points:
+def _pooled(channels: list[Channel], noise: NoiseModel, pool: int, *, is_t: bool) -> Points:
     first = channels[0]
     omega = np.mean([channel.omega for channel in channels], axis=0)
     ratios = np.array([channel.omega for channel in channels]) / omega
@@ -141,8 +146,9 @@ def _pooled(channels: list[Channel], noise: NoiseModel, source: int) -> Points:
         third=third,
         backlink=backlink,
         nominal=nominal,
-        level=_smoothed(omega, modes, nominal),
-        source=np.full(len(omega), source),
+        smoothed=_smoothed(omega, modes, nominal),
+        pool=np.full(len(omega), pool),
+        is_t=np.full(len(omega), is_t),
         mean_square=np.mean(ratios**2, axis=0),
         mean_log=np.mean(np.log(ratios), axis=0),
         mean_log_square=np.mean(np.log(ratios) ** 2, axis=0),

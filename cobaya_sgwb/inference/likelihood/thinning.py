@@ -18,6 +18,10 @@ from cobaya_sgwb.inference.likelihood.points import NOISE_COLUMNS, Points
 PANEL_WIDTH = 0.17  # in ln f
 PANEL_HERTZ = 0.025  # the response ripples with a period of 60 mHz
 _MIN_MODES = 30
+_TERM_COST = 25
+"""In χ²: a polynomial's next term has to be seen at 5σ."""
+_BEND_SIGMAS = 10
+"""A panel whose data bend by more is halved."""
 
 
 def thinned(
@@ -28,9 +32,9 @@ def thinned(
     If the signal is known to be under 1% of T's noise, T needs only follow the noise.
     """
     parts = []
-    for source in np.unique(points.source):
-        channel = points[points.source == source]
-        is_noise = source < 0 and t_is_quiet
+    for pool in np.unique(points.pool):
+        channel = points[points.pool == pool]
+        is_noise = channel.is_t[0] and t_is_quiet
         cuts, width = (
             () if is_noise else breaks,
             PANEL_WIDTH * (3 if is_noise and not noise_is_loose else 1),
@@ -80,10 +84,10 @@ def _at_nodes(panel: Points) -> Points:
     shape = np.log(panel.omega / panel.nominal)
     trends = [fitted(shape, degree) for degree in (0, 1, 2)]
     # A term that the data do not call for would only add noise.
-    costs = [weight @ (shape - values) ** 2 + 25 * len(terms) for values, terms in trends]
+    costs = [weight @ (shape - values) ** 2 + _TERM_COST * len(terms) for values, terms in trends]
     trend, trend_coefficients = trends[int(np.argmin(costs))]
     # A loud signal is measured so well that even its slight bends count.
-    is_curved = abs(trends[2][1][0]) * np.sqrt(weight.sum()) > 10
+    is_curved = abs(trends[2][1][0]) * np.sqrt(weight.sum()) > _BEND_SIGMAS
     if (is_curved and len(panel) > 12) or (trend.mean() > 0.5 and len(panel) > 50):
         halves = panel[: len(panel) // 2], panel[len(panel) // 2 :]
         return Points.joined([_at_nodes(half) for half in halves])
@@ -107,8 +111,9 @@ def _at_nodes(panel: Points) -> Points:
         modes=modes,
         **templates,
         nominal=nominal,
-        level=omega,
-        source=panel.source[:3],
+        smoothed=omega,
+        pool=panel.pool[:3],
+        is_t=panel.is_t[:3],
         mean_square=shares @ (ratio**2 * panel.mean_square) / modes / mean**2,
         mean_log=mean_log - log_mean,
         mean_log_square=shares @ log_square / modes - 2 * log_mean * mean_log + log_mean**2,

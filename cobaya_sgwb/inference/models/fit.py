@@ -13,7 +13,6 @@ from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.bands import (
     DETECTION_THRESHOLD,
     upper_limits,
-    weighted_quantiles,
 )
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.result import CheckedResult
@@ -21,10 +20,12 @@ from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
 from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
-from cobaya_sgwb.inference.models.importance import ImportanceSampler
+from cobaya_sgwb.inference.models.importance import SignalIntegrand
 from cobaya_sgwb.inference.models.search import find_peaks
 from cobaya_sgwb.inference.numerics.estimates import Gaussian
+from cobaya_sgwb.inference.numerics.importance import weighted_draws
 from cobaya_sgwb.inference.numerics.optimize import Maximum
+from cobaya_sgwb.inference.numerics.quantiles import weighted_quantiles
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 from cobaya_sgwb.spectra.catalogue import spectrum
 from cobaya_sgwb.spectra.model import Model
@@ -59,9 +60,9 @@ class FitResult(CheckedResult):
     @cached_property
     def weighted_draws(self) -> tuple[Array, Array]:
         """Of the signal's coordinates, with their ln weights."""
-        return ImportanceSampler(
-            self.coordinates, self.posterior, [self.maximum, *self.peaks]
-        ).run()
+        integrand = SignalIntegrand(self.coordinates, self.posterior, self.maximum.position)
+        centres = [peak.position[: integrand.size] for peak in (self.maximum, *self.peaks)]
+        return weighted_draws(integrand, centres, np.random.default_rng(0))
 
     def _quantiles(self, f: Array, quantiles: Array) -> Array:
         size = self.posterior.n_signal

@@ -9,19 +9,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.inference.analysis.bands import band_ends, upper_limits, weighted_quantiles
+from cobaya_sgwb.inference.analysis.bands import band_ends, upper_limits
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.result import CheckedResult
+from cobaya_sgwb.inference.bins.noise_prior import prior_of
 from cobaya_sgwb.inference.likelihood.points import Points
-from cobaya_sgwb.inference.likelihood.posterior import Posterior, Signal
+from cobaya_sgwb.inference.likelihood.posterior import Posterior
+from cobaya_sgwb.inference.likelihood.signals import Signal
 from cobaya_sgwb.inference.numerics.estimates import Gaussian
-from cobaya_sgwb.inference.smooth.roughness import ANCHOR_DEPTH, SplineFit
+from cobaya_sgwb.inference.numerics.quantiles import weighted_quantiles
+from cobaya_sgwb.inference.smooth.ceiling import Ceiling
+from cobaya_sgwb.inference.smooth.roughness import ANCHOR_DEPTH, SplineFit, learn_smoothness
+from cobaya_sgwb.inference.smooth.sampling import MarginalTarget, RigidTarget, sample_spline
 from cobaya_sgwb.spectra.spline import Spline, SplinePrior, whitened_parameters
 
 # The signal counts as detected where the 95% band's lower end is above a part of the median, and
 # the median is above so many times the sensitivity. Under that, a band would be extrapolation.
 DETECTION_RATIO = 0.25
 DETECTION_SNR = 3.0
+UNMIXED_R_HAT = 1.5
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -30,6 +36,7 @@ class SmoothResult(CheckedResult):
     samples: Array
     """(draw, spline coefficients and then nuisance parameters)."""
     r_hat: float
+    target: RigidTarget | MarginalTarget
 
     @property
     def prior(self) -> SplinePrior:
@@ -38,7 +45,8 @@ class SmoothResult(CheckedResult):
     def draws(self, f: ArrayLike, size: int = 100) -> Array:
         """`size` whole spectra from the posterior, as (draw, f)."""
         rows = np.linspace(0, len(self.samples) - 1, size).round().astype(int)
-        return self._on_range(f, size, lambda f: np.exp(self._log_omega(f)[:, rows].T))
+        basis, chosen = self.prior.spline.basis, self._coefficients[rows]
+        return self._on_range(f, size, lambda f: np.exp(chosen @ basis(f).T))
 
     def slope(self, f: ArrayLike) -> Array:
         """The median of d ln h²Ω/d ln f. It is NaN where there is only an upper limit."""
@@ -50,15 +58,17 @@ class SmoothResult(CheckedResult):
 
     def slope_quantiles(self, f: ArrayLike, quantiles: Sequence[float]) -> Array:
         def where_detected(f: Array) -> Array:
-            slopes = weighted_quantiles(self._log_omega(f, 1), None, np.array(quantiles))
-            return np.where(self._quantiles(f, np.array([0.5])) > 0, slopes, np.nan)
+            slopes, seen = np.full((len(quantiles), len(f)), np.nan), self._is_detected(f)
+            draws = self.prior.spline.basis(f[seen], 1) @ self._coefficients.T
+            slopes[:, seen] = np.quantile(draws, quantiles, axis=1)
+            return slopes
 
         return self._on_range(f, len(quantiles), where_detected)
 
     @cached_property
     def _detected_on_grid(self) -> tuple[Array, Array]:
         grid = np.geomspace(*self.frequency_range, 100)
-        return grid, self.median(grid) > 0
+        return grid, self._is_detected(grid)
 
     def best_fit(self, f: Array) -> Array:
         detected = np.interp(f, *self._detected_on_grid) > 0.5
@@ -69,7 +79,7 @@ class SmoothResult(CheckedResult):
 
     @property
     def best_nuisance(self) -> Array:
-        return self.analysis.spline_draws.target.nuisance_values
+        return self.target.nuisance_values
 
     def posterior_on(self, points: Points) -> Posterior:
         return Posterior(points, self.nuisance, Signal.spline(points, self.prior))
@@ -82,35 +92,47 @@ class SmoothResult(CheckedResult):
     def summary(self) -> dict[str, Any]:
         return super().summary() | {"r_hat": self.r_hat, "spline": self.prior.definition}
 
-    def _log_omega(self, f: Array, derivative: int = 0) -> Array:
+    @cached_property
+    def _ceiling(self) -> Ceiling:
+        spline, points = self.prior.spline, self.fit.posterior.points
+        centre = self._coefficients.mean(axis=0)
+        return Ceiling(points, self.nuisance, self.best_nuisance, spline, centre)
+
+    @property
+    def _coefficients(self) -> Array:
+        return self.samples[:, : self.prior.spline.size]
+
+    def _is_detected(self, f: Array) -> Array:
         spline = self.prior.spline
-        return spline.basis(f, derivative) @ self.samples[:, : spline.size].T
+        lower, median = np.exp(np.quantile(self._log_draws(f), [0.025, 0.5], axis=1))
+        return _is_detected(spline, f, lower, median)
+
+    def _log_draws(self, f: Array) -> Array:
+        return self.prior.spline.basis(f) @ self._coefficients.T
 
     def _quantiles(self, f: Array, quantiles: Array) -> Array:
-        return smooth_quantiles(self.analysis, f, quantiles)
+        values = spline_quantiles(self.prior.spline, self._coefficients, f, quantiles)
+        return self._ceiling.raised(values, f, quantiles) if self.nuisance.is_loose else values
 
 
-def smooth_quantiles(analysis: Analysis, f: Array, quantiles: Array) -> Array:
-    spline = analysis.spline_fit.prior.spline
-    values = spline_quantiles(spline, analysis.spline_draws.samples[:, : spline.size], f, quantiles)
-    return analysis.ceiling.raised(values, f, quantiles) if analysis.nuisance.is_loose else values
+def _is_detected(spline: Spline, f: Array, lower: Array, median: Array) -> Array:
+    sensitivity = spline.anchor_at(f) * np.exp(ANCHOR_DEPTH)
+    return (lower >= DETECTION_RATIO * median) & (median >= DETECTION_SNR * sensitivity)
 
 
 def spline_quantiles(spline: Spline, coefficients: Array, f: Array, quantiles: Array) -> Array:
     """Of h²Ω, as (quantile, f), from equally weighted draws (draw, coefficient)."""
     log_omega = spline.basis(f) @ coefficients.T
     values = np.exp(weighted_quantiles(log_omega, None, np.array([0.025, 0.5, *quantiles])))
-    sensitivity = spline.anchor_at(f) * np.exp(ANCHOR_DEPTH)
-    undetected = (values[0] < DETECTION_RATIO * values[1]) | (
-        values[1] < DETECTION_SNR * sensitivity
-    )
+    undetected = ~_is_detected(spline, f, values[0], values[1])
     values[2:, undetected] = upper_limits(log_omega[undetected], None, quantiles)
     return values[2:]
 
 
 def reconstruct_smooth(analysis: Analysis) -> SmoothResult:
-    fit, nuisance = analysis.spline_fit, analysis.nuisance
-    samples, r_hat = analysis.spline_draws.samples, analysis.spline_draws.r_hat
+    nuisance, start = analysis.nuisance, analysis.once(prior_of, "whittle").nuisance.mean
+    fit = learn_smoothness(analysis.points, nuisance, start, analysis.data.band)
+    target, samples, r_hat = sample_spline(fit, analysis.settings.draws)
     size = fit.prior.spline.size
     sampled = np.hstack([fit.prior.whitened(samples[:, :size]), samples[:, size:]])
     joint = Gaussian(
@@ -119,7 +141,7 @@ def reconstruct_smooth(analysis: Analysis) -> SmoothResult:
         np.cov(sampled.T),
     )
     warnings = []
-    if r_hat > 1.5:
+    if r_hat > UNMIXED_R_HAT:
         warnings.append(
             f"The smooth fit's chains have not mixed (R̂ = {r_hat:.2f}), so its bands may "
             "be too narrow. Raise analysis.draws, or sample smooth.yaml."
@@ -134,4 +156,5 @@ def reconstruct_smooth(analysis: Analysis) -> SmoothResult:
         fit=fit,
         samples=samples,
         r_hat=r_hat,
+        target=target,
     )

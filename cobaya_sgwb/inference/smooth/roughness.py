@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
@@ -12,7 +13,8 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.likelihood.amplitudes import fit_amplitudes
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
-from cobaya_sgwb.inference.likelihood.posterior import Posterior, Signal
+from cobaya_sgwb.inference.likelihood.posterior import Posterior
+from cobaya_sgwb.inference.likelihood.signals import Signal
 from cobaya_sgwb.inference.likelihood.thinning import thinned
 from cobaya_sgwb.inference.numerics.optimize import Maximum, invert
 from cobaya_sgwb.spectra.spline import Spline, SplinePrior
@@ -30,6 +32,40 @@ MAX_KNOTS = 200
 _FINEST, _COARSEST = 0.015, 0.5  # knot spacings in ln f
 _GRID_STEP = 0.05
 _INSISTENCE = 10.0
+"""The factor on the prior precision of a foreground that may be absent, during the search."""
+
+_FIRST_ROUGHNESS = 300.0
+"""Lets the slope change by 4 within one step of the grid: the first fit follows the data."""
+_FIRST_LOG_EXCESS = 3.0
+"""ln(roughness/typical) from which the evidence is first climbed."""
+_SEARCH_ROUNDS = 3
+_PROBE_WIDTH = 0.4
+"""In ln f, of the bump whose error is the sensitivity: about an e-fold at half height."""
+_INFORMATION_WIDTH = 0.08  # in ln f
+_WELL_MEASURED = 100.0
+"""Information in one e-fold, which is an error of 10%."""
+_QUIET = 0.01
+"""A signal under this share of T's noise needs no points of its own there."""
+_WIDEST_AVERAGE = 0.1  # in ln f
+
+# Near the sensitivity the roughness is multiplied, and under it a floor is added. The numbers were
+# set on the shapes of docs/validation.md, so that valleys and tails are covered.
+_NEAR_FACTOR, _NEAR_HEIGHT = 20.0, 2.0  # the height is in e-folds above the sensitivity
+_UNDER_ROUGHNESS = 50.0
+_UNSEEN_HEIGHTS = (-3.0, 1.2)
+"""From about the anchor to three times the sensitivity."""
+
+
+class _Knots(NamedTuple):
+    per_bandwidth: float
+    detected_spacing: float
+    """The widest, in ln f, where the signal is well measured."""
+
+
+_FIRST_KNOTS = _Knots(0.5, 0.1)
+_SPARE_KNOTS = _Knots(1.3, 0.08)
+"""While searching, these let the evidence see structure that is finer than the fit."""
+_FINAL_KNOTS = _Knots(0.8, _COARSEST)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,22 +97,21 @@ def learn_smoothness(
     """
     grid = _Grid(points, nuisance, band)
     log_omega = grid.first_guess(noise)
-    white = np.linalg.solve(grid.colouring, np.full(len(grid.u), 3.0))
-    roughness = np.full(len(grid.u), 300.0)
-    knots = grid.knots(roughness, grid.information(log_omega, noise), 0.5, detected_spacing=0.1)
+    white = np.linalg.solve(grid.colouring, np.full(len(grid.u), _FIRST_LOG_EXCESS))
+    roughness = np.full(len(grid.u), _FIRST_ROUGHNESS)
+    knots = grid.knots(roughness, grid.information(log_omega, noise), *_FIRST_KNOTS)
     fit = grid.fit(knots, roughness, lambda f: np.interp(np.log(f), grid.u, log_omega), noise)
     if nuisance.is_loose:
         # Free shapes cost sensitivity in proportion to their terms, of which one may be absent.
         grid.measure_sensitivity(fit.nuisance_values)
-    for last in (False, False, False, True):
+    for last in [False] * _SEARCH_ROUNDS + [True]:
         white = _best_white(fit, grid, white)
         log_omega, noise = fit.log_omega(grid.f), fit.nuisance_values
         roughness = grid.roughness(white)
         if last:
             roughness = grid.loosened(roughness, log_omega)
-        # While searching, spare knots let the evidence see structure that is finer than the fit.
-        options = (0.8, _COARSEST) if last else (1.3, 0.08)
-        knots = grid.knots(roughness, grid.information(log_omega, noise), *options)
+        spacing = _FINAL_KNOTS if last else _SPARE_KNOTS
+        knots = grid.knots(roughness, grid.information(log_omega, noise), *spacing)
         fit = grid.fit(knots, roughness, fit.log_omega, noise, exact=last)
     return replace(fit, roughness_cost=float(white @ white / 2))
 
@@ -87,7 +122,8 @@ def nearer_the_bulk(log_omega: Array, log_sensitivity: Array) -> Array:
     With free shapes, an undetected spline peaks there, in a narrow corner of its posterior.
     """
     height = log_omega - log_sensitivity
-    return log_omega - ANCHOR_DEPTH * expit(3 * (1.2 - height)) * expit(2 * (height + 3))
+    low, high = _UNSEEN_HEIGHTS
+    return log_omega - ANCHOR_DEPTH * expit(3 * (high - height)) * expit(2 * (height - low))
 
 
 class _Grid:
@@ -111,7 +147,7 @@ class _Grid:
 
     def measure_sensitivity(self, noise: Array) -> None:
         """As the error of a Gaussian bump in ln f at each grid point."""
-        bumps = np.exp(-(((np.log(self.coarse.f) - self.u[:, None]) / 0.4) ** 2) / 2)
+        bumps = np.exp(-(((np.log(self.coarse.f) - self.u[:, None]) / _PROBE_WIDTH) ** 2) / 2)
         sigma = fit_amplitudes(self._null, bumps, noise).sigma
         if self.nuisance.is_loose:
             sigma = np.maximum(sigma, self._confusion(noise))
@@ -123,7 +159,7 @@ class _Grid:
         With free shapes it is far above the error of a bump, whose flanks give it away.
         """
         model, jacobian = self._null.background.with_derivatives(noise)
-        weight = self.coarse.modes / np.maximum(model, self.coarse.level) ** 2
+        weight = self.coarse.modes / np.maximum(model, self.coarse.smoothed) ** 2
         _, starts, cell = np.unique(
             np.searchsorted(self.f, self.coarse.f), return_index=True, return_inverse=True
         )
@@ -141,7 +177,7 @@ class _Grid:
     def first_guess(self, noise: Array) -> Array:
         """The power above the noise, or the sensitivity where there is none."""
         coarse = self.coarse
-        weight = coarse.modes / coarse.level**2
+        weight = coarse.modes / coarse.smoothed**2
         near = np.exp(-(((np.log(coarse.f) - self.u[:, None]) / _GRID_STEP) ** 2)) + 1e-300
         excess = coarse.omega - self._null.background(noise)
         local = near @ (weight * excess) / (near @ weight)
@@ -154,8 +190,8 @@ class _Grid:
             log_omega = nearer_the_bulk(log_omega, self.log_sensitivity)
         signal = np.exp(np.interp(u, self.u, log_omega))
         each = self.coarse.modes * (signal / (signal + self._null.background(noise))) ** 2
-        near = np.exp(-(((u - self.u[:, None]) / 0.08) ** 2) / 2) / (0.08 * np.sqrt(2 * np.pi))
-        return near @ each
+        near = np.exp(-(((u - self.u[:, None]) / _INFORMATION_WIDTH) ** 2) / 2)
+        return near / (_INFORMATION_WIDTH * np.sqrt(2 * np.pi)) @ each
 
     def loosened(self, roughness: Array, log_omega: Array) -> Array:
         """More roughness where the signal nears the sensitivity, or is under it.
@@ -164,14 +200,17 @@ class _Grid:
         curve would fill the valleys and tails, and take that power from the noise.
         """
         height = log_omega - self.log_sensitivity
-        return roughness * (1 + 20 * expit(2 * (2 - height))) + 50 * expit(-5 * height)
+        is_near, is_under = expit(2 * (_NEAR_HEIGHT - height)), expit(-5 * height)  # soft steps
+        return roughness * (1 + _NEAR_FACTOR * is_near) + _UNDER_ROUGHNESS * is_under
 
     def knots(
         self, roughness: Array, information: Array, per_bandwidth: float, detected_spacing: float
     ) -> Array:
         """A penalized spline is a kernel smoother of bandwidth (roughness × information)^(−1/4)."""
         density = per_bandwidth * (roughness * information) ** 0.25
-        density = np.maximum(density, np.where(information > 100, 1 / detected_spacing, 0))
+        density = np.maximum(
+            density, np.where(information > _WELL_MEASURED, 1 / detected_spacing, 0)
+        )
         density = density.clip(1 / _COARSEST, 1 / _FINEST)
         count = np.concatenate([[0], np.cumsum(density[1:] + density[:-1]) * self.step / 2])
         n_intervals = min(int(np.ceil(count[-1])), MAX_KNOTS)
@@ -194,11 +233,11 @@ class _Grid:
         points = self.points
         shape = np.exp(guess(points.f).clip(-200))
         if exact:
-            quiet = not np.any((shape > 0.01 * points.nominal) & (points.source < 0))
+            quiet = not np.any((shape > _QUIET * points.nominal) & (points.is_t))
             coarse = thinned(points, knots, t_is_quiet=quiet, noise_is_loose=self.nuisance.is_loose)
         else:
             # Plain averages are quicker to make, and good enough to learn the roughness from.
-            pieces = np.maximum(np.ceil(np.diff(u) / 0.1), 2).astype(int)
+            pieces = np.maximum(np.ceil(np.diff(u) / _WIDEST_AVERAGE), 2).astype(int)
             edges = np.interp(np.arange(pieces.sum() + 1), [0, *np.cumsum(pieces)], u)
             coarse = points.coarsened(np.exp(edges), shape)
         signal = Signal.spline(coarse, prior)

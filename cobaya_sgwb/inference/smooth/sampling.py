@@ -1,6 +1,6 @@
 """Sample a spline's posterior, in coordinates where it is as straight as it can be made."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -127,8 +127,7 @@ class MarginalTarget:
         return values - np.sum(offsets * pull, axis=1) / 2, (score * signal) @ self._basis - pull
 
 
-@dataclass(frozen=True, eq=False)
-class SplineDraws:
+class SplineDraws(NamedTuple):
     target: RigidTarget | MarginalTarget
     samples: Array
     """(draw, spline coefficients and then nuisance parameters)."""

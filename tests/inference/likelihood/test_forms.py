@@ -6,7 +6,8 @@ import cobaya_sgwb as sgwb
 from cobaya_sgwb.inference.likelihood.forms import FORMS, Likelihood
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
-from cobaya_sgwb.inference.likelihood.posterior import Posterior, Signal
+from cobaya_sgwb.inference.likelihood.posterior import Posterior
+from cobaya_sgwb.inference.likelihood.signals import Signal
 from cobaya_sgwb.instrument.constants import omega_per_strain
 
 SIGNAL = sgwb.spectrum("power_law")

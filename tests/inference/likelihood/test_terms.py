@@ -61,7 +61,7 @@ def test_the_marginal_likelihood_is_the_integral(power_law_data, may_be_absent):
     points = Points.of(power_law_data).coarsened(10)
     likelihood, mode = Likelihood(points), sgwb.spectrum("bump")(points.f) / 30
     model = points.nominal + sgwb.spectrum("power_law")(points.f) + 2 * mode
-    marginal = MarginalLikelihood(likelihood, mode[None], points.level)
+    marginal = MarginalLikelihood(likelihood, mode[None], points.smoothed)
     z = np.linspace(-2 if may_be_absent else -4, 0, 20_001)
     log_l = likelihood(model + z[:, None] * mode)
     weights = np.exp(log_l - log_l.max() - z**2 / 2) / np.sqrt(2 * np.pi)

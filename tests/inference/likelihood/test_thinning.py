@@ -6,7 +6,8 @@ import pytest
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.driver.settings import read_settings
 from cobaya_sgwb.inference.likelihood.points import Points
-from cobaya_sgwb.inference.likelihood.posterior import Posterior, Signal
+from cobaya_sgwb.inference.likelihood.posterior import Posterior
+from cobaya_sgwb.inference.likelihood.signals import Signal
 from cobaya_sgwb.inference.likelihood.thinning import thinned
 
 SHORT = ["instrument.arms=[2.525e9, 2.475e9, 2.5e9]", "instrument.tdi=2", "data.n_segments=2"]

@@ -61,7 +61,7 @@ def test_pulls_over_200_seeds_and_the_gaussian_bias():
     # the log-normal one, and so 0 for their mix.
     result = sgwb.fit(data)
     model, jacobian = result.posterior.model(result.maximum.position)
-    n_channels = np.where(result.posterior.points.source < 0, 1, 2)
+    n_channels = np.where(result.posterior.points.is_t, 1, 2)
     shift = result.joint.covariance @ jacobian @ (n_channels / model)
     predicted = shift[2] / result.parameters["A"].sigma
     assert predicted > 2

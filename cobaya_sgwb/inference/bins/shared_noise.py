@@ -1,4 +1,4 @@
-"""All bins and channels together, with one noise: the posterior that Cobaya samples."""
+"""Step 5: all bins and channels together, with one noise, for the error bands."""
 
 import numpy as np
 
@@ -6,7 +6,8 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.bins.bin_fit import BinFit, edges_of
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
-from cobaya_sgwb.inference.likelihood.posterior import Posterior, Signal
+from cobaya_sgwb.inference.likelihood.posterior import Posterior
+from cobaya_sgwb.inference.likelihood.signals import Signal
 from cobaya_sgwb.inference.numerics.estimates import Gaussian
 from cobaya_sgwb.inference.numerics.optimize import invert
 from cobaya_sgwb.spectra.binned import bin_of, bin_parameters
