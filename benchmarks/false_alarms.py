@@ -12,9 +12,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import cobaya_sgwb as sgwb
-from cobaya_sgwb.driver.cli.report import markdown, percent
+from cobaya_sgwb.driver.cli.report import markdown
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
+from cobaya_sgwb.inference.analysis.tables import percent
 from cobaya_sgwb.inference.checks.detection import Detection
 
 SEEDS = range(20_000, 20_200)

@@ -16,6 +16,10 @@ from .data.inputs import compress_file as compress_file
 from .data.inputs import compress_time_series as compress_time_series
 from .data.psd import compress as compress
 from .data.simulation import simulate as simulate
+from .driver.results.figures import plot as plot
+from .driver.results.saving import save as save
+from .driver.results.stored import load_results as load_results
+from .driver.sampling.samples import to_getdist as to_getdist
 from .inference.models.comparison import compare as compare
 from .inference.models.fit import fit as fit
 from .inference.models.forecast import forecast as forecast

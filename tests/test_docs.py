@@ -1,7 +1,9 @@
 import re
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 from cobaya_sgwb.driver.cli import cli
 from cobaya_sgwb.driver.settings import Settings
@@ -35,3 +37,18 @@ def test_every_setting_command_and_model_is_documented():
     )
     names = [*(path for path in Settings.paths() if "." in path), *cli.commands, *MODELS]
     assert [name for name in names if f"`{name}`" not in text and f" {name}`" not in text] == []
+
+
+def test_the_notebook_is_stored_without_outputs():
+    cells = nbformat.read(ROOT / "docs" / "tutorial.ipynb", 4).cells
+    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in cells)
+
+
+@pytest.mark.slow
+def test_the_notebook_runs(tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", 4)
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 4
+    assert (tmp_path / "tutorial_results" / "summary.json").is_file()

@@ -1,11 +1,18 @@
-"""A `map` over all MPI ranks. Unlike in mpi4py's executors, the root works too."""
+"""Sharing work among MPI ranks or local processes."""
 
+import multiprocessing
+import os
+import signal
+import threading
 from collections.abc import Callable, Iterable
 from typing import Any
 
 
 class RankPool:
-    """The root calls `map` and then `close`; every other rank calls `serve`."""
+    """A `map` over all ranks. Unlike in mpi4py's executors, the root works too.
+
+    The root calls `map` and then `close`; every other rank calls `serve`.
+    """
 
     def __init__(self, comm: Any) -> None:
         self._comm, self.size = comm, comm.size
@@ -28,3 +35,20 @@ class RankPool:
     def _work(self, share: tuple[Callable[[Any], Any], list[Any]]) -> Any:
         function, tasks = share
         return self._comm.gather([function(task) for task in tasks])
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def follow_the_parent() -> None:
+    """Leave Ctrl-C to the parent, and end with it if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+    def wait() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()

@@ -22,7 +22,15 @@ _COMMENT_MARKS = ("#", "%", "!", "//", "```")
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " "})
 _EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|\*\^|\s*[*×x]\s*10\^)(?=[-+]?\d)")
 # zipfile raises RuntimeError for a header that names an unknown method, or encryption.
-_DAMAGED = (ValueError, OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, TokenError)
+DAMAGED_ARCHIVE = (
+    ValueError,
+    OSError,
+    EOFError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    zlib.error,
+    TokenError,
+)
 _UNIT = re.compile(r"\s*[\[(]([^\])]*)[\])]$")
 
 
@@ -113,7 +121,7 @@ def _read_numpy(path: Path) -> Table:
         with path.open("rb") as file:
             loaded = np.load(file, allow_pickle=False)
             arrays = {"": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
-    except _DAMAGED:
+    except DAMAGED_ARCHIVE:
         raise InputError(
             f"{path} is truncated, or holds Python objects. Save plain arrays with numpy.savez."
         ) from None

@@ -169,7 +169,11 @@ def is_dataset_file(path: PathLike) -> bool:
 
 
 def load(path: PathLike) -> Dataset:
-    """Read a file written by `Dataset.save`."""
+    """Read a file written by `Dataset.save`, or the data.h5 of a folder of results.
+
+    Example:
+        data = sgwb.load("data.h5")
+    """
     with open_hdf5(path) as file:
         try:
             return _read(file, path)

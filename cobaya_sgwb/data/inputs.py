@@ -9,30 +9,47 @@ from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import PathLike, existing_file
+from cobaya_sgwb.base.keywords import takes
 from cobaya_sgwb.base.tables import frequency_column, read_table
 from cobaya_sgwb.data.dataset import Dataset, is_dataset_file, open_hdf5
 from cobaya_sgwb.data.psd import compress_table
 from cobaya_sgwb.data.series import layouts
 from cobaya_sgwb.data.series.compression import compress_recording
-from cobaya_sgwb.data.settings import DataSourceSettings
+from cobaya_sgwb.data.settings import (
+    OF_MOCKS,
+    DataSettings,
+    DataSourceSettings,
+    InputSettings,
+    InstrumentSettings,
+    NoiseSettings,
+)
+
+_SECTIONS = (InstrumentSettings, NoiseSettings, DataSettings, InputSettings)
+_UNUSED = (*OF_MOCKS, "channels", "n_segments", "file")
 
 
+@takes(*_SECTIONS, but=_UNUSED)
 def compress_file(path: PathLike, **settings: Any) -> Dataset:
     """Compress a file of spectra or of TDI time series, as `cobaya-sgwb compress` does.
 
-    The keywords are the `input`, `instrument`, `noise` and `data` settings of docs/settings.md,
-    without their section: `compress_file("tdi.h5", arms=(2.525e9, 2.475e9, 2.5e9), fmax=0.025)`.
+    {keywords}
+
+    Example:
+        sgwb.compress_file("tdi.h5", orbits="orbits.h5", preset="spritz", fmax=0.025)
     """
     return compress_input(Path(path), _parse(settings))
 
 
+@takes(*_SECTIONS, but=(*_UNUSED, "dataset", "frequency_unit", "convention"))
 def compress_time_series(
     t: ArrayLike, X: ArrayLike, Y: ArrayLike, Z: ArrayLike, **settings: Any
 ) -> Dataset:
-    """Compress arrays, with t in seconds and NaN in gaps.
+    """Compress arrays, with t in seconds and NaN in gaps. `tdi` and `units` are needed.
 
-    `tdi` (1.5 or 2) and `units` ("fractional" or "hertz") are needed. For the other keywords, see
-    `compress_file`.
+    {keywords}
+
+    Example:
+        sgwb.compress_time_series(t, X, Y, Z, tdi=2, units="fractional")
     """
     recording = layouts.from_arrays([t, X, Y, Z])
     return compress_recording(recording, _parse(settings), "arrays")

@@ -42,10 +42,19 @@ def compress(
     """Make a Dataset from mean one-sided PSDs of fractional frequency [1/Hz] at `f` [Hz].
 
     `psds` holds AA, EE and TT; or XX, YY, ZZ, XY, XZ and YZ, which are rotated to AET; or XX
-    alone. XY is the mean of X Y*, in NumPy's Fourier convention.
-    Each value is taken as the mean of `n_segments` independent modes. `masks` are
-    (low, high) ranges to leave out. `convention="blip"` is for spectra of A = (2X − Y − Z)/3,
-    E = (Z − Y)/√3 and T = (X + Y + Z)/3. `where` names a row, and `source` the input, in messages.
+    alone. XY is the mean of X Y*, in NumPy's Fourier convention. Each value is taken as the mean
+    of `n_segments` independent modes.
+
+    Keywords:
+        lisa: the instrument and its nominal noise.
+        fmin, fmax: the band, Hz.
+        points_per_decade: after compression.
+        masks: pairs (low, high) to leave out, Hz.
+        convention: "blip" for A = (2X − Y − Z)/3, E = (Z − Y)/√3 and T = (X + Y + Z)/3.
+        where, source: what messages call a row, and the input.
+
+    Example:
+        sgwb.compress(f, {"AA": aa, "EE": ee, "TT": tt}, n_segments=95)
     """
     lisa = lisa or LISA()
     if not (isinstance(n_segments, int | float | np.number) and 0 < n_segments < np.inf):

@@ -10,7 +10,7 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.constants import F_MAX, F_MIN
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.parameters import Parameter, Uniform
-from cobaya_sgwb.base.settings import FileName, Listed, Number, Positive, Section, Whole
+from cobaya_sgwb.base.settings import FileName, Listed, Number, Positive, Section, Whole, about
 from cobaya_sgwb.data.compression import POINTS_PER_DECADE
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.simulation import simulate
@@ -57,26 +57,34 @@ def _unit_name(value: Any) -> Any:
 class InstrumentSettings(Section):
     """Where these are not set, a file's own values hold, or else the paper's."""
 
-    arm_length: Positive | None = None
-    arms: Annotated[tuple[Positive, ...] | None, Listed] = None
-    tdi: Positive | None = None
-    response: Literal["numerical", "analytic"] = "numerical"
+    arm_length: Positive | None = about(None, "metres; by default the preset's.")
+    arms: Annotated[tuple[Positive, ...] | None, Listed] = about(
+        None, "L12, L23 and L31 in metres."
+    )
+    tdi: Positive | None = about(None, "1.5 or 2.")
+    response: Literal["numerical", "analytic"] = about(
+        "numerical", "'numerical', or the paper's 'analytic' fits."
+    )
 
 
 class NoiseSettings(Section):
     """Fields of `NoiseModel`. Those left out keep the values of the preset."""
 
-    preset: Literal["paper", "sangria", "spritz", "taiji"] = "paper"
-    A: Amplitude | None = None
-    P: Amplitude | None = None
-    Q: ThirdAmplitude | None = None
-    B: Annotated[Number, Field(ge=0, le=1e4)] | None = None
-    prior_width: Annotated[Number, Field(ge=1e-6, le=10)] | None = None
-    acceleration_low_knee: Knee | None = None
-    acceleration_high_knee: Annotated[Knee, Field(ge=1e-6)] | None = None
-    metrology_knee: Knee | None = None
-    acceleration_table: FileName | None = None
-    metrology_table: FileName | None = None
+    preset: Literal["paper", "sangria", "spritz", "taiji"] = about(
+        "paper", "the nominal noise: 'paper', 'sangria', 'spritz' or 'taiji'."
+    )
+    A: Amplitude | None = about(None, "acceleration noise, fm/s²/√Hz.")
+    P: Amplitude | None = about(None, "metrology noise, pm/√Hz.")
+    Q: ThirdAmplitude | None = about(None, "the third noise term, pm²/Hz.")
+    B: Annotated[Number, Field(ge=0, le=1e4)] | None = about(None, "backlink noise, pm/√Hz.")
+    prior_width: Annotated[Number, Field(ge=1e-6, le=10)] | None = about(
+        None, "of the priors on the noise, as a fraction."
+    )
+    acceleration_low_knee: Knee | None = about(None, "Hz; 0 for none.")
+    acceleration_high_knee: Annotated[Knee, Field(ge=1e-6)] | None = about(None, "Hz.")
+    metrology_knee: Knee | None = about(None, "Hz; 0 for none.")
+    acceleration_table: FileName | None = about(None, "a file of f [Hz] and ASD [m/s²/√Hz].")
+    metrology_table: FileName | None = about(None, "a file of f [Hz] and ASD [m/√Hz].")
 
     def build(self) -> NoiseModel:
         others = {"preset", "acceleration_table", "metrology_table"}
@@ -97,31 +105,50 @@ class NoiseSettings(Section):
 class DataSettings(Section):
     seed: Annotated[Whole, Field(ge=0)] = 1
     asimov: bool = False
-    channels: Literal["AET", "AE", "A", "X"] = "AET"
-    n_segments: Annotated[Whole, Field(ge=1, le=1_000_000)] = constants.N_SEGMENTS
-    segment_days: Positive = constants.SEGMENT_DAYS
-    fmin: Frequency = F_MIN
-    fmax: Frequency = F_MAX
-    points_per_decade: Positive = POINTS_PER_DECADE
+    channels: Literal["AET", "AE", "A", "X"] = about("AET", "'AET', 'AE', 'A' or 'X'.")
+    n_segments: Annotated[Whole, Field(ge=1, le=1_000_000)] = about(
+        constants.N_SEGMENTS, "the data are so many segments."
+    )
+    segment_days: Positive = about(constants.SEGMENT_DAYS, "the length of a segment, days.")
+    fmin: Frequency = about(F_MIN, "the lowest frequency, Hz.")
+    fmax: Frequency = about(F_MAX, "the highest frequency, Hz.")
+    points_per_decade: Positive = about(POINTS_PER_DECADE, "after compression.")
     injected_A: Amplitude | None = None
     injected_P: Amplitude | None = None
     injected_Q: ThirdAmplitude | None = None
     shape_errors: Number = 0.0
 
 
+OF_MOCKS: tuple[str, ...] = (
+    "seed",
+    "asimov",
+    "injected_A",
+    "injected_P",
+    "injected_Q",
+    "shape_errors",
+)
+
+
 class InputSettings(Section):
     file: str | None = None
     """Spectra or time series to use in place of a mock."""
-    dataset: str | None = None
-    orbits: FileName | None = None
-    """A lisaorbits file with the light travel times of a time series."""
-    segments: Annotated[Number, Field(ge=1e-3, le=1e9)] | None = None
-    frequency_unit: str | None = None
-    convention: Literal["orthonormal", "blip"] = "orthonormal"
-    units: Annotated[Literal["fractional", "hertz"] | None, BeforeValidator(_unit_name)] = None
-    laser_frequency: Positive | None = None
-    window: Literal["tukey", "hann"] = "tukey"
-    masks: tuple[Annotated[tuple[Number, ...], Listed], ...] = ()
+    dataset: str | None = about(None, "which series in an HDF5 file.")
+    orbits: FileName | None = about(None, "a lisaorbits file, for the arms of a time series.")
+    segments: Annotated[Number, Field(ge=1e-3, le=1e9)] | None = about(
+        None, "how many were averaged, or how many to cut."
+    )
+    frequency_unit: str | None = about(None, "of a table of spectra, such as 'mHz'.")
+    convention: Literal["orthonormal", "blip"] = about(
+        "orthonormal", "of spectra of A, E and T: 'orthonormal' or 'blip'."
+    )
+    units: Annotated[Literal["fractional", "hertz"] | None, BeforeValidator(_unit_name)] = about(
+        None, "of a time series: 'fractional' or 'hertz'."
+    )
+    laser_frequency: Positive | None = about(None, "Hz, for a series in hertz.")
+    window: Literal["tukey", "hann"] = about("tukey", "'tukey' or 'hann'.")
+    masks: tuple[Annotated[tuple[Number, ...], Listed], ...] = about(
+        (), "pairs (low, high) to leave out, Hz."
+    )
 
 
 class DataSourceSettings(Section):

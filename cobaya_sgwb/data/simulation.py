@@ -49,11 +49,21 @@ def simulate(
 ) -> Dataset:
     """Inject `omega` (f in Hz -> h²Ω, anything `spectrum` takes, or None) and compress.
 
-    Without a `seed` a fresh one is drawn and recorded. `asimov` data are the mean itself, without
-    scatter. `A`, `P` and `Q` inject other noise amplitudes than the nominal ones of `lisa`.
-    `foregrounds`, such as ["galactic"], are added to the signal, and later fitted by default.
-    With `shape_errors=0.1`, the true shapes of the noise and of the Galaxy are about 10% off those
-    that the data set states, in a way that the seed decides.
+    Keywords:
+        seed: without one, a fresh one is drawn and recorded.
+        foregrounds: such as ["galactic"]. They are added, and later fitted by default.
+        asimov: the mean itself, without scatter.
+        lisa: the instrument and its nominal noise.
+        A, P, Q: the true noise, in fm/s²/√Hz, pm/√Hz and pm²/Hz. By default the nominal one.
+        shape_errors: 0.1 puts the true shapes of the noise and of the Galaxy about 10% off those
+            that the data set states, in a way that the seed decides.
+        channels: "AET", "AE", "A" or "X".
+        n_segments, segment_days: how many segments, of how many days.
+        fmin, fmax: the band, Hz.
+        points_per_decade: after compression.
+
+    Example:
+        sgwb.simulate(lambda f: 1e-11 * (f / 3e-3) ** 0.5, seed=1, foregrounds=["galactic"])
     """
     lisa = lisa or LISA()
     signal = omega if callable(omega) else spectrum(omega)

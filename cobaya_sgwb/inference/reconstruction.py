@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from cobaya_sgwb.base.errors import unknown, warn_all
+from cobaya_sgwb.base.keywords import takes
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.result import Result
@@ -24,19 +25,23 @@ def bins(analysis: Analysis) -> BinnedResult:
 METHODS = {"bins": bins, "smooth": smooth}
 
 
+@takes(AnalysisSettings)
 def reconstruct(
     data: Dataset,
     initial_bins: int | Sequence[int] | None = None,
     method: str = "bins",
     **options: Any,
 ) -> Result:
-    """Reconstruct h²Ω(f) from `data`.
+    """Reconstruct h²Ω(f) from `data`, without a model of its shape.
 
     `method="bins"` is the algorithm of Flauger et al., run from each count in `initial_bins`.
     `method="smooth"` gives a continuous spectrum with calibrated bands: quote that one.
-    `options` are the `analysis` settings of docs/settings.md, such as `likelihood="mix"`,
-    `foregrounds=["galactic"]` or `edges=[1e-4, 3e-3, 0.1]`. On measured data pass `realistic=True`,
-    which allows for errors in the shapes of the noise and of the Galaxy.
+
+    {keywords}
+
+    Example:
+        result = sgwb.reconstruct(data, method="smooth", realistic=True)
+        lower, upper = result.band([1e-3, 3e-3])  # Hz
     """
     if method not in METHODS:
         raise unknown("method", method, METHODS)

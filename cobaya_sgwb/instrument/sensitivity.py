@@ -77,9 +77,16 @@ def snr(
     band: tuple[float, float] = (F_MIN, F_MAX),
     foreground: OmegaFunction | None = None,
 ) -> float:
-    """sqrt(T Σ_channels ∫ (Ω/Ω_n)² df), for `duration` T in seconds and `band` in Hz.
+    """sqrt(T Σ_channels ∫ (Ω/Ω_n)² df) of `omega`, which takes f in Hz to h²Ω.
 
-    A `foreground` is added to the noise.
+    Keywords:
+        lisa: the instrument and its noise.
+        duration: T, seconds.
+        band: (low, high), Hz.
+        foreground: a function like `omega`, which is added to the noise.
+
+    Example:
+        sgwb.snr(sgwb.spectrum("bump"), channels="A")
     """
     return Sensitivity.of(lisa or LISA(), channels, duration, band, foreground).snr(omega)
 
@@ -93,7 +100,16 @@ def power_law_sensitivity(
     duration: float = OBSERVING_TIME,
     foreground: OmegaFunction | None = None,
 ) -> Array:
-    """The h²Ω that a power law must touch, somewhere, to reach `snr`."""
+    """The h²Ω at `f` [Hz] that a power law must touch, somewhere, to reach `snr`.
+
+    Keywords:
+        lisa: the instrument and its noise.
+        duration: seconds.
+        foreground: a function from f in Hz to h²Ω, which is added to the noise.
+
+    Example:
+        sgwb.power_law_sensitivity(np.geomspace(1e-4, 0.1, 50), snr=10)
+    """
     f = np.asarray(f, dtype=float)
     sensitivity = Sensitivity.of(lisa or LISA(), channels, duration, foreground=foreground)
     return sensitivity.power_law_curve(f.ravel(), snr).reshape(f.shape)

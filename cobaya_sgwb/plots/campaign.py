@@ -1,23 +1,23 @@
 """A campaign at a glance: coverage, pulls, bin counts and detection rates."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cobaya_sgwb.plots import style
 
 
-def plot_campaign(path: Path, summary: Mapping[str, Any]) -> None:
+def plot_campaign(summary: Mapping[str, Any]) -> Figure:
     methods = summary["methods"]
-    with style.figure(path, 10, 8.2) as figure:
+    with style.figure(10, 8.2) as figure:
         figure.set_layout_engine("constrained")
         panels = figure.subplot_mosaic([["68"] * 4, ["95"] * 4, ["A", "P", "bins", "rate"]])
         for level in (68, 95):
-            _draw_coverage(panels[str(level)], summary, level)
+            draw_coverage(panels[str(level)], summary, level)
         panels["68"].set_title(f"{summary['realizations']} realizations", fontsize=12)
         panels["95"].set_xlabel(style.FREQUENCY_LABEL)
         for name in "AP":
@@ -38,9 +38,10 @@ def plot_campaign(path: Path, summary: Mapping[str, Any]) -> None:
         )
         panels["rate"].bar_label(bars, [f"{rate:.0%}" for rate in rates])
         panels["rate"].set(ylim=(0, 1.12), ylabel="Detection rate")
+    return figure
 
 
-def _draw_coverage(axes: Axes, summary: Mapping[str, Any], level: int) -> None:
+def draw_coverage(axes: Axes, summary: Mapping[str, Any], level: int) -> None:
     f = summary["f_hz"]
     axes.fill_between(
         f, 0, 1.04, where=summary["well_measured"], color="0.92", lw=0, label="Well measured"

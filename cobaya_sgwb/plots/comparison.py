@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from cobaya_sgwb.plots import style
 from cobaya_sgwb.plots.spectrum import Band, Curves, draw_band, draw_curves, legend_above
@@ -15,25 +16,18 @@ _MODEL_COLOURS = (style.ORANGE, "#882255", "#332288", "#999933", style.SKY)
 
 
 def plot_comparison(
-    path: Path,
     curves: Curves,
     smooth: Band,
     best_fits: Mapping[str, Any],
     ranking: Sequence[Mapping[str, Any]],
-) -> None:
+) -> Figure:
     """`best_fits` maps a model's name to rows f and h²Ω. `ranking` is as in the summary."""
     colours = dict(zip(best_fits, cycle(_MODEL_COLOURS), strict=False)) | {"smooth": smooth.colour}
     bars_height = 0.28 * len(ranking) + 0.2
     height = 6.9 + bars_height
-    with style.figure(path, 7.5, height) as figure:
+    with style.figure(7.5, height) as figure:
         top = figure.add_axes((0.115, (bars_height + 1.35) / height, 0.86, 4.3 / height))
-        entries = draw_band(top, smooth)
-        for name, (f, omega) in best_fits.items():
-            (line,) = top.plot(
-                f, np.where(np.array(omega) > 0, omega, np.nan), color=colours[name], lw=1
-            )
-            entries.append((line, name.replace("_", " ")))
-        legend_above(top, entries + draw_curves(top, curves, [smooth.table[1]]))
+        legend_above(top, draw_comparison(top, curves, smooth, best_fits))
         top.set_xlabel(style.FREQUENCY_LABEL)
 
         bottom = figure.add_axes((0.27, 0.6 / height, 0.705, bars_height / height))
@@ -51,3 +45,14 @@ def plot_comparison(
         )
         bottom.invert_yaxis()
         bottom.tick_params(axis="y", length=0)
+    return figure
+
+
+def draw_comparison(
+    axes: Axes, curves: Curves, smooth: Band, best_fits: Mapping[str, Any]
+) -> list[tuple[Any, str]]:
+    entries = draw_band(axes, smooth)
+    for (name, (f, omega)), colour in zip(best_fits.items(), cycle(_MODEL_COLOURS)):
+        (line,) = axes.plot(f, np.where(np.array(omega) > 0, omega, np.nan), color=colour, lw=1)
+        entries.append((line, name.replace("_", " ")))
+    return entries + draw_curves(axes, curves, [smooth.table[1]])

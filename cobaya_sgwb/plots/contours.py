@@ -1,23 +1,23 @@
 """Contours of amplitude and tilt in each detected bin."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from cobaya_sgwb.plots import style
 
 MAX_PANELS = 24
 
 
-def plot_contours(path: Path, bins: Sequence[Mapping[str, Any]]) -> None:
+def plot_contours(bins: Sequence[Mapping[str, Any]]) -> Figure:
     """Each of `bins` has a number, a title, a maximum, and closed 68% and 95% curves."""
     bins = bins[:MAX_PANELS]
     columns = min(len(bins), 3 if len(bins) <= 9 else 4)
     rows = -(-len(bins) // columns)
     width, height = 2.9 * columns + 0.5, 2.5 * rows + 0.4
-    with style.figure(path, width, height) as figure:
+    with style.figure(width, height) as figure:
         grid = figure.add_gridspec(
             rows,
             columns,
@@ -40,3 +40,4 @@ def plot_contours(path: Path, bins: Sequence[Mapping[str, Any]]) -> None:
             axes.ticklabel_format(useOffset=False)
             axes.tick_params(labelsize=10)
         figure.legend([inner, outer, best], ["68%", "95%", "MAP"], loc="upper center", ncols=3)
+    return figure

@@ -1,7 +1,6 @@
 """A forecast's figures: the spectrum against the sensitivity, and a scan of its SNR."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,24 +15,31 @@ from cobaya_sgwb.plots.spectrum import Curves, draw_curves, legend_above
 DETECTABLE_SNR = 10
 
 
-def plot_forecast(path: Path, curves: Curves, name: str, signal: Any, degraded: Any) -> None:
+def plot_forecast(curves: Curves, name: str, signal: Any, degraded: Any) -> Figure:
     """`signal`, and the power-law sensitivity `degraded` by foregrounds, are rows f and h²Ω."""
-    with style.figure(path, 7.5, 5.8) as figure:
+    with style.figure(7.5, 5.8) as figure:
         axes = figure.add_axes((0.115, 0.105, 0.86, 0.73))
-        f, omega = np.asarray(signal, dtype=float)
-        (line,) = axes.plot(f, np.where(omega > 0, omega, np.nan), color=style.BLUE, lw=2, zorder=5)
-        entries = [(line, name.replace("_", " ")), *draw_curves(axes, curves, [omega])]
-        if curves.foregrounds:
-            (line,) = axes.plot(*degraded, color="black", linestyle="--", linewidth=1)
-            entries.append((line, "The same, with foregrounds"))
-        legend_above(axes, entries)
+        legend_above(axes, draw_forecast(axes, curves, name, signal, degraded))
         axes.set_xlabel(style.FREQUENCY_LABEL)
+    return figure
 
 
-def plot_scan(path: Path, axes_of_scan: Sequence[Mapping[str, Any]], snr: Any) -> None:
+def draw_forecast(
+    axes: Axes, curves: Curves, name: str, signal: Any, degraded: Any
+) -> list[tuple[Any, str]]:
+    f, omega = np.asarray(signal, dtype=float)
+    (line,) = axes.plot(f, np.where(omega > 0, omega, np.nan), color=style.BLUE, lw=2, zorder=5)
+    entries = [(line, name.replace("_", " ")), *draw_curves(axes, curves, [omega])]
+    if curves.foregrounds:
+        (line,) = axes.plot(*degraded, color="black", linestyle="--", linewidth=1)
+        entries.append((line, "The same, with foregrounds"))
+    return entries
+
+
+def plot_scan(axes_of_scan: Sequence[Mapping[str, Any]], snr: Any) -> Figure:
     """Each axis has values, a label and is_log. `snr` is ([without, with foregrounds], *grid)."""
     snr = np.maximum(np.asarray(snr, dtype=float), 1e-30)
-    with style.figure(path, 6.6, 5.2) as figure:
+    with style.figure(6.6, 5.2) as figure:
         figure.set_layout_engine("constrained")
         axes = figure.add_subplot()
         for name, axis in zip("xy", axes_of_scan, strict=False):
@@ -46,13 +52,14 @@ def plot_scan(path: Path, axes_of_scan: Sequence[Mapping[str, Any]], snr: Any) -
         values = [axis["values"] for axis in axes_of_scan]
         if len(values) == 2:
             _draw_contours(figure, axes, values, snr)
-            return
+            return figure
         axes.plot(values[0], snr[0], color=style.BLUE, label="Instrument noise only")
         axes.plot(values[0], snr[1], "--", color=style.ORANGE, label="With foregrounds")
         axes.axhline(DETECTABLE_SNR, color=style.GREY, linewidth=0.8)
         axes.set(yscale="log", ylabel="SNR, all channels", xlim=(values[0][0], values[0][-1]))
         axes.set_ylim(bottom=max(min(snr.min(), DETECTABLE_SNR) / 2, min(1e-2, snr.max() / 100)))
         axes.legend()
+    return figure
 
 
 def _draw_contours(figure: Figure, axes: Axes, values: Sequence[Any], snr: Any) -> None:

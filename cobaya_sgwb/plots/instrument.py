@@ -1,8 +1,9 @@
 """The instrument's noise, response and sensitivity: the paper's figures 1 to 4."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
+
+from matplotlib.figure import Figure
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.plots import style
@@ -15,9 +16,9 @@ _PANELS = {
 }
 
 
-def plot_instrument(path: Path, f: Array, curves: Mapping[str, Mapping[str, Array]]) -> None:
+def plot_instrument(f: Array, curves: Mapping[str, Mapping[str, Array]]) -> Figure:
     """`curves` has the keys of `_PANELS`. In each, three channels come first, then any others."""
-    with style.figure(path, 9.5, 7) as figure:
+    with style.figure(9.5, 7) as figure:
         figure.set_layout_engine("constrained")
         panels = figure.subplots(2, 2, sharex=True).ravel()
         for axes, (name, (label, limits)) in zip(panels, _PANELS.items(), strict=True):
@@ -33,3 +34,4 @@ def plot_instrument(path: Path, f: Array, curves: Mapping[str, Mapping[str, Arra
         panels[3].legend(handles=panels[3].get_lines()[3:], loc="lower right")
         for axes in panels[2:]:
             axes.set_xlabel(style.FREQUENCY_LABEL)
+    return figure

@@ -1,22 +1,22 @@
 """A first look at measured data: each channel against the nominal noise, with the masks."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.plots import style
 
 
 def plot_quick_look(
-    path: Path,
     channels: Mapping[str, tuple[Array, Array, Array, Array]],
     masks: Sequence[Sequence[Any]],
-) -> None:
+) -> Figure:
     """Each channel has f, the nominal PSD, measured/nominal, and modes. A mask starts low, high."""
-    with style.figure(path, 4 * len(channels) + 0.6, 5.4) as figure:
+    with style.figure(4 * len(channels) + 0.6, 5.4) as figure:
         figure.set_layout_engine("constrained")
         panels = figure.subplots(
             2, len(channels), sharex=True, squeeze=False, height_ratios=[2.2, 1]
@@ -45,3 +45,19 @@ def plot_quick_look(
         panels[0, 0].set_ylabel("PSD of fractional frequency [1/Hz]")
         panels[1, 0].set_ylabel("Measured/nominal")
         panels[0, 0].legend(loc="upper center")
+    return figure
+
+
+def draw_channels(
+    axes: Axes, channels: Mapping[str, tuple[Array, Array, Array]]
+) -> list[tuple[Any, str]]:
+    """All in one panel, as h²Ω. Each channel has f, its power, and its nominal noise."""
+    entries = []
+    for (name, (f, omega, nominal)), colour in zip(channels.items(), style.PALETTE, strict=False):
+        entries.append(
+            (axes.plot(f, omega, color=colour, linewidth=0.6)[0], f"Measured, {name[0]}")
+        )
+        (line,) = axes.plot(f, nominal, color="black", linewidth=0.8, zorder=3)
+    style.log_axes(axes)
+    axes.set_ylabel(r"Power as $h^2\Omega$")
+    return [*entries, (line, "Nominal noise")]

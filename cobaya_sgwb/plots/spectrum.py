@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -35,12 +35,12 @@ class Curves:
     foregrounds: Mapping[str, Any] = field(default_factory=dict)
 
 
-def plot_spectrum(path: Path, curves: Curves, bands: Sequence[Band]) -> None:
+def plot_spectrum(curves: Curves, bands: Sequence[Band]) -> Figure:
     """One panel of spectra, and below it one of residuals for each band with a detection."""
     detected = [band for band in bands if _measured(band.table).any()]
     heights = [4.3, *[1.15] * len(detected)]
     total = sum(heights) + 1.55
-    with style.figure(path, 7.5, total) as figure:
+    with style.figure(7.5, total) as figure:
         margins = {"left": 0.115, "right": 0.975, "bottom": 0.6 / total, "top": 1 - 0.95 / total}
         panels = figure.subplots(
             len(heights),
@@ -49,9 +49,7 @@ def plot_spectrum(path: Path, curves: Curves, bands: Sequence[Band]) -> None:
             height_ratios=heights,
             gridspec_kw=margins | {"hspace": 0.06},
         )[:, 0]
-        handles = [entry for band in bands for entry in draw_band(panels[0], band)]
-        handles += draw_curves(panels[0], curves, [band.table[1] for band in bands])
-        legend_above(panels[0], handles)
+        legend_above(panels[0], draw_spectrum(panels[0], curves, bands))
         for axes, band in zip(panels[1:], detected, strict=True):
             _draw_residuals(axes, band, curves.injected, named=len(bands) > 1)
         for axes in panels:
@@ -59,6 +57,23 @@ def plot_spectrum(path: Path, curves: Curves, bands: Sequence[Band]) -> None:
             for edge in (edge for band in bands for edge in band.edges[1:-1]):
                 axes.axvline(edge, color="0.8", linewidth=0.6, zorder=0)
         panels[-1].set_xlabel(style.FREQUENCY_LABEL)
+    return figure
+
+
+def draw_spectrum(axes: Axes, curves: Curves, bands: Sequence[Band]) -> list[tuple[Any, str]]:
+    """Returns the entries of its legend, as all functions that draw onto given axes do."""
+    entries = [entry for band in bands for entry in draw_band(axes, band)]
+    return entries + draw_curves(axes, curves, [band.table[1] for band in bands])
+
+
+def legend_inside(axes: Axes, entries: Sequence[tuple[Any, str]]) -> None:
+    """For a user's axes. Their own labelled curves stay in the legend."""
+    ours = {label for _, label in entries}
+    theirs = zip(*axes.get_legend_handles_labels(), strict=True)
+    handles, labels = zip(
+        *(entry for entry in theirs if entry[1] not in ours), *entries, strict=True
+    )
+    axes.legend(handles, labels, loc="upper left", fontsize="x-small")
 
 
 def legend_above(axes: Axes, entries: Sequence[tuple[Any, str]]) -> None:

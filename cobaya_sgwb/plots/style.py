@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -39,6 +40,7 @@ _STYLE: dict[Any, Any] = {
     "xtick.top": True,
     "ytick.right": True,
     "axes.linewidth": 0.8,
+    "axes.titley": 1.0,  # or each axes lays out its ticks once more, to place a title
     "lines.linewidth": 1.3,
 }
 
@@ -49,18 +51,43 @@ def styled() -> Iterator[None]:
         yield
 
 
+class StyledFigure(Figure):
+    """It needs no display and no pyplot, and keeps its look whenever it is drawn."""
+
+    def draw(self, renderer: Any) -> None:
+        with styled():
+            super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        """For notebooks, which show a plain Figure only once pyplot has been used."""
+        return image(self, "png", dpi=100)
+
+
 @contextmanager
-def figure(path: Path, width: float, height: float) -> Iterator[Figure]:
-    """A figure, in inches, that is saved when the block ends. It needs no display."""
+def figure(width: float, height: float) -> Iterator[Figure]:
+    """A figure, in inches, to fill within the block."""
     with styled():
-        canvas = Figure(figsize=(width, height))
-        yield canvas
-        save(canvas, path)
+        yield StyledFigure(figsize=(width, height))
+
+
+def image(canvas: Figure, kind: str, **options: Any) -> bytes:
+    if kind == "png":  # a little larger than at the default level, in half the time
+        options["pil_kwargs"] = {"compress_level": 2}
+    buffer = io.BytesIO()
+    canvas.savefig(buffer, format=kind, **{"dpi": 200} | options)
+    return buffer.getvalue()
 
 
 def save(canvas: Figure, path: Path, **options: Any) -> None:
     with atomic(path) as scratch:
-        canvas.savefig(scratch, format=path.suffix[1:], dpi=200, **options)
+        scratch.write_bytes(image(canvas, path.suffix[1:], **options))
+
+
+def load_fonts() -> None:
+    """Do what the first figure would have to: find the fonts, and build the parser for formulas."""
+    with figure(1, 1) as canvas:
+        canvas.text(0, 0, f"{FREQUENCY_LABEL} {OMEGA_LABEL}")
+    image(canvas, "png")
 
 
 def log_axes(axes: Axes, which: str = "xy") -> None:

@@ -34,6 +34,11 @@ def spectrum(definition: Any, /, **values: Any) -> Model:
         fixed: [n2]              # held in fits
         free: [smoothness]       # varied in fits
         priors: {n1: [0, 8], log10_omega: {mean: -9, sigma: 0.5}}
+
+    `cobaya-sgwb models` lists the models, with their parameters and units.
+
+    Example:
+        sgwb.spectrum("bump", f_peak=2e-3)([1e-3, 2e-3])  # h²Ω at two frequencies in Hz
     """
     is_mapping = isinstance(definition, Mapping)
     options = (dict(definition) if is_mapping else {"model": definition}) | values

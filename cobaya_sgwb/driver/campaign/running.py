@@ -1,9 +1,5 @@
 """Many realizations of one setting, over MPI ranks or local processes."""
 
-import multiprocessing
-import os
-import signal
-import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
@@ -12,7 +8,7 @@ from typing import Any
 from tqdm import tqdm
 
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.pool import RankPool
+from cobaya_sgwb.base.pool import RankPool, follow_the_parent, usable_cores
 from cobaya_sgwb.driver.campaign.realizations import realize, statistics
 from cobaya_sgwb.driver.results import figures, folder
 from cobaya_sgwb.driver.sampling import ranks
@@ -112,30 +108,13 @@ def _over_ranks(pool: RankPool, tasks: list[Any]) -> Generator[Any, None, None]:
 
 
 def _over_processes(workers: int | None, tasks: list[Any]) -> Generator[Any, None, None]:
-    workers = min(workers or _usable_cores(), len(tasks))
+    workers = min(workers or usable_cores(), len(tasks))
     if workers <= 1:
         yield from map(realize, tasks)
         return
-    executor = ProcessPoolExecutor(workers, initializer=_follow_the_parent)
+    executor = ProcessPoolExecutor(workers, initializer=follow_the_parent)
     try:
         for future in as_completed([executor.submit(realize, task) for task in tasks]):
             yield future.result()
     finally:
         executor.shutdown(cancel_futures=True)
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _follow_the_parent() -> None:
-    """Leave Ctrl-C to the parent, and end with it if it is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-
-    def wait() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=wait, daemon=True).start()

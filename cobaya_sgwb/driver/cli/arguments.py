@@ -1,6 +1,7 @@
 """The command line. It imports the science only once a command runs, so that help is quick."""
 
 import errno
+import gc
 import os
 import signal
 import sys
@@ -210,6 +211,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault("MPLBACKEND", "Agg")
     # A batch system's SIGTERM then cleans up as Ctrl-C does.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Imports and figures make a million objects that all stay alive, and each sweep visits them.
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DoubtfulResult)  # the commands print these themselves
@@ -233,6 +237,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         raise
     finally:
         signal.signal(signal.SIGTERM, previous)
+        gc.set_threshold(*thresholds)
+        if arguments is None:  # the process ends here, and needs no last sweep
+            gc.freeze()
 
 
 def _fail(message: str, status: int) -> int:

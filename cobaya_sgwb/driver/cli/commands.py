@@ -1,7 +1,9 @@
 """What each command does, once its arguments are read."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import click
@@ -10,12 +12,19 @@ from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import existing_file, refuse_to_replace, write_text
 from cobaya_sgwb.data.dataset import Dataset, is_dataset_file, load
 from cobaya_sgwb.data.inputs import compress_input
-from cobaya_sgwb.driver.campaign.running import run_campaign
-from cobaya_sgwb.driver.cli import paper, report, report_studies
-from cobaya_sgwb.driver.results import figures, folder, pipeline, studies
+from cobaya_sgwb.driver.cli import model_list, report
+from cobaya_sgwb.driver.results import folder, painting, saving
+from cobaya_sgwb.driver.results.contents import summary_of
+from cobaya_sgwb.driver.results.scans import scan_of
 from cobaya_sgwb.driver.sampling import ranks
 from cobaya_sgwb.driver.sampling import running as sampling
 from cobaya_sgwb.driver.settings import Settings, read_settings
+from cobaya_sgwb.inference import reconstruction
+from cobaya_sgwb.inference.analysis.description import describe
+from cobaya_sgwb.inference.analysis.prepared import Analysis
+from cobaya_sgwb.inference.models.comparison import compare_models
+from cobaya_sgwb.inference.models.fit import fit_model
+from cobaya_sgwb.inference.models.forecast import forecast_for
 from cobaya_sgwb.spectra.catalogue import spectrum
 
 
@@ -44,8 +53,8 @@ def run(
         folder.check_free(output, force=force, source=source)
         if settings.input.orbits:
             folder.check_free(output, force=True, source=existing_file(settings.input.orbits))
-        summary = pipeline.reconstruct_into(output, _data_of(settings), settings, recorded)
-        _finish(summary, output, hint=not sampler)
+        with painting.head_start():
+            _reconstruct_into(output, _data_of(settings), settings, recorded, hint=not sampler)
 
     ranks.on_root(reconstruct_once)
     if sampler:
@@ -63,10 +72,12 @@ def sample(output: Path, sampler: str, *, resume: bool, force: bool) -> None:
 def campaign(
     settings: Settings, output: Path, count: int, method: str | None, **options: Any
 ) -> None:
+    from cobaya_sgwb.driver.campaign.running import run_campaign
+
     settings.refuse_unused("mock")
     methods = [method] if method else ["bins", "smooth"]
     if summary := run_campaign(settings, output, count, methods, **options):
-        show([*report.describe_campaign(summary), f"Results are in {output}."], summary["warnings"])
+        show([*describe(summary), f"Results are in {output}."], summary["warnings"])
 
 
 def relocate(output: Path) -> None:
@@ -74,6 +85,8 @@ def relocate(output: Path) -> None:
 
 
 def remake_paper(output: Path, *, sampler: str | None, force: bool) -> None:
+    from cobaya_sgwb.driver.cli import paper
+
     if ranks.world():
         raise InputError("'paper' runs in one process. Start it without mpiexec.")
     for name in paper.PRINTED:
@@ -107,7 +120,7 @@ def compress(input_file: Path, settings: Settings, output: Path, *, force: bool)
     data = compress_input(input_file, settings)
     show(report.describe_input(data.provenance))
     _save(data, output, force)
-    figures.draw_quick_look(picture, data)
+    _figures().write_quick_look(picture, data)
     show([f"Check it against the nominal noise in {picture}"])
 
 
@@ -145,7 +158,8 @@ def reconstruct(data_file: Path, settings: Settings, output: Path, *, force: boo
     data = _load(data_file, settings)
     folder.check_free(output, force=force, source=data_file)
     recorded = {"input": data_file, **settings.model_dump(include={"analysis"})}
-    _finish(pipeline.reconstruct_into(output, data, settings, recorded), output)
+    with painting.head_start():
+        _reconstruct_into(output, data, settings, recorded)
 
 
 def fit(data_file: Path, settings: Settings, output: Path, *, force: bool) -> None:
@@ -154,7 +168,8 @@ def fit(data_file: Path, settings: Settings, output: Path, *, force: bool) -> No
     data = _load(data_file, settings)
     folder.check_free(output, force=force, source=data_file)
     recorded = {"input": data_file, **settings.model_dump(include={"signal", "analysis"})}
-    _finish(pipeline.fit_into(output, data, settings, recorded), output)
+    result = fit_model(Analysis(data, settings.analysis), spectrum(settings.signal))
+    _finish(output, result, recorded, hint=True)
 
 
 def forecast(settings: Settings, output: Path, scans: Sequence[str], *, force: bool) -> None:
@@ -162,11 +177,8 @@ def forecast(settings: Settings, output: Path, scans: Sequence[str], *, force: b
         raise InputError("there is nothing to forecast. Pass --signal with a model or a table.")
     folder.check_free(output, force=force)
     settings.refuse_unused("forecast")
-    summary = studies.forecast_into(output, settings, scans)
-    show(
-        [*report_studies.describe_forecast(summary), f"\nResults are in {output}."],
-        summary["warnings"],
-    )
+    result = forecast_for(settings)
+    _finish(output, result, settings.record(), scan=scan_of(result, scans))
 
 
 def compare(
@@ -183,15 +195,11 @@ def compare(
         "signal": definitions,
         **settings.model_dump(include={"analysis"}),
     }
-    summary = studies.compare_into(output, data, models, settings, recorded)
-    show(
-        [*report_studies.describe_comparison(summary), f"\nResults are in {output}."],
-        summary["warnings"],
-    )
+    _finish(output, compare_models(data, models, settings.analysis), recorded)
 
 
 def models(name: str | None) -> None:
-    show(report_studies.describe_models(name))
+    show(model_list.describe_models(name))
 
 
 def plot(output: Path, suffix: str, sampler: str | None) -> None:
@@ -202,7 +210,7 @@ def plot(output: Path, suffix: str, sampler: str | None) -> None:
         summary = chains.add_chains(output, suffix, sampler)
         show(report.describe_chains(summary), summary["warnings"])
     else:
-        figures.draw(output, suffix)
+        _figures().draw(output, suffix)
     show([f"Figures are in {output}"])
 
 
@@ -214,8 +222,27 @@ def _save(data: Dataset, output: Path, force: bool) -> None:
     )
 
 
-def _finish(summary: Mapping[str, Any], output: Path, *, hint: bool = True) -> None:
-    closing = f"\nResults are in {output}."
-    if hint:
-        closing += f" To sample the posterior: cobaya-run {output / 'mcmc.yaml'}"
-    show([*report.describe(summary), closing], summary["warnings"])
+def _reconstruct_into(
+    output: Path, data: Dataset, settings: Settings, recorded: Mapping[str, Any], hint: bool = True
+) -> None:
+    analysis = Analysis(data, settings.analysis)
+    bins, smooth = reconstruction.bins(analysis), reconstruction.smooth(analysis)
+    _finish(output, bins, recorded, hint=hint, smooth=smooth)
+
+
+def _finish(
+    output: Path, result: Any, recorded: Mapping[str, Any], *, hint: bool = False, **parts: Any
+) -> None:
+    """Show the tables at once, and then write the folder. `recorded` are the settings used."""
+    summary = summary_of(result, parts.get("smooth")) | {"settings": recorded}
+    try:
+        show(describe(summary), summary["warnings"])
+    finally:  # a closed pipe must not lose the results
+        saving.write(output, result, summary, **parts)
+    sample = f" To sample the posterior: cobaya-run {output / 'mcmc.yaml'}" if hint else ""
+    show([f"\nResults are in {output}.{sample}"])
+
+
+def _figures() -> ModuleType:
+    """matplotlib is slow to import, so it waits until the tables are shown."""
+    return import_module("cobaya_sgwb.driver.results.figures")

@@ -6,8 +6,10 @@ from typing import Any
 
 from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.constants import F_MAX, F_MIN
-from cobaya_sgwb.driver.cli.report import estimate, markdown
+from cobaya_sgwb.driver.cli.report import markdown
+from cobaya_sgwb.inference.analysis.tables import estimate
 from cobaya_sgwb.instrument.lisa import LISA
+from cobaya_sgwb.plots import style
 from cobaya_sgwb.plots.instrument import plot_instrument
 
 # Final bins and single-channel SNR, where the paper gives them.
@@ -38,7 +40,7 @@ def draw_instrument(path: Path) -> None:
         "strain": channels(lambda f, name: lisa.noise_strain(f, name) ** 0.5),
         "omega": channels(lisa.noise_omega) | {"A, E and T combined": lisa.combined_noise_omega(f)},
     }
-    plot_instrument(path, f, curves)
+    style.save(plot_instrument(f, curves), path)
 
 
 def comparison(summaries: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """Write the YAML that `cobaya-run` samples, with a starting point and a proposal."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,12 +23,22 @@ _FOREGROUND_CLASSES = {"galactic": "GalacticForeground", "extragalactic": "Extra
 _NOISE_SWITCHES = {"Q": "third_term", "B": "backlink"}
 
 
-def write_inputs(scratch: Path, folder: Path, result: Result, signal: Any = None) -> None:
+def write_inputs(scratch: Path, folder: Path, results: Sequence[Result], signal: Any) -> None:
     """Write a YAML file for each sampler into `scratch`, to be run from `folder`.
 
-    `signal` is the definition of a fitted model.
+    `signal` is the definition of a fitted model. A model that is a Python object has none, and
+    cannot be written down.
     """
-    folder = folder.resolve()
+    first = results[0]
+    definitions = [model.definition for model in first.nuisance.foregrounds]
+    if None in definitions or (isinstance(first, FitResult) and signal is None):
+        return
+    write_text(scratch / "slurm.sh", Path(__file__).with_name("slurm.sh").read_text("utf-8"))
+    for result in results:
+        _write_inputs_of(result, scratch, folder.resolve(), signal)
+
+
+def _write_inputs_of(result: Result, scratch: Path, folder: Path, signal: Any) -> None:
     theory, parameters = _theories(result, signal)
     likelihood = {"data_file": folder / DATA, "form": result.likelihood}
     analysis = result.analysis
@@ -42,7 +52,6 @@ def write_inputs(scratch: Path, folder: Path, result: Result, signal: Any = None
     covmat = "smooth.covmat" if is_smooth else "proposal.covmat"
     with atomic(scratch / covmat) as path:
         np.savetxt(path, joint.covariance, "%.17g", header=" ".join(joint.names))
-    write_text(scratch / "slurm.sh", Path(__file__).with_name("slurm.sh").read_text("utf-8"))
     samplers = _samplers(folder / covmat)
     if is_smooth:
         # The proposal comes from thousands of draws; a random walk needs far longer to match it.

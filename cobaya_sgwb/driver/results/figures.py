@@ -1,129 +1,150 @@
-"""Store what the figures need, and draw them from a folder."""
+"""`plot`, and the figures of a folder."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from cobaya_sgwb.base.arrays import Array, log_grid
-from cobaya_sgwb.base.errors import InputError, format_hz
-from cobaya_sgwb.base.tables import read_table
+from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.data.checks import over_nominal
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.driver.results import folder
-from cobaya_sgwb.inference.analysis.bands import TABLE_COLUMNS
-from cobaya_sgwb.inference.analysis.result import Result
-from cobaya_sgwb.inference.bins.result import BinnedResult
+from cobaya_sgwb.driver.results.contents import BANDS, SMOOTH_BANDS, Contents, contents_of
+from cobaya_sgwb.driver.results.stored import StoredResults
+from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.plots import style
-from cobaya_sgwb.plots.campaign import plot_campaign
-from cobaya_sgwb.plots.comparison import plot_comparison
+from cobaya_sgwb.plots.campaign import draw_coverage, plot_campaign
+from cobaya_sgwb.plots.comparison import draw_comparison, plot_comparison
 from cobaya_sgwb.plots.contours import plot_contours
-from cobaya_sgwb.plots.forecast import plot_forecast, plot_scan
-from cobaya_sgwb.plots.quick_look import plot_quick_look
-from cobaya_sgwb.plots.spectrum import Band, Curves, plot_spectrum
-
-# Δχ² that holds 68% and 95% of a two-dimensional Gaussian.
-_CONTOUR_LEVELS = {"68": -2 * np.log(0.32), "95": -2 * np.log(0.05)}
+from cobaya_sgwb.plots.forecast import draw_forecast, plot_forecast, plot_scan
+from cobaya_sgwb.plots.quick_look import draw_channels, plot_quick_look
+from cobaya_sgwb.plots.spectrum import Band, Curves, draw_spectrum, legend_inside, plot_spectrum
 
 
-def curves_of(data: Dataset, **amplitudes: float) -> dict[str, Any]:
-    """The fields of `Curves` that the data alone give."""
-    f = log_grid(*data.band, per_decade=50)
-    noise = {
-        name: [channel.f[::4], channel.nominal(data.noise, **amplitudes)[::4]]
-        for name, channel in data.channels.items()
-        if name != "EE" or "AA" not in data.channels
-    }
-    curves: dict[str, Any] = {
-        "noise": noise,
-        "power_law_sensitivity": [f, data.sensitivity().power_law_curve(f)],
-    }
-    if data.injected:
-        curves["injected"] = [data.injected["f"], data.injected["signal"]]
-    return curves
+def plot(result: Any, ax: Axes | None = None, *, simultaneous: bool = False) -> Figure:
+    """Draw a reconstruction, a fit, a forecast, a comparison, a Dataset, or loaded results.
 
+    Without `ax` it makes the command line's figure, which a notebook shows and `savefig` saves.
+    With `ax` it draws the main panel there, in your style, and returns that figure. Your matplotlib
+    settings and backend are left alone. `simultaneous` draws bands that hold the whole curve.
 
-def figure_data(result: Result) -> dict[str, Any]:
-    values = {name: result.parameters[name].value for name in result.nuisance.amplitudes}
-    curves = curves_of(result.data, **{name: values[name] for name in "APQ" if name in values})
-    f = log_grid(*result.data.band, per_decade=100)
-    curves["foregrounds"] = {name: [f, omega] for name, omega in result.foregrounds(f).items()}
-    bins = result.bins if isinstance(result, BinnedResult) else []
-    contours = [
-        {
-            "number": number,
-            "title": f"{format_hz(fit.low)} to {format_hz(fit.high)}",
-            "maximum": fit.maximum.position[:2],
-            **{name: fit.contour(level).round(7) for name, level in _CONTOUR_LEVELS.items()},
-        }
-        for number, fit in enumerate(bins, 1)
-        if fit.detected
-    ]
-    return {"curves": curves, "contours": contours}
-
-
-def write_and_draw(output: Path, summary: Mapping[str, Any], stored: Mapping[str, Any]) -> None:
-    folder.write_json(output / folder.FIGURE_DATA, stored, indent=None)
-    folder.write_json(output / folder.SUMMARY, summary)
-    draw(output)
+    Example:
+        sgwb.plot(result).savefig("spectrum.pdf")
+        sgwb.plot(result, ax=plt.gca())
+    """
+    if not (ax is None or isinstance(ax, Axes)):
+        raise InputError(f"ax is {ax!r:.60}. Give one matplotlib Axes, or none.")
+    if isinstance(result, StoredResults) and result.summary["kind"] == "data set":
+        result = result.data
+    if isinstance(result, Dataset):
+        if ax is None:
+            return quick_look(result)
+        channels = result.channels.items()
+        entries = draw_channels(
+            ax, {n: (c.f, c.omega, c.nominal(result.noise)) for n, c in channels}
+        )
+    else:
+        contents = result.contents if isinstance(result, StoredResults) else contents_of(result)
+        bands = _bands(contents, simultaneous=simultaneous)
+        if ax is None:
+            return named(contents.figure_names[0], contents, bands)
+        entries = _draw_main_panel(ax, contents, bands)
+    legend_inside(ax, entries)
+    ax.set_xlabel(style.FREQUENCY_LABEL)
+    figure = ax.figure
+    return figure if isinstance(figure, Figure) else figure.figure
 
 
 def draw(output: Path, suffix: str = "png", samplers: Sequence[str] = ()) -> None:
-    """Draw a folder's figures, with the bands of the first of `samplers` in place of fast ones."""
-    summary = folder.read_json(output / folder.SUMMARY)
-    if summary["kind"] == "campaign":
-        plot_campaign(output / f"campaign.{suffix}", summary)
+    """Draw a folder's figures again, with the bands of the first of `samplers`."""
+    stored = StoredResults(output)
+    if stored.summary["kind"] == "data set":
+        style.save(quick_look(stored.data), output / f"quick_look.{suffix}")
         return
-    stored = folder.read_json(output / folder.FIGURE_DATA)
+    sampled = {s: TabulatedPosterior.from_csv(folder.chain_bands(output, s)) for s in samplers}
+    for name in stored.contents.figure_names:
+        figure = named(name, stored.contents, _bands(stored.contents, sampled))
+        style.save(figure, output / f"{name}.{suffix}")
+
+
+def named(name: str, subject: Contents | Dataset, bands: Sequence[Band] | None = None) -> Figure:
+    """One of the `figure_names` of a folder, or a data set's quick look."""
+    if isinstance(subject, Dataset):
+        return quick_look(subject)
+    summary, stored, bands = subject.summary, subject.figure_data, bands or _bands(subject)
+    if name == "campaign":
+        return plot_campaign(summary)
+    if name == "scan":
+        return plot_scan(**stored["scan"])
+    if name == "contours":
+        return plot_contours(stored["contours"])
     curves = Curves(**stored["curves"])
-    if summary["kind"] == "forecast":
-        plot_forecast(output / f"forecast.{suffix}", curves, **stored["forecast"])
-        if "scan" in stored:
-            plot_scan(output / f"scan.{suffix}", **stored["scan"])
-    elif summary["kind"] == "comparison":
-        smooth = Band("Smooth", read_bands(output / "smooth_bands.csv"))
-        path = output / f"comparison.{suffix}"
-        plot_comparison(path, curves, smooth, stored["best_fits"], summary["models"])
-    else:
-        plot_spectrum(
-            output / f"reconstruction.{suffix}", curves, _bands(output, summary, samplers)
-        )
-        if stored["contours"]:
-            plot_contours(output / f"contours.{suffix}", stored["contours"])
+    if name == "forecast":
+        return plot_forecast(curves, **stored["forecast"])
+    if name == "comparison":
+        return plot_comparison(curves, bands[0], stored["best_fits"], summary["models"])
+    return plot_spectrum(curves, bands)
 
 
-def _bands(output: Path, summary: Mapping[str, Any], samplers: Sequence[str]) -> list[Band]:
-    def band(label: str, fast: str, sampler: str | None, **look: Any) -> Band:
-        if sampler is None:
-            return Band(label, read_bands(output / fast), **look)
-        table = read_bands(folder.chain_bands(output, sampler))
-        return Band(f"{label} ({folder.SAMPLERS[sampler]})", table, **look)
+def _draw_main_panel(
+    axes: Axes, contents: Contents, bands: Sequence[Band]
+) -> list[tuple[Any, str]]:
+    kind, stored = contents.summary["kind"], contents.figure_data
+    if kind == "campaign":
+        draw_coverage(axes, contents.summary, 95)
+        return list(zip(*axes.get_legend_handles_labels(), strict=True))
+    curves = Curves(**stored["curves"])
+    if kind == "forecast":
+        return draw_forecast(axes, curves, **stored["forecast"])
+    if kind == "comparison":
+        return draw_comparison(axes, curves, bands[0], stored["best_fits"])
+    return draw_spectrum(axes, curves, bands)
 
-    sampler = next((name for name in samplers if name != "smooth"), None)
+
+def _bands(
+    contents: Contents,
+    sampled: Mapping[str, TabulatedPosterior] | None = None,
+    *,
+    simultaneous: bool = False,
+) -> list[Band]:
+    summary, chains = contents.summary, sampled or {}
+
+    def band(label: str, name: str, sampler: str | None, **look: Any) -> Band:
+        if sampler:
+            return Band(f"{label} ({folder.SAMPLERS[sampler]})", chains[sampler].table, **look)
+        if name not in contents.posteriors:
+            raise InputError(f"the results lack {name}.csv. Make them again.")
+        posterior = contents.posteriors[name]
+        table = posterior.table
+        if simultaneous:
+            ends = [posterior.band(table[0], level, simultaneous=True) for level in (0.68, 0.95)]
+            return Band(f"{label} (whole curve)", np.vstack([table[:2], *ends]), **look)
+        return Band(label, table, **look)
+
+    bands, sampler = [], next((name for name in chains if name != "smooth"), None)
     if summary["kind"] == "fit":
-        bands = [band("Fit", "bands.csv", sampler)]
-    else:
-        bands = [band("Bins", "bands.csv", sampler, colour=style.ORANGE, edges=summary["edges_hz"])]
-    if "smooth" in summary:
-        bands.append(band("Smooth", "smooth_bands.csv", "smooth" if "smooth" in samplers else None))
+        bands.append(band("Fit", BANDS, sampler))
+    elif "bins" in summary:
+        bands.append(band("Bins", BANDS, sampler, colour=style.ORANGE, edges=summary["edges_hz"]))
+    if "smooth" in summary or summary["kind"] == "comparison":
+        bands.append(band("Smooth", SMOOTH_BANDS, "smooth" if "smooth" in chains else None))
     return bands
 
 
-def draw_quick_look(path: Path, data: Dataset) -> None:
-    instrument = data.provenance["instrument"]
+def quick_look(data: Dataset) -> Figure:
     # The equal-arm curve is the decorrelated one, to within the width of its line.
-    lisa = LISA(arm_length=float(np.mean(data.arms)), tdi=instrument["tdi"], noise=data.noise)
+    tdi = data.provenance.get("instrument", {}).get("tdi", 1.5)
+    lisa = LISA(arm_length=float(np.mean(data.arms)), tdi=tdi, noise=data.noise)
     channels = {
         name: (c.f, lisa.noise_psd(c.f, name), over_nominal(c, data.noise), c.modes)
         for name, c in data.channels.items()
     }
-    plot_quick_look(path, channels, data.provenance["masks"])
+    return plot_quick_look(channels, data.provenance.get("masks", []))
 
 
-def read_bands(path: Path) -> Array:
-    table = read_table(path)
-    if tuple(column.name for column in table.columns) != TABLE_COLUMNS:
-        raise InputError(f"{path} has {table.describe()}. Make the results again.")
-    return np.array([column.numbers() for column in table.columns])
+def write_quick_look(path: Path, data: Dataset) -> None:
+    style.save(quick_look(data), path)

@@ -22,6 +22,7 @@ FORMAT_VERSION = 1
 SUMMARY = "summary.json"
 FIGURE_DATA = "figure_data.json"
 DATA = "data.h5"
+POSTERIOR = "posterior.npz"
 CHAINS = "chains"
 SAMPLERS = {"mcmc": "MCMC", "polychord": "PolyChord", "dynesty": "dynesty", "smooth": "MCMC"}
 """The name of each input for Cobaya and of its chain, and its label."""
@@ -31,6 +32,7 @@ REALIZATIONS = "realizations"
 _OURS = (
     SUMMARY,
     FIGURE_DATA,
+    POSTERIOR,
     CHAINS,
     "bands.csv",
     "slurm.sh",
@@ -136,7 +138,7 @@ def read_json(path: Path) -> dict[str, Any]:
     finish_interrupted(path.parent)
     if not path.is_file():
         raise InputError(
-            f"{path} does not exist. Give a folder that run, reconstruct or fit has written."
+            f"{path} does not exist. Give a folder that a command, or sgwb.save, has written."
         )
     try:
         content = json.loads(path.read_text(encoding="utf-8-sig"))
@@ -161,7 +163,8 @@ def plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
+        is_finite = value.dtype.kind == "f" and np.isfinite(value).all()
+        return value.tolist() if is_finite else plain(value.tolist())
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if isinstance(value, float):

@@ -14,12 +14,14 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.settings import parse_yaml
 from cobaya_sgwb.driver.results import figures, folder
+from cobaya_sgwb.driver.results.contents import BANDS, SMOOTH_BANDS
+from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior
 from cobaya_sgwb.inference.analysis.bands import TABLE_COLUMNS, TABLE_QUANTILES
 from cobaya_sgwb.inference.bins.bin_fit import BinDraws
 from cobaya_sgwb.inference.bins.result import binned_quantiles
 from cobaya_sgwb.inference.models.fit import model_quantiles
+from cobaya_sgwb.inference.numerics.quantiles import resampled
 from cobaya_sgwb.inference.smooth.result import spline_quantiles
-from cobaya_sgwb.plots.triangle import plot_triangle
 from cobaya_sgwb.spectra.binned import bin_parameters
 from cobaya_sgwb.spectra.catalogue import names_a_function, spectrum, with_paths
 from cobaya_sgwb.spectra.spline import SplinePrior, whitened_parameters
@@ -44,7 +46,7 @@ def add_chains(output: Path, suffix: str, preferred: str | None = None) -> dict[
         raise InputError(
             f"{output} has no {preferred} chain. Run 'cobaya-run {output / preferred}.yaml' first."
         )
-    chains = {name: _load(output / folder.CHAINS / name, summary) for name in present}
+    chains = {name: load(output / folder.CHAINS / name, summary) for name in present}
     warnings = [text for text in summary["warnings"] if not text.startswith(_CHAIN_WARNING)]
     summary["chains"] = {}
     for name, samples in chains.items():
@@ -63,9 +65,8 @@ def add_chains(output: Path, suffix: str, preferred: str | None = None) -> dict[
                 "a stored file names is never run."
             )
             continue
-        fast = figures.read_bands(
-            output / ("smooth_bands.csv" if name == "smooth" else "bands.csv")
-        )
+        table = output / f"{SMOOTH_BANDS if name == 'smooth' else BANDS}.csv"
+        fast = TabulatedPosterior.from_csv(table).table
         f = fast[0]
         located = summary | {"signal": with_paths(summary.get("signal"), output.joinpath)}
         quantiles = (_smooth_quantiles if name == "smooth" else _quantiles)(samples, located, f)
@@ -91,6 +92,9 @@ def _as_in_the_fast_bands(quantiles: Array, fast: Array, *, is_smooth: bool) -> 
 def _draw_triangles(
     output: Path, suffix: str, chains: Mapping[str, Any], summary: Mapping[str, Any]
 ) -> None:
+    # GetDist's plots load pyplot, and may choose a backend: not for those who only want samples.
+    from cobaya_sgwb.plots.triangle import plot_triangle
+
     truth = summary["data"].get("injected_values", {})
     labelled = {folder.SAMPLERS[name]: chains[name] for name in chains if name != "smooth"}
     if labelled:
@@ -101,13 +105,11 @@ def _draw_triangles(
         plot_triangle(output / f"triangle_noise.{suffix}", labelled, summary["nuisance"], truth)
 
 
-def _load(root: Path, summary: Mapping[str, Any]) -> Any:
+def load(root: Path, summary: Mapping[str, Any]) -> Any:
     # Nested samples have no burn-in. GetDist's cache is a pickle, so it is never read.
     settings = {"ignore_rows": BURN_IN if root.name in _MARKOV_CHAINS else 0}
-    # GetDist reports on the root logger when a few nested samples carry much of the weight.
-    logging.getLogger().addFilter(_not_about_outliers)
     try:
-        with contextlib.redirect_stdout(io.StringIO()):
+        with quiet():
             samples = getdist.loadMCSamples(str(root), settings=settings, no_cache=True)
         too_short = samples.numrows < 50
     except (OSError, ValueError, IndexError, getdist.chains.WeightedSampleError):
@@ -125,6 +127,12 @@ def _load(root: Path, summary: Mapping[str, Any]) -> Any:
             "Move it away, and sample again."
         )
     return samples
+
+
+def quiet() -> contextlib.AbstractContextManager[Any]:
+    # GetDist reports on the root logger when a few nested samples carry much of the weight.
+    logging.getLogger().addFilter(_not_about_outliers)
+    return contextlib.redirect_stdout(io.StringIO())
 
 
 def _not_about_outliers(record: logging.LogRecord) -> bool:
@@ -155,15 +163,9 @@ def _read_yaml(path: Path) -> dict[str, Any]:
     return (parse_yaml(path.read_text("utf-8"), path) if path.is_file() else None) or {}
 
 
-def _resampled(weights: Array, size: int) -> Array:
-    """Rows that stand for the weighted samples with equal weights."""
-    cumulative = np.cumsum(weights)
-    return np.searchsorted(cumulative, cumulative[-1] * (np.arange(size) + 0.5) / size)
-
-
 def _smooth_quantiles(samples: Any, summary: Mapping[str, Any], f: Array) -> Array:
     prior = SplinePrior.from_definition(**summary["smooth"]["spline"])
-    rows = _resampled(samples.weights, MAX_DRAWS)
+    rows = resampled(samples.weights, MAX_DRAWS)
     whitened = np.transpose([samples[p.name][rows] for p in whitened_parameters(prior.spline.size)])
     return spline_quantiles(
         prior.spline, prior.coefficients(whitened), f, np.array(TABLE_QUANTILES)
@@ -173,11 +175,11 @@ def _smooth_quantiles(samples: Any, summary: Mapping[str, Any], f: Array) -> Arr
 def _quantiles(samples: Any, summary: Mapping[str, Any], f: Array) -> Array:
     quantiles = np.array(TABLE_QUANTILES)
     if summary["kind"] == "fit":
-        model, rows = spectrum(summary["signal"]), _resampled(samples.weights, 4000)
+        model, rows = spectrum(summary["signal"]), resampled(samples.weights, 4000)
         columns = {p.name: samples[p.name][rows] for p in model.free}
         spectra = [model(f, **{n: c[i] for n, c in columns.items()}) for i in range(len(rows))]
         return model_quantiles(np.array(spectra), None, quantiles, summary["delta_chi2"])
-    rows = _resampled(samples.weights, MAX_DRAWS)
+    rows = resampled(samples.weights, MAX_DRAWS)
     draws = []
     for number, entry in enumerate(summary["bins"], 1):
         log10_omega, tilt = (samples[p.name][rows] for p in bin_parameters(number))

@@ -27,7 +27,10 @@ class Assumptions:
         self._priors = {name: Normal(*prior) for name, prior in given.items() if prior}
         flexibility = checked_width("flexible_noise", settings.flexible_noise)
         models = _named_foregrounds(data, settings)
-        unnamed = settings.foregrounds is None and data.is_measured
+        is_named = settings.foregrounds is not None
+        self.named_foregrounds = [model.definition for model in models] if is_named else None
+        """As plain values, for the record."""
+        unnamed = not is_named and data.is_measured
         possible = [_possible_galaxy(data)] if unnamed else models
         widths = _foreground_widths(settings.flexible_foregrounds, possible)
 

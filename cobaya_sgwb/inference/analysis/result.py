@@ -1,18 +1,18 @@
 """What every fit and reconstruction gives back."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from abc import abstractmethod
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from cobaya_sgwb.base.arrays import Array, OmegaFunction
-from cobaya_sgwb.base.errors import warn_all
+from cobaya_sgwb.base.arrays import Array, OmegaFunction, log_grid
 from cobaya_sgwb.data.dataset import Dataset
-from cobaya_sgwb.inference.analysis.bands import band_ends
+from cobaya_sgwb.inference.analysis.description import Described
+from cobaya_sgwb.inference.analysis.draws import ParameterDraws
 from cobaya_sgwb.inference.analysis.prepared import Analysis
+from cobaya_sgwb.inference.analysis.spectrum_posterior import SpectrumPosterior
 from cobaya_sgwb.inference.checks.detection import Detection
 from cobaya_sgwb.inference.checks.goodness import Goodness, goodness_of_fit
 from cobaya_sgwb.inference.checks.imbalance import bias_warnings
@@ -20,17 +20,18 @@ from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.terms import foreground_spectrum
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian, plain_estimates
+from cobaya_sgwb.inference.numerics.quantiles import largest_excursions
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
-class Result(ABC):
+class Result(SpectrumPosterior, Described):
+    kind: ClassVar[str] = "reconstruction"
     analysis: Analysis
     likelihood: str
     parameters: dict[str, Estimate]
     joint: Gaussian
     """The joint posterior in brief: a starting point and a proposal for a sampler."""
     frequency_range: tuple[float, float]
-    """Hz. Outside it the bands are NaN."""
     warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -44,37 +45,6 @@ class Result(ABC):
     @property
     def nuisance(self) -> Nuisance:
         return self.analysis.nuisance
-
-    def __repr__(self) -> str:
-        shown = ", ".join(f"{name} = {value}" for name, value in self.parameters.items())
-        return f"<{type(self).__name__}: {shown}>"
-
-    def band(self, f: ArrayLike, level: float = 0.95) -> tuple[Array, Array]:
-        """Lower and upper ends in h²Ω. The lower end is 0 where there is only an upper limit."""
-        lower, upper = self.quantiles(f, band_ends(level))
-        return lower, upper
-
-    def median(self, f: ArrayLike) -> Array:
-        """The central h²Ω, or 0 where there is only an upper limit."""
-        return self.quantiles(f, [0.5])[0]
-
-    def quantiles(self, f: ArrayLike, quantiles: Sequence[float]) -> Array:
-        """Posterior quantiles of h²Ω, as (quantile, *f.shape)."""
-        return self._on_range(f, len(quantiles), lambda f: self._quantiles(f, np.array(quantiles)))
-
-    def _on_range(self, f: ArrayLike, n_rows: int, evaluate: Callable[[Array], Array]) -> Array:
-        """`evaluate` (row, f) within the frequency range, and NaN outside."""
-        f = np.asarray(f, dtype=float)
-        low, high = self.frequency_range
-        inside = np.flatnonzero((f >= low * (1 - 1e-9)) & (f <= high * (1 + 1e-9)))
-        if f.size and not len(inside):
-            warn_all([f"No frequency is between {low:g} and {high:g} Hz. Are they in Hz?"])
-        values = np.full((n_rows, f.size), np.nan)
-        # In blocks, because each frequency takes thousands of draws.
-        for start in range(0, len(inside), 256):
-            columns = inside[start : start + 256]
-            values[:, columns] = evaluate(np.clip(f.ravel()[columns], low, high))
-        return values.reshape(n_rows, *f.shape)
 
     @property
     def detection(self) -> Detection:
@@ -110,12 +80,41 @@ class Result(ABC):
             "snr": self.snr,
         }
 
+    def verdicts(self) -> dict[str, Any]:
+        return {"detection": asdict(self.detection)}
+
+    def report(self) -> dict[str, Any]:
+        settings = self.analysis.settings.model_dump(exclude={"foregrounds"})
+        foregrounds = self.analysis.assumptions.named_foregrounds
+        report = {
+            "kind": self.kind,
+            "settings": {"analysis": settings | {"foregrounds": foregrounds}},
+            "data": self.data.provenance,
+            **self.summary(),
+            **self.verdicts(),
+            "warnings": list(dict.fromkeys(self.warnings)),
+        }
+        if self.data.injected:
+            report["snr_injected"] = channel_snrs(self.data, self.data.injected_signal)
+        return report
+
+    def reach(self, level: float) -> float:
+        return float(np.quantile(self._excursions, level))
+
+    @cached_property
+    def _excursions(self) -> Array:
+        return largest_excursions(self._log_scatter(log_grid(*self.frequency_range, per_decade=60)))
+
     @abstractmethod
     def best_fit(self, f: Array) -> Array:
         """The best-fitting h²Ω, with 0 where nothing is detected. Quicker than `median`."""
 
     @abstractmethod
-    def _quantiles(self, f: Array, quantiles: Array) -> Array: ...
+    def parameter_draws(self) -> ParameterDraws: ...
+
+    @abstractmethod
+    def _log_scatter(self, f: Array) -> Array:
+        """S as (f, any), such that S Sᵀ is the covariance of ln h²Ω."""
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -135,10 +134,7 @@ class CheckedResult(Result):
             self.warnings += bias_warnings(self.data)
 
     def verdicts(self) -> dict[str, Any]:
-        return {
-            "detection": asdict(self.detection),
-            "goodness_of_fit": asdict(self.goodness_of_fit),
-        }
+        return super().verdicts() | {"goodness_of_fit": asdict(self.goodness_of_fit)}
 
     @abstractmethod
     def linearized(self, points: Points) -> tuple[Array, Array, Array]:

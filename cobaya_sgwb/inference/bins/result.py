@@ -7,14 +7,19 @@ from typing import Any
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.parameters import Parameter
+from cobaya_sgwb.inference.analysis.draws import N_DRAWS, ParameterDraws, gaussian_draws
 from cobaya_sgwb.inference.analysis.result import Result
 from cobaya_sgwb.inference.bins.bin_fit import BinDraws, BinFit, edges_of
 from cobaya_sgwb.inference.bins.noise_prior import (
     NoisePrior,
 )
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian, plain_estimates
+from cobaya_sgwb.inference.numerics.quantiles import matrix_root, resampled
 from cobaya_sgwb.spectra.binned import (
+    LN10,
     bin_of,
+    bin_parameters,
     pivots,
 )
 
@@ -56,6 +61,29 @@ class BinnedResult(Result):
         # Free shapes merge the bins into a few that reach far beyond what the data see.
         smooth = self.guide.quantiles(f, [0.5, *quantiles])
         return np.where(smooth[0] == 0, smooth[1:], values)
+
+    def _log_scatter(self, f: Array) -> Array:
+        """Bins are taken as independent, which errs wide."""
+        index, columns = bin_of(self.edges, f), []
+        for i, fit in enumerate(self.bins):
+            slopes = np.column_stack([np.full(len(f), LN10), np.log(f / fit.pivot)])
+            columns.append((index == i)[:, None] * slopes @ matrix_root(fit.marginal[1][:2, :2]))
+        return np.hstack(columns)
+
+    def parameter_draws(self) -> ParameterDraws:
+        parameters: list[Parameter] = []
+        exact: dict[str, Array] = {}
+        rng = np.random.default_rng(0)
+        for number, fit in enumerate(self.bins, 1):
+            parameters += (pair := bin_parameters(number))
+            if (weights := fit.draws.weights) is not None:
+                rows = rng.permutation(resampled(weights, N_DRAWS))
+                exact |= {
+                    pair[0].name: fit.draws.log10_omega[rows],
+                    pair[1].name: fit.draws.tilt[rows],
+                }
+        parameters += self.nuisance.reported
+        return gaussian_draws(parameters, self.parameters, self.joint, exact)
 
     def summary(self) -> dict[str, Any]:
         return super().summary() | {

@@ -60,9 +60,14 @@ class Nuisance:
         return [parameter.name for parameter in self.parameters]
 
     @cached_property
+    def reported(self) -> list[Parameter]:
+        """All parameters but those of the deviations."""
+        return [parameter for term in self.terms for parameter in term.parameters]
+
+    @cached_property
     def amplitudes(self) -> list[str]:
-        """The names worth reporting: all but those of the deviations."""
-        return [parameter.name for term in self.terms for parameter in term.parameters]
+        """Their names."""
+        return [parameter.name for parameter in self.reported]
 
     @property
     def foregrounds(self) -> tuple[Model, ...]:

@@ -8,13 +8,16 @@ import numpy as np
 from tqdm import tqdm
 
 from cobaya_sgwb.base.errors import InputError, warn_all
+from cobaya_sgwb.base.keywords import takes
 from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.analysis.description import Described
+from cobaya_sgwb.inference.analysis.draws import ParameterDraws
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.result import CheckedResult
-from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
+from cobaya_sgwb.inference.analysis.settings import BINS_ONLY, AnalysisSettings
 from cobaya_sgwb.inference.checks.detection import Detection
 from cobaya_sgwb.inference.models.evidence import model_evidence, smooth_evidence
-from cobaya_sgwb.inference.models.fit import fit_model
+from cobaya_sgwb.inference.models.fit import FitResult, fit_model
 from cobaya_sgwb.inference.numerics.estimates import Estimate, plain_estimates
 from cobaya_sgwb.inference.smooth.result import SmoothResult, reconstruct_smooth
 from cobaya_sgwb.spectra.catalogue import spectrum
@@ -48,13 +51,10 @@ class Candidate:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Described):
     ranking: list[Candidate]
     """The preferred candidate, then the others by falling evidence."""
     warnings: list[str]
-
-    def __repr__(self) -> str:
-        return f"<Comparison: {' > '.join(candidate.name for candidate in self.ranking)}>"
 
     def __getitem__(self, name: str) -> Candidate:
         return {candidate.name: candidate for candidate in self.ranking}[name]
@@ -67,11 +67,31 @@ class Comparison:
     def detection(self) -> Detection:
         return self.ranking[0].result.detection
 
+    def parameter_draws(self) -> ParameterDraws:
+        return self.ranking[0].result.parameter_draws()
 
+    def report(self) -> dict[str, Any]:
+        best, results = self.ranking[0], [candidate.result for candidate in self.ranking]
+        shared = best.result.report()
+        return {
+            "kind": "comparison",
+            **{key: shared[key] for key in ("settings", "data", "parameters", "detection")},
+            "preferred": best.name,
+            "models": [candidate.summary() for candidate in self.ranking],
+            "log_evidence": asdict(best.log_evidence),
+            "notes": [note for r in results if isinstance(r, FitResult) for note in r.model.notes],
+            "warnings": self.warnings,
+        }
+
+
+@takes(AnalysisSettings, but=BINS_ONLY)
 def compare(data: Dataset, signals: Sequence[Any], **options: Any) -> Comparison:
     """Rank `signals`, each anything that `spectrum` takes, with noise alone and the smooth fit.
 
-    `options` are the `analysis` settings of docs/settings.md.
+    {keywords}
+
+    Example:
+        sgwb.compare(data, ["power_law", "bump"]).preferred
     """
     models = [spectrum(signal) for signal in ([signals] if isinstance(signals, str) else signals)]
     comparison = compare_models(data, models, AnalysisSettings.parse(options))

@@ -2,21 +2,23 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import ndtri
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import warn_all
+from cobaya_sgwb.base.keywords import takes
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.bands import (
     DETECTION_THRESHOLD,
     upper_limits,
 )
+from cobaya_sgwb.inference.analysis.draws import N_DRAWS, ParameterDraws, gaussian_draws
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.result import CheckedResult
-from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
+from cobaya_sgwb.inference.analysis.settings import OF_RECONSTRUCTIONS, AnalysisSettings
 from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
@@ -25,7 +27,7 @@ from cobaya_sgwb.inference.models.search import find_peaks
 from cobaya_sgwb.inference.numerics.estimates import Gaussian
 from cobaya_sgwb.inference.numerics.importance import weighted_draws
 from cobaya_sgwb.inference.numerics.optimize import Maximum
-from cobaya_sgwb.inference.numerics.quantiles import weighted_quantiles
+from cobaya_sgwb.inference.numerics.quantiles import matrix_root, resampled, weighted_quantiles
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 from cobaya_sgwb.spectra.catalogue import spectrum
 from cobaya_sgwb.spectra.model import Model
@@ -36,6 +38,7 @@ WEAK_SIGNAL = 50.0
 
 @dataclass(eq=False, kw_only=True, repr=False)
 class FitResult(CheckedResult):
+    kind: ClassVar[str] = "fit"
     coordinates: Coordinates
     posterior: Posterior
     maximum: Maximum
@@ -73,14 +76,32 @@ class FitResult(CheckedResult):
             weights = np.exp(log_weights[kept] - log_weights.max())
             return model_quantiles(spectra, weights, quantiles, self.delta_chi2)
         # The Fisher errors, carried linearly to ln h²Ω.
-        omega, jacobian = self.coordinates.with_derivatives(f, self.maximum.position[:size])
-        jacobian = np.divide(jacobian, omega, out=np.zeros_like(jacobian), where=omega > 1e-200)
-        covariance = self.posterior.covariance(self.maximum.fisher)[:size, :size]
-        sigma = np.sqrt(np.sum(jacobian * (covariance @ jacobian), axis=0).clip(0, 1e3))
+        omega, sigma = (
+            self.best_fit(f),
+            np.sqrt(np.sum(self._log_scatter(f) ** 2, axis=1).clip(0, 1e3)),
+        )
         # Far out on a steep tail the linear error grows without bound. The noise caps it.
         channel = next(iter(self.data.channels.values()))
         ceiling = np.interp(f, channel.f, channel.nominal(self.data.noise))
         return np.minimum(omega * np.exp(ndtri(quantiles)[:, None] * sigma), 10 * omega + ceiling)
+
+    def _log_scatter(self, f: Array) -> Array:
+        size = self.posterior.n_signal
+        omega, jacobian = self.coordinates.with_derivatives(f, self.maximum.position[:size])
+        jacobian = np.divide(jacobian, omega, out=np.zeros_like(jacobian), where=omega > 1e-200)
+        return jacobian.T @ matrix_root(
+            self.posterior.covariance(self.maximum.fisher)[:size, :size]
+        )
+
+    def parameter_draws(self) -> ParameterDraws:
+        exact = {}
+        if self.posterior.n_signal and self.delta_chi2 < WEAK_SIGNAL:
+            draws, log_weights = self.weighted_draws
+            rows = resampled(np.exp(log_weights - log_weights.max()), N_DRAWS)
+            values = self.coordinates.values(draws[np.random.default_rng(0).permutation(rows)])
+            exact = dict(zip(self.coordinates.names, values.T, strict=True))
+        parameters = [*self.model.free, *self.nuisance.reported]
+        return gaussian_draws(parameters, self.parameters, self.joint, exact)
 
     def linearized(self, points: Points) -> tuple[Array, Array, Array]:
         posterior = Posterior(points, self.posterior.nuisance, self.coordinates.signal(points.f))
@@ -97,11 +118,16 @@ class FitResult(CheckedResult):
         }
 
 
+@takes(AnalysisSettings, but=OF_RECONSTRUCTIONS)
 def fit(data: Dataset, signal: Any = "power_law", **options: Any) -> FitResult:
     """Fit a model and the noise to all channels.
 
     `signal` is a Model, or anything that `spectrum` takes. No starting point is needed.
-    `options` are the `analysis` settings of docs/settings.md, such as `likelihood="mix"`.
+
+    {keywords}
+
+    Example:
+        sgwb.fit(data, "bump", foregrounds=["galactic"], fmax=0.025).parameters["f_peak"]
     """
     result = fit_model(Analysis(data, AnalysisSettings.parse(options)), spectrum(signal))
     warn_all(result.warnings)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 from typing import Annotated, Any
 
@@ -11,16 +11,25 @@ from pydantic import Field
 from scipy.special import log_ndtr
 from tqdm import tqdm
 
-from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.errors import InputError, warn_all
-from cobaya_sgwb.base.parameters import LogUniform
-from cobaya_sgwb.base.settings import Number, Section
+from cobaya_sgwb.base.keywords import takes
+from cobaya_sgwb.base.parameters import LogUniform, Parameter
+from cobaya_sgwb.base.settings import Number, Section, about
 from cobaya_sgwb.data.dataset import Dataset
-from cobaya_sgwb.data.settings import DataSourceSettings
+from cobaya_sgwb.data.settings import (
+    OF_MOCKS,
+    DataSettings,
+    DataSourceSettings,
+    InstrumentSettings,
+    NoiseSettings,
+)
 from cobaya_sgwb.data.simulation import expected_data
+from cobaya_sgwb.inference.analysis.description import Described
+from cobaya_sgwb.inference.analysis.draws import ParameterDraws, gaussian_draws
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.result import channel_snrs
-from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
+from cobaya_sgwb.inference.analysis.settings import OF_RECONSTRUCTIONS, AnalysisSettings
 from cobaya_sgwb.inference.checks.detection import Detection, NullFit, verdict
 from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
@@ -38,8 +47,12 @@ MAX_SCAN_POINTS = 250_000
 class MissionSettings(Section):
     """For forecasts. Unless one is set, the data are those of the `data` section."""
 
-    years: Annotated[Number, Field(ge=0.01, le=100)] | None = None
-    duty_cycle: Annotated[Number, Field(gt=0, le=1)] | None = None
+    years: Annotated[Number, Field(ge=0.01, le=100)] | None = about(
+        None, "the mission's length; 4 if only duty_cycle is set."
+    )
+    duty_cycle: Annotated[Number, Field(gt=0, le=1)] | None = about(
+        None, "a fraction; 0.75 if only years is set."
+    )
 
 
 class ForecastSettings(DataSourceSettings):
@@ -64,7 +77,7 @@ class ForecastSettings(DataSourceSettings):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
+class Forecast(Described):
     model: Model
     foregrounds: Sequence[Model]
     data: Dataset
@@ -76,10 +89,9 @@ class Forecast:
     detection: Detection
     """What to expect of a search for this very spectrum, with no factor for trials."""
     realistic: bool
+    settings: ForecastSettings
+    fitted: Sequence[Parameter]
     warnings: list[str]
-
-    def __repr__(self) -> str:
-        return f"<Forecast for {self.model.name}: SNR {self.snr}>"
 
     @property
     def parameters(self) -> dict[str, Estimate]:
@@ -133,6 +145,32 @@ class Forecast:
         ]
         return np.sqrt(np.transpose(snrs)).reshape(2, *shape)
 
+    @cached_property
+    def power_law_curves(self) -> Array:
+        """Rows f, and the power-law sensitivity at SNR 10 without and with the foregrounds."""
+        f = log_grid(*self.data.band, per_decade=200)
+        return np.array([f, *(each.power_law_curve(f) for each in self.sensitivities())])
+
+    def parameter_draws(self) -> ParameterDraws:
+        return gaussian_draws(self.fitted, self.parameters, self.fisher)
+
+    def report(self) -> dict[str, Any]:
+        f, curve, _ = self.power_law_curves
+        best = {"minimum": curve.min(), "f_hz": f[curve.argmin()], "snr": 10}
+        settings = self.settings.model_dump(
+            exclude={"signal": True, "foregrounds": True, "analysis": {"foregrounds"}}
+        )
+        settings |= {
+            "signal": self.model.definition,
+            "foregrounds": [m.definition for m in self.foregrounds],
+        }
+        return {
+            "kind": "forecast",
+            "settings": settings,
+            **self.summary(),
+            "power_law_sensitivity": best,
+        }
+
     def summary(self) -> dict[str, Any]:
         return {
             "signal": self.model.definition,
@@ -152,11 +190,23 @@ class Forecast:
         }
 
 
+@takes(
+    MissionSettings,
+    InstrumentSettings,
+    NoiseSettings,
+    DataSettings,
+    AnalysisSettings,
+    but=(*OF_MOCKS, *OF_RECONSTRUCTIONS, "likelihood", "points_per_decade"),
+)
 def forecast(signal: Any, **settings: Any) -> Forecast:
-    """SNR and Fisher errors for `signal`, which is anything that `spectrum` takes.
+    """SNR, significances and Fisher errors for `signal`, which is anything that `spectrum` takes.
 
-    The keywords are the settings of docs/settings.md without their section, such as `years=4.5`,
-    `duty_cycle=0.82`, `arm_length=2.5e9`, `A=2.4`, `foregrounds="none"` or `realistic=True`.
+    Unless `foregrounds` are named, they are galactic_2021, compact_binaries and white_dwarfs.
+
+    {keywords}
+
+    Example:
+        sgwb.forecast("cosmic_strings", years=4.5, duty_cycle=0.82).detection.robust_sigma
     """
     result = forecast_for(
         ForecastSettings.parse_flat(settings).model_copy(update={"signal": signal})
@@ -198,6 +248,8 @@ def forecast_for(settings: ForecastSettings) -> Forecast:
         fisher=fisher,
         fisher_without_foregrounds=clean,
         detection=detection,
+        settings=settings,
+        fitted=[*model.free, *analysis.nuisance.reported],
         realistic=bool(settings.analysis.realistic),
         warnings=[
             *model.warnings,

@@ -1,4 +1,4 @@
-"""Quantiles of weighted draws."""
+"""Quantiles of weighted draws, and of the largest of many correlated Gaussians."""
 
 import numpy as np
 
@@ -17,3 +17,23 @@ def weighted_quantiles(draws: Array, weights: Array | None, quantiles: Array) ->
         cumulative = np.cumsum(weight[order]) - weight[order] / 2
         result[:, row] = np.interp(quantiles * weight.sum(), cumulative, values[order])
     return result
+
+
+def resampled(weights: Array, size: int) -> Array:
+    """Rows that stand for weighted draws with equal weights."""
+    cumulative = np.cumsum(weights)
+    return np.searchsorted(cumulative, cumulative[-1] * (np.arange(size) + 0.5) / size)
+
+
+def matrix_root(covariance: Array) -> Array:
+    """S with S Sᵀ = `covariance`, which may be singular."""
+    sigma = np.sqrt(covariance.diagonal()) + 1e-150
+    values, vectors = np.linalg.eigh(covariance / sigma / sigma[:, None])
+    return sigma[:, None] * vectors * np.sqrt(values.clip(0))
+
+
+def largest_excursions(scatter: Array, size: int = 4000) -> Array:
+    """Draws of the largest |x|/σ among the elements of x = `scatter` @ (standard normals)."""
+    sigma = np.linalg.norm(scatter, axis=1)
+    white = np.random.default_rng(0).standard_normal((scatter.shape[1], size))
+    return np.abs((scatter[sigma > 0] / sigma[sigma > 0, None]) @ white).max(axis=0, initial=0)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.analysis.bands import band_ends, upper_limits
+from cobaya_sgwb.inference.analysis.draws import ParameterDraws
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.result import CheckedResult
 from cobaya_sgwb.inference.bins.noise_prior import prior_of
@@ -17,7 +18,7 @@ from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.inference.likelihood.signals import Signal
 from cobaya_sgwb.inference.numerics.estimates import Gaussian
-from cobaya_sgwb.inference.numerics.quantiles import weighted_quantiles
+from cobaya_sgwb.inference.numerics.quantiles import matrix_root, weighted_quantiles
 from cobaya_sgwb.inference.smooth.ceiling import Ceiling
 from cobaya_sgwb.inference.smooth.roughness import ANCHOR_DEPTH, SplineFit, learn_smoothness
 from cobaya_sgwb.inference.smooth.sampling import MarginalTarget, RigidTarget, sample_spline
@@ -28,6 +29,7 @@ from cobaya_sgwb.spectra.spline import Spline, SplinePrior, whitened_parameters
 DETECTION_RATIO = 0.25
 DETECTION_SNR = 3.0
 UNMIXED_R_HAT = 1.5
+_SHOWN_HZ = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1)
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -90,7 +92,34 @@ class SmoothResult(CheckedResult):
         return *self.posterior_on(points).model(maximum.position), covariance
 
     def summary(self) -> dict[str, Any]:
-        return super().summary() | {"r_hat": self.r_hat, "spline": self.prior.definition}
+        low, high = self.frequency_range
+        f = np.array([f for f in _SHOWN_HZ if low <= f <= high] or [np.sqrt(low * high)])
+        spectrum = np.vstack([f, self.quantiles(f, [0.5, *band_ends(0.95)])]).T.tolist()
+        own = {"r_hat": self.r_hat, "spline": self.prior.definition, "spectrum": spectrum}
+        return super().summary() | own
+
+    def report(self) -> dict[str, Any]:
+        report = super().report()
+        return report | {"smooth": {key: report[key] for key in self.summary()}}
+
+    def parameter_draws(self) -> ParameterDraws:
+        """With log10 h²Ω at up to three round frequencies across the detected range."""
+        grid, is_detected = self._detected_on_grid
+        across: Any = np.quantile(grid[is_detected], [0.2, 0.5, 0.8]) if is_detected.any() else []
+        f = np.unique([float(f"{value:.1g}") for value in across]).clip(*self.frequency_range)
+        shown = [f"{1e3 * value:.3g}" for value in f]
+        reported = self.nuisance.reported
+        rest = self.samples[:, self.prior.spline.size :][:, : len(reported)]
+        return ParameterDraws(
+            [f"log10_omega_{mhz.replace('.', 'p')}mHz" for mhz in shown]
+            + [p.name for p in reported],
+            [rf"\log_{{10}} h^2\Omega_{{{mhz}\,\mathrm{{mHz}}}}" for mhz in shown]
+            + [p.latex for p in reported],
+            np.hstack([self._log_draws(f).T / np.log(10), rest]),
+        )
+
+    def _log_scatter(self, f: Array) -> Array:
+        return self.prior.spline.basis(f) @ matrix_root(np.cov(self._coefficients.T))
 
     @cached_property
     def _ceiling(self) -> Ceiling:

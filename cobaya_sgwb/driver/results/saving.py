@@ -1,0 +1,126 @@
+"""`save`: from a result to a folder. The commands write theirs in the same way."""
+
+import shutil
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.files import PathLike
+from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.driver.results import cobaya_input, folder, painting, posterior_file
+from cobaya_sgwb.driver.results.contents import SMOOTH_BANDS, Contents, contents_of, summary_of
+from cobaya_sgwb.driver.results.stored import StoredResults
+from cobaya_sgwb.inference.analysis.bands import TABLE_COLUMNS, TABLE_QUANTILES
+from cobaya_sgwb.inference.analysis.result import Result
+from cobaya_sgwb.inference.models.forecast import Forecast
+from cobaya_sgwb.inference.smooth.result import SmoothResult
+from cobaya_sgwb.spectra.catalogue import with_paths
+
+_SENSITIVITY_COLUMNS = (
+    "f_hz",
+    "signal",
+    "foregrounds",
+    "power_law_snr10",
+    "power_law_snr10_with_foregrounds",
+)
+
+
+def save(result: Any, path: PathLike, *, force: bool = False) -> Path:
+    """Write a reconstruction, a fit, a forecast, a comparison or a Dataset to the folder `path`.
+
+    It is a folder like the command line's: summary.json, tables, figures, and inputs for Cobaya
+    unless the model is a Python object. Earlier results there are replaced only with `force`.
+    A Dataset goes to one file instead if `path` ends in .h5. Returns the path.
+
+    Example:
+        sgwb.save(result, "out")
+        sgwb.load_results("out").band(3e-3)
+    """
+    output = Path(path)
+    if isinstance(result, StoredResults):
+        raise InputError(
+            f"these results are saved in {result.path}. Copy that folder, and run "
+            "'cobaya-sgwb relocate' on the copy."
+        )
+    if isinstance(result, Dataset) and output.suffix in (".h5", ".hdf5"):
+        result.save(output, force=force)
+        return output
+    folder.check_free(output, force=force)
+    if isinstance(result, Dataset):
+        summary = {"kind": "data set", "data": result.provenance, "warnings": result.warnings}
+        with folder.staged(output) as scratch:
+            result.save(scratch / folder.DATA)
+            painting.write(scratch, {"quick_look": result})
+            folder.write_json(scratch / folder.SUMMARY, summary)
+    else:
+        write(output, result, summary_of(result))
+    return output
+
+
+def write(
+    output: Path,
+    result: Any,
+    summary: dict[str, Any],
+    *,
+    smooth: SmoothResult | None = None,
+    scan: Mapping[str, Any] | None = None,
+) -> None:
+    """`smooth` goes with bins, and the `scan` of `scans.scan_of` with a forecast."""
+    contents = contents_of(result, smooth, summary)
+    subjects: dict[str, Any] = {}
+    with folder.staged(output) as scratch:
+        for name, posterior in contents.posteriors.items():
+            folder.write_csv(scratch / f"{name}.csv", TABLE_COLUMNS, posterior.table)
+        posterior_file.write(
+            scratch / folder.POSTERIOR, contents.posteriors, result.parameter_draws()
+        )
+        if isinstance(result, Forecast):
+            _write_forecast(scratch, result, contents, scan)
+        elif isinstance(result, Result):
+            _write_fit(scratch, output, result, contents, smooth)
+            if "masks" in result.data.provenance:
+                subjects["quick_look"] = result.analysis.whole_data
+        folder.write_json(scratch / folder.FIGURE_DATA, contents.figure_data, indent=None)
+        folder.write_json(scratch / folder.SUMMARY, summary)
+        painting.write(scratch, dict.fromkeys(contents.figure_names, contents) | subjects)
+
+
+def _write_fit(
+    scratch: Path, output: Path, result: Result, contents: Contents, smooth: SmoothResult | None
+) -> None:
+    summary = contents.summary
+    result.analysis.whole_data.save(scratch / folder.DATA)
+    if "signal" in summary:
+        summary["signal"] = with_paths(summary["signal"], partial(_keep_copy, scratch))
+    signal = with_paths(summary.get("signal"), output.resolve().joinpath)
+    fitted = [result, *filter(None, [smooth])]
+    cobaya_input.write_inputs(scratch, output, fitted, signal)
+    if isinstance(last := fitted[-1], SmoothResult):
+        f, median = contents.posteriors[SMOOTH_BANDS].table[:2]
+        f = f[median > 0]
+        slopes = np.vstack([f, last.slope_quantiles(f, TABLE_QUANTILES)])
+        folder.write_csv(scratch / "smooth_slope.csv", TABLE_COLUMNS, slopes)
+
+
+def _write_forecast(
+    scratch: Path, forecast: Forecast, contents: Contents, scan: Mapping[str, Any] | None
+) -> None:
+    f, clean, degraded = forecast.power_law_curves
+    table = np.array([f, forecast.model(f), forecast.foreground(f), clean, degraded])
+    folder.write_csv(scratch / "sensitivity.csv", _SENSITIVITY_COLUMNS, table)
+    if scan:
+        folder.write_csv(scratch / "scan.csv", scan["names"], scan["columns"])
+        contents.figure_data["scan"] = scan["figure"]
+
+
+def _keep_copy(scratch: Path, path: Path) -> Path:
+    """Copy a table into the folder, so that the folder can be moved. Python files stay put."""
+    if path.suffix == ".py":
+        return path
+    copy = Path(f"table_{len(list(scratch.glob('table_*'))) + 1}{''.join(path.suffixes) or '.txt'}")
+    shutil.copyfile(path, scratch / copy)
+    return copy

@@ -1,0 +1,141 @@
+"""`load_results`: a folder of results, read back."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.files import PathLike
+from cobaya_sgwb.data.dataset import Dataset, load
+from cobaya_sgwb.driver.results import folder, posterior_file
+from cobaya_sgwb.driver.results.contents import BANDS, SMOOTH_BANDS, Contents
+from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior
+from cobaya_sgwb.inference.analysis.description import Described
+from cobaya_sgwb.inference.analysis.draws import ParameterDraws
+from cobaya_sgwb.inference.checks.detection import Detection
+from cobaya_sgwb.inference.checks.goodness import ChannelFit, Goodness
+from cobaya_sgwb.inference.numerics.estimates import Estimate
+
+
+class StoredResults(Described):
+    """Its own bands are those to quote: the smooth ones, or else those of the bins or the fit."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.summary = folder.read_json(path / folder.SUMMARY)
+        """All of summary.json."""
+
+    def report(self) -> dict[str, Any]:
+        return self.summary
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.summary["warnings"])
+
+    @property
+    def parameters(self) -> dict[str, Estimate]:
+        return {name: Estimate(**entry) for name, entry in self._entry("parameters").items()}
+
+    @property
+    def snr(self) -> dict[str, float]:
+        return dict(self._entry("snr"))
+
+    @property
+    def detection(self) -> Detection:
+        """What an earlier release did not work out is None."""
+        return Detection(
+            **{f.name: self._entry("detection").get(f.name) for f in fields(Detection)}
+        )
+
+    @property
+    def goodness_of_fit(self) -> Goodness:
+        stored = self._entry("goodness_of_fit")
+        channels = {name: ChannelFit(**entry) for name, entry in stored["channels"].items()}
+        return Goodness(**stored | {"channels": channels})
+
+    @cached_property
+    def data(self) -> Dataset:
+        return load(self.path / folder.DATA)
+
+    @property
+    def smooth(self) -> TabulatedPosterior:
+        return self._posterior("smooth bands", SMOOTH_BANDS)
+
+    @property
+    def bins(self) -> TabulatedPosterior:
+        self._entry("bins")
+        return self._posterior("bins", BANDS)
+
+    @property
+    def frequency_range(self) -> tuple[float, float]:
+        return self._quoted.frequency_range
+
+    def band(
+        self, f: ArrayLike, level: float = 0.95, simultaneous: bool = False
+    ) -> tuple[Array, Array]:
+        """Lower and upper ends in h²Ω at `f` [Hz], interpolated between 100 points a decade."""
+        return self._quoted.band(f, level, simultaneous)
+
+    def median(self, f: ArrayLike) -> Array:
+        return self._quoted.median(f)
+
+    def quantiles(self, f: ArrayLike, quantiles: Sequence[float]) -> Array:
+        return self._quoted.quantiles(f, quantiles)
+
+    @cached_property
+    def contents(self) -> Contents:
+        if self.summary["kind"] in ("campaign", "data set"):
+            return Contents(self.summary)
+        figure_data = folder.read_json(self.path / folder.FIGURE_DATA)
+        paths = {name: self.path / f"{name}.csv" for name in (BANDS, SMOOTH_BANDS)}
+        tables = {name: TabulatedPosterior.from_csv(p) for name, p in paths.items() if p.is_file()}
+        return Contents(self.summary, figure_data, tables | self._posterior_file[0])
+
+    @property
+    def draws(self) -> ParameterDraws | None:
+        """Of the parameters, unless an earlier release wrote the folder."""
+        return self._posterior_file[1]
+
+    @cached_property
+    def _posterior_file(self) -> tuple[dict[str, TabulatedPosterior], ParameterDraws | None]:
+        path = self.path / folder.POSTERIOR
+        return posterior_file.read(path) if path.is_file() else ({}, None)
+
+    @property
+    def _quoted(self) -> TabulatedPosterior:
+        return self._posterior("bands", SMOOTH_BANDS, BANDS)
+
+    def _posterior(self, what: str, *names: str) -> TabulatedPosterior:
+        for name in names:
+            if name in self.contents.posteriors:
+                return self.contents.posteriors[name]
+        raise self._lacks(what)
+
+    def _entry(self, key: str) -> Any:
+        if key not in self.summary:
+            raise self._lacks(key)
+        return self.summary[key]
+
+    def _lacks(self, what: str) -> InputError:
+        return InputError(
+            f"the {self.summary['kind']} in {self.path} has no {what}. See its `summary` for all "
+            "that it holds."
+        )
+
+
+def load_results(path: PathLike) -> StoredResults:
+    """Open a folder that `save` or any command has written, in this release or an earlier one.
+
+    The results print as the command did. They have `band`, `median`, `quantiles`, `parameters`,
+    `detection`, `warnings` and `data`, and all numbers in `summary`. `smooth` and `bins` each have
+    their own `band`. `plot` and `to_getdist` take them.
+
+    Example:
+        lower, upper = sgwb.load_results("out").band([1e-3, 3e-3])  # Hz
+    """
+    return StoredResults(Path(path))

@@ -1,0 +1,69 @@
+"""What anything with a posterior of h²Ω(f) offers: its median, and its bands."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import warn_all
+from cobaya_sgwb.inference.analysis.bands import band_ends
+
+
+class SpectrumPosterior(ABC):
+    frequency_range: tuple[float, float]
+    """Hz. Outside it the bands are NaN."""
+
+    def band(
+        self, f: ArrayLike, level: float = 0.95, simultaneous: bool = False
+    ) -> tuple[Array, Array]:
+        """Lower and upper ends in h²Ω at `f` [Hz]. The lower end is 0 where there is only a limit.
+
+        By default the band holds the truth at each frequency with the probability `level`. A
+        `simultaneous` one holds the whole curve, over all of `frequency_range`, with it.
+        """
+        ends = band_ends(level)
+        if not simultaneous:
+            lower, upper = self.quantiles(f, ends)
+            return lower, upper
+        reach = max(self.reach(level), ndtri(ends[1]))
+        quantiles = [ndtr(-reach), ndtr(reach), 0.5, *band_ends(0.95)]
+        lower, upper, median, lower_95, upper_95 = self.quantiles(f, quantiles)
+        if (stretch := reach / ndtri(0.975)) <= 1:
+            return lower, upper
+        # So far out there are few draws, so the ends are at least those of a log-normal.
+        centre = np.where(median > 0, median, np.inf)
+        stretched = [median * (end / centre) ** stretch for end in (lower_95, upper_95)]
+        highest = np.where(median > 0, stretched[1], stretch * upper_95)
+        return np.minimum(lower, stretched[0]), np.maximum(upper, highest)
+
+    def median(self, f: ArrayLike) -> Array:
+        """The central h²Ω at `f` [Hz], or 0 where there is only an upper limit."""
+        return self.quantiles(f, [0.5])[0]
+
+    def quantiles(self, f: ArrayLike, quantiles: Sequence[float]) -> Array:
+        """Posterior quantiles of h²Ω, as (quantile, *f.shape)."""
+        return self._on_range(f, len(quantiles), lambda f: self._quantiles(f, np.array(quantiles)))
+
+    def _on_range(self, f: ArrayLike, n_rows: int, evaluate: Callable[[Array], Array]) -> Array:
+        """`evaluate` (row, f) within the frequency range, and NaN outside."""
+        f = np.asarray(f, dtype=float)
+        low, high = self.frequency_range
+        inside = np.flatnonzero((f >= low * (1 - 1e-9)) & (f <= high * (1 + 1e-9)))
+        if f.size and not len(inside):
+            warn_all([f"No frequency is between {low:g} and {high:g} Hz. Are they in Hz?"])
+        values = np.full((n_rows, f.size), np.nan)
+        # In blocks, because each frequency takes thousands of draws.
+        for start in range(0, len(inside), 256):
+            columns = inside[start : start + 256]
+            values[:, columns] = evaluate(np.clip(f.ravel()[columns], low, high))
+        return values.reshape(n_rows, *f.shape)
+
+    @abstractmethod
+    def reach(self, level: float) -> float:
+        """How many σ the curve stays within, at all frequencies, with the probability `level`."""
+
+    @abstractmethod
+    def _quantiles(self, f: Array, quantiles: Array) -> Array: ...

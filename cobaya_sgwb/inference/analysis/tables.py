@@ -1,0 +1,41 @@
+"""Numbers from a summary, as aligned text."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from cobaya_sgwb.inference.numerics.estimates import Estimate
+
+Summary = Mapping[str, Any]
+
+
+def table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    """Aligned columns: the first to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for first, *others in rows:
+        cells = (cell.rjust(width) for cell, width in zip(others, widths[1:], strict=True))
+        yield "  ".join([first.ljust(widths[0]), *cells]).rstrip()
+
+
+def estimate(entry: Mapping[str, float]) -> str:
+    return str(Estimate(entry["value"], entry["sigma"]))
+
+
+def held(summary: Summary) -> Iterator[str]:
+    if summary.get("held"):
+        yield "Held: " + ", ".join(f"{name} = {value:g}" for name, value in summary["held"].items())
+
+
+def side_by_side(names: Sequence[str], columns: Mapping[str, Summary]) -> Iterator[str]:
+    rows = [
+        (name, *(estimate(c[name]) if name in c else "" for c in columns.values()))
+        for name in names
+    ]
+    yield from table([("", *columns), *rows])
+
+
+def percent(share: float | None) -> str:
+    return "–" if share is None else f"{share:.{2 if 0 < share < 0.03 else 1}%}"
+
+
+def snrs(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{v:,.{0 if v >= 100 else 1}f} in {name}" for name, v in values.items())
