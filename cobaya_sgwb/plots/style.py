@@ -70,11 +70,11 @@ def figure(width: float, height: float) -> Iterator[Figure]:
         yield StyledFigure(figsize=(width, height))
 
 
-def image(canvas: Figure, kind: str, **options: Any) -> bytes:
+def image(canvas: Figure, kind: str, dpi: int = 200, **options: Any) -> bytes:
     if kind == "png":  # a little larger than at the default level, in half the time
         options["pil_kwargs"] = {"compress_level": 2}
     buffer = io.BytesIO()
-    canvas.savefig(buffer, format=kind, **{"dpi": 200} | options)
+    canvas.savefig(buffer, format=kind, dpi=dpi, **options)
     return buffer.getvalue()
 
 

@@ -11,6 +11,9 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import warn_all
 from cobaya_sgwb.inference.analysis.bands import band_ends
 
+_FURTHEST_DRAWS = 3.0
+"""In σ. Of 3000 draws, four lie beyond."""
+
 
 class SpectrumPosterior(ABC):
     frequency_range: tuple[float, float]
@@ -29,7 +32,8 @@ class SpectrumPosterior(ABC):
             lower, upper = self.quantiles(f, ends)
             return lower, upper
         reach = max(self.reach(level), ndtri(ends[1]))
-        quantiles = [ndtr(-reach), ndtr(reach), 0.5, *band_ends(0.95)]
+        drawn = min(reach, _FURTHEST_DRAWS)
+        quantiles = [ndtr(-drawn), ndtr(drawn), 0.5, *band_ends(0.95)]
         lower, upper, median, lower_95, upper_95 = self.quantiles(f, quantiles)
         if (stretch := reach / ndtri(0.975)) <= 1:
             return lower, upper

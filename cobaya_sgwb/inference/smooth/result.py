@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import format_hz
 from cobaya_sgwb.inference.analysis.bands import band_ends, upper_limits
 from cobaya_sgwb.inference.analysis.draws import ParameterDraws
 from cobaya_sgwb.inference.analysis.prepared import Analysis
@@ -29,6 +30,7 @@ from cobaya_sgwb.spectra.spline import Spline, SplinePrior, whitened_parameters
 DETECTION_RATIO = 0.25
 DETECTION_SNR = 3.0
 UNMIXED_R_HAT = 1.5
+_LOOSE_A, _DEGENERATE = 0.01, 0.9  # a fractional error, and a correlation
 _SHOWN_HZ = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1)
 
 
@@ -39,6 +41,27 @@ class SmoothResult(CheckedResult):
     """(draw, spline coefficients and then nuisance parameters)."""
     r_hat: float
     target: RigidTarget | MarginalTarget
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.nuisance.is_loose:
+            self.warnings += self._noise_lookalike_warnings()
+
+    def _noise_lookalike_warnings(self) -> list[str]:
+        """In a narrow band only its shape measures A, and the spline can take a share of it."""
+        grid, is_detected = self._detected_on_grid
+        (index,) = self.nuisance.indices("A")
+        A, f = self.samples[:, self.prior.spline.size + index], grid[is_detected]
+        if A.std() < _LOOSE_A * A.mean() or len(f) < 2:
+            return []
+        f = f[np.corrcoef(np.exp(self._log_draws(f)), A)[-1, :-1] < -_DEGENERATE]
+        if len(f) < 2 or f[-1] < 2 * f[0]:
+            return []
+        return [
+            f"From {format_hz(f[0])} to {format_hz(f[-1])} the smooth band cannot be told from the "
+            f"acceleration noise (A = {self.parameters['A']}), and may be spurious. Pass "
+            "--realistic, or use data above 30 mHz, where T measures A."
+        ]
 
     @property
     def prior(self) -> SplinePrior:

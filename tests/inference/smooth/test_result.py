@@ -105,3 +105,10 @@ def test_the_marginal_target_has_the_gradient_of_its_value():
     values, gradients = target(target.peak + np.outer([0.98, 1, 1.02], direction))
     # Its products are in single precision.
     assert gradients[1] @ direction == pytest.approx((values[2] - values[0]) / 0.04, rel=1e-2)
+
+
+def test_a_band_that_has_taken_over_the_noise_is_flagged():
+    # It does so in about half of such mocks, this one among them.
+    data = sgwb.simulate("bump", 1, fmin=1e-4, fmax=0.03)
+    with pytest.warns(sgwb.DoubtfulResult, match="cannot be told from the acceleration noise"):
+        assert sgwb.reconstruct(data, method="smooth").band(2e-4)[0] > 0
