@@ -84,7 +84,7 @@ def exact_shapes(parent: Path) -> None:
 
 def wrong_shapes(parent: Path) -> None:
     shares = ("coverage_68", "coverage_95", "median_half_width", "limit_coverage", "warning_rate")
-    header = ("68% band", "95% band", "Half-width", "Limit", "Warned", "Pull of A", "Robust σ")
+    header = ("68% band", "95% band", "Half-width", "Limit", "Warned", "Robust σ")
     rows = [("Case", "Fit", *header)]
     for case, (example, changes, count) in WRONG_CASES.items():
         for flag, size in (("realistic", count), ("no-realistic", 20)):
@@ -92,13 +92,11 @@ def wrong_shapes(parent: Path) -> None:
             flags = (f"--{flag}", "--method=smooth")
             summary = campaign(folder, example, [*WRONG_SHAPES, *changes], size, *flags)
             entry, sigma = summary["methods"]["smooth"], summary["robust_sigma"]
-            pull = entry["pulls"]["A"]
             rows.append(
                 (
                     f"{case} ({size})",
                     "realistic" if flag == "realistic" else "exact shapes",
                     *(percent(entry[name]) for name in shares),
-                    f"{pull['mean']:+.1f} ± {pull['spread']:.1f}",
                     f"{sigma['median']:.1f} ({sigma['lowest']:.1f})",
                 )
             )

@@ -41,6 +41,7 @@ class Ceiling:
         gradient[size:] += nuisance.precision @ (nuisance.mean - values)
         covariance = invert(fisher)
         self._mean, self._covariance = covariance[:size] @ gradient, covariance[:size, :size]
+        self.nuisance_sigmas = np.sqrt(covariance.diagonal()[size:])
 
     def raised(self, values: Array, f: Array, quantiles: Array) -> Array:
         """`values` (quantile, f), with each upper end at least as high as this posterior's."""

@@ -18,7 +18,7 @@ from cobaya_sgwb.inference.bins.noise_prior import prior_of
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.inference.likelihood.signals import Signal
-from cobaya_sgwb.inference.numerics.estimates import Gaussian
+from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian
 from cobaya_sgwb.inference.numerics.quantiles import matrix_root, weighted_quantiles
 from cobaya_sgwb.inference.smooth.ceiling import Ceiling
 from cobaya_sgwb.inference.smooth.roughness import ANCHOR_DEPTH, SplineFit, learn_smoothness
@@ -46,6 +46,13 @@ class SmoothResult(CheckedResult):
         super().__post_init__()
         if not self.nuisance.is_loose:
             self.warnings += self._noise_lookalike_warnings()
+            return
+        # A background like the noise would be in these amplitudes.
+        for name, sigma in zip(
+            self.nuisance.amplitudes, self._ceiling.nuisance_sigmas, strict=False
+        ):
+            found = self.parameters[name]
+            self.parameters[name] = Estimate(found.value, max(found.sigma, float(sigma)))
 
     def _noise_lookalike_warnings(self) -> list[str]:
         """In a narrow band only its shape measures A, and the spline can take a share of it."""

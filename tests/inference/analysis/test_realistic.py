@@ -112,6 +112,7 @@ def test_limits_hold_a_background_that_is_like_the_noise():
     data = sgwb.simulate(flat, asimov=True)
     result = sgwb.reconstruct(data, method="smooth", realistic=True, draws=500)
     assert np.all(result.band(BAND)[1] > flat(BAND))
+    assert result.parameters["A"].value == pytest.approx(3, abs=2 * result.parameters["A"].sigma)
     assert result.band(3e-3)[1] < LISA.noise_omega(3e-3, "AA")
 
 
