@@ -47,7 +47,7 @@ class Verdicts:
             found, exact = self._t_check.contradiction(view), self._views.exact
             # Free shapes can turn a fault of T into a background. It is none if A and E are pure
             # noise of the exact shapes.
-            is_suspect = not found and view is self._views.realistic and self._rests_on_t()
+            is_suspect = not found and view is self._views.realistic and self._rests_on_t
             if is_suspect and not self._null_fit(exact, with_t=False).detects:
                 found = self.contradiction(exact)
             self._contradictions[view] = found
@@ -69,23 +69,30 @@ class Verdicts:
         return [*stored, self._about_t(found)] if found else stored
 
     def detection_warnings(self) -> list[str]:
-        is_doubtful = self.keeps_t(self._views.realistic) and self._rests_on_t()
+        is_doubtful = self.keeps_t(self._views.realistic) and self._rests_on_t
         return [RESTS_ON_T] * is_doubtful + self.detection.warnings
 
+    @cached_property
     def _rests_on_t(self) -> bool:
         """Whether T is in doubt, and realistic shapes detect a background only with it."""
-        return bool(
-            self.contradiction(self._views.exact)
-            and self._null_fit(self._views.realistic, with_t=True).detects
-            and not self._null_fit(self._views.realistic, with_t=False).detects
-        )
+        realistic = self._views.realistic
+        if not (
+            self.contradiction(self._views.exact) and self._null_fit(realistic, with_t=True).detects
+        ):
+            return False
+        # Pure noise is fitted in a few steps, and a longer way means a background.
+        points = self._coarse_points(with_t=False)
+        return not NullFit(points, realistic, is_realistic=True, max_steps=10).detects
 
-    def _null_fit(self, view: Nuisance, *, with_t: bool) -> NullFit:
+    def _coarse_points(self, *, with_t: bool) -> Points:
         if with_t not in self._coarse:
             self._coarse[with_t] = NullFit.coarse(self.points(with_t=with_t))
+        return self._coarse[with_t]
+
+    def _null_fit(self, view: Nuisance, *, with_t: bool) -> NullFit:
         if (view, with_t) not in self._null_fits:
             is_realistic = view is self._views.realistic
-            fit = NullFit(self._coarse[with_t], view, is_realistic=is_realistic)
+            fit = NullFit(self._coarse_points(with_t=with_t), view, is_realistic=is_realistic)
             self._null_fits[view, with_t] = fit
         return self._null_fits[view, with_t]
 

@@ -11,7 +11,7 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
+from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.checks.explanation import explain
@@ -25,6 +25,7 @@ _POINTS_PER_DECADE = 40
 _BUMP_WIDTHS = (0.1, 0.25, 0.6, 1.5)  # standard deviations in ln f
 _FINER_BUMP_WIDTHS = (0.1, 0.16, 0.25, 0.35, 0.5, 0.8, 1.5)
 """Free shapes leave only the sharp part of a signal, which a template has to match more closely."""
+_MARGINAL_LEVELS = (3.0, 6.0)
 _TILTS = np.arange(-4.0, 7.0)
 
 
@@ -67,11 +68,15 @@ def _sigma(log_p: float) -> float:
 class NullFit:
     """The best fit without a background, on `coarse` points."""
 
-    def __init__(self, points: Points, nuisance: Nuisance, *, is_realistic: bool = False) -> None:
+    def __init__(
+        self, points: Points, nuisance: Nuisance, *, is_realistic: bool = False, max_steps: int = 40
+    ) -> None:
         self._is_realistic = is_realistic
         self.posterior = Posterior(points, nuisance)
         # With free shapes, a loud signal sends the fit on a long way that changes no verdict.
-        options: dict[str, Any] = {} if nuisance.is_rigid else {"tolerance": 1e-2, "max_steps": 40}
+        options: dict[str, Any] = (
+            {} if nuisance.is_rigid else {"tolerance": 1e-2, "max_steps": max_steps}
+        )
         self.maximum = self.posterior.maximum(**options)
 
     @staticmethod
@@ -80,11 +85,24 @@ class NullFit:
 
     @property
     def detects(self) -> bool:
+        filters, level = self._search
+        # The chance for the bank lies between that for one filter and the sum over all.
+        if (one := ndtr(-level)) >= FALSE_ALARM_LEVEL or len(filters) * one < FALSE_ALARM_LEVEL:
+            return bool(one < FALSE_ALARM_LEVEL)
         return bool(self.log_p < np.log(FALSE_ALARM_LEVEL))
 
     @cached_property
     def log_p(self) -> float:
         """Of the largest excess in the bank."""
+        filters, level = self._search
+        # Far from the threshold, a robust significance needs only a rough count of the trials.
+        if self._is_realistic and not _MARGINAL_LEVELS[0] < level < _MARGINAL_LEVELS[1]:
+            return _log_chance_of_any(filters, level, n_draws=len(filters))
+        return _log_chance_of_any(filters, level)
+
+    @cached_property
+    def _search(self) -> tuple[Array, float]:
+        """The bank as unit filters, and the largest of their outputs."""
         posterior, position = self.posterior, self.maximum.position
         points, nuisance = posterior.points, posterior.nuisance
         model, jacobian = posterior.model(position)
@@ -100,7 +118,7 @@ class NullFit:
         filters -= filters @ absorbed @ absorbed.T
         norms = np.linalg.norm(filters, axis=1)
         filters = filters[norms > 0] / norms[norms > 0, None]
-        return _log_chance_of_any(filters, float(np.max(filters @ residuals)))
+        return filters, float(np.max(filters @ residuals))
 
 
 def verdict(
