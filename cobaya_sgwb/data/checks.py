@@ -16,7 +16,7 @@ from cobaya_sgwb.instrument.noise import NoiseModel
 _RUN = 6
 T_CAUSES = (
     "Possible causes are unequal arms other than those assumed (see --arms and --orbits), leakage "
-    "from A and E or from a drift, another noise in T, and another normalization."
+    "from A and E or from a drift, another noise model (see --noise), and another normalization."
 )
 
 

@@ -76,6 +76,13 @@ def legend_inside(axes: Axes, entries: Sequence[tuple[Any, str]]) -> None:
     axes.legend(handles, labels, loc="upper left", fontsize="x-small")
 
 
+def note(axes: Axes, text: str) -> None:
+    """In the lower right corner, which is under the sensitivity."""
+    backing = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.8}
+    place: dict[str, Any] = {"ha": "right", "transform": axes.transAxes, "zorder": 6}
+    axes.text(0.98, 0.035, text, fontsize="small", bbox=backing, **place)
+
+
 def legend_above(axes: Axes, entries: Sequence[tuple[Any, str]]) -> None:
     handles, labels = zip(*entries, strict=True)
     axes.legend(

@@ -184,8 +184,9 @@ def foreground_models(definitions: Any) -> list[Model]:
         if not (has_amplitude and all(isinstance(p.prior, Normal) for p in free)):
             raise InputError(
                 f"the foreground {model.name} must have one free amplitude, and a "
-                "{mean: …, sigma: …} prior on all that is free. These do: "
-                f"{', '.join(FOREGROUNDS)}."
+                "{mean: …, sigma: …} prior on all that is free. For a table, write {table: FILE, "
+                "priors: {log10_scale: {mean: 0, sigma: 0.2}}} under analysis.foregrounds. Or use "
+                f"one of: {', '.join(FOREGROUNDS)}."
             )
     names = [parameter.name for model in models for parameter in model.free]
     if repeated := [name for name in names if names.count(name) > 1]:

@@ -47,7 +47,7 @@ NUISANCE = (
         "realistic",
         "analysis.realistic",
         None,
-        "Allow for errors in the shapes of the noise and the Galaxy. For measured data.",
+        "Allow for errors in the shapes of the noise and the Galaxy.",
         has_opposite=True,
     ),
     Flag("foregrounds", "analysis.foregrounds", "NAME,NAME", "Foregrounds to allow for, or none."),

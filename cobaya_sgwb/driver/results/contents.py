@@ -94,7 +94,11 @@ def _figure_data(result: Result) -> dict[str, Any]:
     noise = [name for name in "APQ" if name in result.nuisance.amplitudes]
     curves = _curves_of(result.data, **{name: result.parameters[name].value for name in noise})
     f = log_grid(*result.data.band, per_decade=100)
-    curves["foregrounds"] = {name: [f, omega] for name, omega in result.foregrounds(f).items()}
+    scale = result.parameters.get("galactic_scale")
+    unseen = ["galactic_optional"] if scale and scale.value < 2 * scale.sigma else []
+    curves["foregrounds"] = {
+        name: [f, omega] for name, omega in result.foregrounds(f).items() if name not in unseen
+    }
     bins = result.bins if isinstance(result, BinnedResult) else []
     contours = [
         {

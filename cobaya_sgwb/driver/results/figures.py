@@ -22,7 +22,14 @@ from cobaya_sgwb.plots.comparison import draw_comparison, plot_comparison
 from cobaya_sgwb.plots.contours import plot_contours
 from cobaya_sgwb.plots.forecast import draw_forecast, plot_forecast, plot_scan
 from cobaya_sgwb.plots.quick_look import draw_channels, plot_quick_look
-from cobaya_sgwb.plots.spectrum import Band, Curves, draw_spectrum, legend_inside, plot_spectrum
+from cobaya_sgwb.plots.spectrum import (
+    Band,
+    Curves,
+    draw_spectrum,
+    legend_inside,
+    note,
+    plot_spectrum,
+)
 
 
 def plot(result: Any, ax: Axes | None = None, *, simultaneous: bool = False) -> Figure:
@@ -84,10 +91,23 @@ def named(name: str, subject: Contents | Dataset, bands: Sequence[Band] | None =
         return plot_contours(stored["contours"])
     curves = Curves(**stored["curves"])
     if name == "forecast":
-        return plot_forecast(curves, **stored["forecast"])
-    if name == "comparison":
-        return plot_comparison(curves, bands[0], stored["best_fits"], summary["models"])
-    return plot_spectrum(curves, bands)
+        figure = plot_forecast(curves, **stored["forecast"])
+    elif name == "comparison":
+        figure = plot_comparison(curves, bands[0], stored["best_fits"], summary["models"])
+    else:
+        figure = plot_spectrum(curves, bands)
+    with style.styled():
+        _mark_the_shapes(figure.axes[0], summary)
+    return figure
+
+
+def _mark_the_shapes(axes: Axes, summary: Mapping[str, Any]) -> None:
+    """A figure travels without the warnings."""
+    found = summary.get("detection", {})
+    if summary.get("realistic"):
+        note(axes, f"Realistic shapes: {found['robust_sigma']:,.1f}σ")
+    elif found.get("detected") and not found.get("robust_detected", True):
+        note(axes, f"Not robust: {found['robust_sigma']:.1f}σ with realistic shapes")
 
 
 def _draw_main_panel(
@@ -97,6 +117,7 @@ def _draw_main_panel(
     if kind == "campaign":
         draw_coverage(axes, contents.summary, 95)
         return list(zip(*axes.get_legend_handles_labels(), strict=True))
+    _mark_the_shapes(axes, contents.summary)
     curves = Curves(**stored["curves"])
     if kind == "forecast":
         return draw_forecast(axes, curves, **stored["forecast"])

@@ -70,6 +70,8 @@ def _describe_fit(summary: Summary) -> Iterator[str]:
     yield from held(summary)
     injected = f" (injected: {snrs(summary['snr_injected'])})" if "snr_injected" in summary else ""
     yield f"\nSNR: {snrs(summary['snr'])}{injected}"
+    if summary["detection"]["detected"] and "bins" in summary and not any(summary["snr"].values()):
+        yield "The signal is measured at no single frequency, so the bands are upper limits."
     yield from _verdicts(summary)
 
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from cobaya_sgwb.base.settings import Listed, Number, Positive, Section, Whole, about
 from cobaya_sgwb.data.settings import Frequency
@@ -10,6 +10,10 @@ from cobaya_sgwb.inference.likelihood.deviations import MAX_WIDTH
 from cobaya_sgwb.inference.likelihood.forms import Form
 
 Width = Annotated[Number, Field(ge=0, le=MAX_WIDTH)]
+
+
+def _typed_number(value: Any) -> Any:
+    return float(value) if isinstance(value, str) else value
 
 
 class AnalysisSettings(Section):
@@ -30,7 +34,9 @@ class AnalysisSettings(Section):
         None, "(mean, sigma) in pm²/Hz. It adds the third noise term."
     )
     flexible_noise: Number = about(0.0, "a fraction by which both noise shapes may deviate.")
-    flexible_foregrounds: Any = about(0.0, "the same for all foregrounds, or a dict by name.")
+    flexible_foregrounds: Annotated[Any, BeforeValidator(_typed_number)] = about(
+        0.0, "the same for all foregrounds, or a dict by name."
+    )
     realistic: bool | None = about(
         None, "allow for errors in the shapes of noise and Galaxy. For measured data."
     )

@@ -17,6 +17,12 @@ RESTS_ON_T = (
     "exact shapes. An error of a few percent in T alone would look the same. Compare with "
     "analysis.channels: AE."
 )
+_ARMS_MATTER_FROM = 0.015  # Hz
+RESTS_ON_ARMS = (
+    f"With realistic shapes, the background is detected only above {format_hz(_ARMS_MATTER_FROM)}. "
+    "There an error of 0.4% in the arm length passes for one too. Check the arms and the noise "
+    "preset, and give them with --orbits or --arms."
+)
 
 
 class Verdicts:
@@ -70,7 +76,22 @@ class Verdicts:
 
     def detection_warnings(self) -> list[str]:
         is_doubtful = self.keeps_t(self._views.realistic) and self._rests_on_t
-        return [RESTS_ON_T] * is_doubtful + self.detection.warnings
+        doubts = {RESTS_ON_T: is_doubtful, RESTS_ON_ARMS: self._rests_on_high_frequencies()}
+        return [text for text, applies in doubts.items() if applies] + self.detection.warnings
+
+    def _rests_on_high_frequencies(self) -> bool:
+        """Realistic shapes leave the response as it is, and only a mock's is certain."""
+        if not (self._data.is_measured and self.detection.robust_detected):
+            return False
+        points = self.points(with_t=self.keeps_t(self._views.realistic))
+        low = points[points.f < _ARMS_MATTER_FROM]
+        if len(low) == len(points):
+            return False
+        return len(low) < 10 or not self._robustly_detected_in(NullFit.coarse(low))
+
+    def _robustly_detected_in(self, points: Points) -> bool:
+        # Pure noise is fitted in a few steps, and a longer way means a background.
+        return NullFit(points, self._views.realistic, is_realistic=True, max_steps=10).detects
 
     @cached_property
     def _rests_on_t(self) -> bool:
@@ -80,9 +101,7 @@ class Verdicts:
             self.contradiction(self._views.exact) and self._null_fit(realistic, with_t=True).detects
         ):
             return False
-        # Pure noise is fitted in a few steps, and a longer way means a background.
-        points = self._coarse_points(with_t=False)
-        return not NullFit(points, realistic, is_realistic=True, max_steps=10).detects
+        return not self._robustly_detected_in(self._coarse_points(with_t=False))
 
     def _coarse_points(self, *, with_t: bool) -> Points:
         if with_t not in self._coarse:

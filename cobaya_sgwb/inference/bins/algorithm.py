@@ -59,6 +59,11 @@ def reconstruct_bins(analysis: Analysis, guide: Result | None = None) -> BinnedR
     parameters = joint.estimates() | ({} if trust_joint else prior.estimates)
     for number, one in enumerate(bins, 1):
         parameters |= _bin_estimates(one, number)
+    if guide:
+        # A few straight pieces measure the noise better than an unknown signal allows.
+        for name in nuisance.amplitudes:
+            own = parameters[name]
+            parameters[name] = Estimate(own.value, max(own.sigma, guide.parameters[name].sigma))
     return BinnedResult(
         analysis=analysis,
         likelihood=form,

@@ -53,7 +53,7 @@ class Detection:
         return [
             f"The detection at {self.sigma:,.1f}σ does not survive realistic errors in the shapes "
             f"of noise and foregrounds, which leave {self.robust_sigma:.1f}σ. "
-            f"{self.explanation} Claim it only if the shapes are known better than that."
+            f"{self.explanation} It stands only if the shapes are known better than that."
         ]
 
 

@@ -75,7 +75,10 @@ class Comparison(Described):
         shared = best.result.report()
         return {
             "kind": "comparison",
-            **{key: shared[key] for key in ("settings", "data", "parameters", "detection")},
+            **{
+                key: shared[key]
+                for key in ("settings", "data", "parameters", "detection", "realistic")
+            },
             "preferred": best.name,
             "models": [candidate.summary() for candidate in self.ranking],
             "log_evidence": asdict(best.log_evidence),

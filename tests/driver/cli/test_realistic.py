@@ -29,6 +29,12 @@ def test_cobaya_has_the_posterior_of_a_realistic_fit(cli, summary_of, tmp_path):
         assert abs(above - below) < 0.15
 
 
+def test_the_flag_for_flexible_foregrounds(cli, summary_of, tmp_path):
+    cli("forecast", "--signal", "bump", "--flexible-foregrounds", 0.1, "-o", tmp_path)
+    detection = summary_of(tmp_path)["detection"]
+    assert detection["robust_sigma"] < detection["sigma"] < detection["exact_sigma"]
+
+
 def test_released_yaml_holds_a_third_term_at_its_nominal_value():
     mock = {"noise": {"preset": "sangria"}, "data": {"asimov": True}}
     likelihood, theory = (
@@ -69,7 +75,10 @@ def test_every_command(cli, shell, summary_of, tmp_path):
     for name, fast in summary["parameters"].items():
         chain = summary["chains"]["mcmc"]["parameters"][name]
         assert chain["value"] == pytest.approx(fast["value"], abs=0.5 * fast["sigma"])
-        assert chain["sigma"] == pytest.approx(fast["sigma"], rel=0.3)
+    # The quoted errors of the noise are the smooth fit's. The proposal has those of these bins.
+    sigmas = np.sqrt(np.loadtxt(run / "proposal.covmat").diagonal())
+    sampled = [summary["chains"]["mcmc"]["parameters"][n]["sigma"] for n in summary["parameters"]]
+    np.testing.assert_allclose(sampled, sigmas, rtol=0.3)
     assert "Test initialization successful" in shell("cobaya-run", run / "smooth.yaml", "--test")
 
     cli("compare", data, "--signal", "power_law,bump", "--realistic", "-o", tmp_path / "compare")

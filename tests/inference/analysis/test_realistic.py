@@ -145,3 +145,11 @@ def test_bands_hold_the_truth_with_wrong_shapes(name, is_named):
 def test_noise_alone_is_preferred_where_the_galaxy_may_be_absent(measure):
     comparison = sgwb.compare(measure(other_noise(Q=-25)), ["power_law"], realistic=True)
     assert comparison.preferred == "noise only"
+
+
+def test_a_wrong_arm_length_is_suspected(measure):
+    data = measure(sgwb.LISA(arm_length=2.475e9).noise_psd, fmax=0.03)
+    with pytest.warns(sgwb.DoubtfulResult, match="in the arm length"):
+        assert sgwb.fit(data, None, realistic=True).detection.robust_detected
+    loud = measure(with_sky(sgwb.spectrum("bump")), fmax=0.03)
+    assert not sgwb.fit(loud, "bump", realistic=True).warnings
