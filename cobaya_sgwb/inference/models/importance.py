@@ -1,6 +1,5 @@
 """A model's posterior as importance sampling takes it, where Fisher errors do not hold."""
 
-
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
