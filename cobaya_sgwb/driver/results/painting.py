@@ -4,6 +4,7 @@ Loading it and drawing take a third of a run, and a second core is usually idle.
 """
 
 import multiprocessing
+import os
 import sys
 import threading
 from collections.abc import Iterator, Mapping
@@ -39,15 +40,21 @@ def head_start() -> Iterator[None]:
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def write(output: Path, subjects: Mapping[str, Any]) -> None:
-    """`subjects` maps a figure's name to the `Contents` or the Dataset that it shows."""
-    images = None
+@contextmanager
+def writing(output: Path, subjects: Mapping[str, Any]) -> Iterator[None]:
+    """Draw during the block, and write after it.
+
+    `subjects` maps a figure's name to the `Contents` or the Dataset that it shows.
+    """
+    pending = images = None
     if pool := _painters.get():
         with suppress(BrokenExecutor, OSError):
-            images = list(pool.map(_render, subjects, subjects.values()))
-    for name, image in zip(
-        subjects, images or map(_render, subjects, subjects.values()), strict=True
-    ):
+            pending = pool.map(_render, subjects, subjects.values())
+    yield
+    with suppress(BrokenExecutor):
+        images = list(pending or ())
+    drawn = images or map(_render, subjects, subjects.values())
+    for name, image in zip(subjects, drawn, strict=True):
         with atomic(output / f"{name}.png") as scratch:
             scratch.write_bytes(image)
 
@@ -61,4 +68,5 @@ def _render(name: str, subject: Any) -> bytes:
 
 def _get_ready() -> None:
     follow_the_parent()
+    os.nice(5)  # the fit comes first
     import_module("cobaya_sgwb.driver.results.figures").style.load_fonts()

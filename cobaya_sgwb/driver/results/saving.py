@@ -52,9 +52,8 @@ def save(result: Any, path: PathLike, *, force: bool = False) -> Path:
     folder.check_free(output, force=force)
     if isinstance(result, Dataset):
         summary = {"kind": "data set", "data": result.provenance, "warnings": result.warnings}
-        with folder.staged(output) as scratch:
+        with folder.staged(output) as scratch, painting.writing(scratch, {"quick_look": result}):
             result.save(scratch / folder.DATA)
-            painting.write(scratch, {"quick_look": result})
             folder.write_json(scratch / folder.SUMMARY, summary)
     else:
         write(output, result, summary_of(result))
@@ -71,22 +70,23 @@ def write(
 ) -> None:
     """`smooth` goes with bins, and the `scan` of `scans.scan_of` with a forecast."""
     contents = contents_of(result, smooth, summary)
-    subjects: dict[str, Any] = {}
-    with folder.staged(output) as scratch:
+    if scan:
+        contents.figure_data["scan"] = scan["figure"]
+    subjects: dict[str, Any] = dict.fromkeys(contents.figure_names, contents)
+    if isinstance(result, Result) and "masks" in result.data.provenance:
+        subjects["quick_look"] = result.analysis.whole_data
+    with folder.staged(output) as scratch, painting.writing(scratch, subjects):
         for name, posterior in contents.posteriors.items():
             folder.write_csv(scratch / f"{name}.csv", TABLE_COLUMNS, posterior.table)
         posterior_file.write(
             scratch / folder.POSTERIOR, contents.posteriors, result.parameter_draws()
         )
         if isinstance(result, Forecast):
-            _write_forecast(scratch, result, contents, scan)
+            _write_forecast(scratch, result, scan)
         elif isinstance(result, Result):
             _write_fit(scratch, output, result, contents, smooth)
-            if "masks" in result.data.provenance:
-                subjects["quick_look"] = result.analysis.whole_data
         folder.write_json(scratch / folder.FIGURE_DATA, contents.figure_data, indent=None)
         folder.write_json(scratch / folder.SUMMARY, summary)
-        painting.write(scratch, dict.fromkeys(contents.figure_names, contents) | subjects)
 
 
 def _write_fit(
@@ -106,15 +106,12 @@ def _write_fit(
         folder.write_csv(scratch / "smooth_slope.csv", TABLE_COLUMNS, slopes)
 
 
-def _write_forecast(
-    scratch: Path, forecast: Forecast, contents: Contents, scan: Mapping[str, Any] | None
-) -> None:
+def _write_forecast(scratch: Path, forecast: Forecast, scan: Mapping[str, Any] | None) -> None:
     f, clean, degraded = forecast.power_law_curves
     table = np.array([f, forecast.model(f), forecast.foreground(f), clean, degraded])
     folder.write_csv(scratch / "sensitivity.csv", _SENSITIVITY_COLUMNS, table)
     if scan:
         folder.write_csv(scratch / "scan.csv", scan["names"], scan["columns"])
-        contents.figure_data["scan"] = scan["figure"]
 
 
 def _keep_copy(scratch: Path, path: Path) -> Path:

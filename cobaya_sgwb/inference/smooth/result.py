@@ -30,6 +30,7 @@ from cobaya_sgwb.spectra.spline import Spline, SplinePrior, whitened_parameters
 DETECTION_RATIO = 0.25
 DETECTION_SNR = 3.0
 UNMIXED_R_HAT = 1.5
+_T_MEASURES_A_BY = 0.1  # Hz
 _LOOSE_A, _DEGENERATE = 0.01, 0.9  # a fractional error, and a correlation
 _SHOWN_HZ = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1)
 
@@ -59,7 +60,8 @@ class SmoothResult(CheckedResult):
         grid, is_detected = self._detected_on_grid
         (index,) = self.nuisance.indices("A")
         A, f = self.samples[:, self.prior.spline.size + index], grid[is_detected]
-        if A.std() < _LOOSE_A * A.mean() or len(f) < 2:
+        is_wide = self.frequency_range[1] >= _T_MEASURES_A_BY
+        if is_wide or A.std() < _LOOSE_A * A.mean() or len(f) < 2:
             return []
         f = f[np.corrcoef(np.exp(self._log_draws(f)), A)[-1, :-1] < -_DEGENERATE]
         if len(f) < 2 or f[-1] < 2 * f[0]:
