@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -91,8 +92,7 @@ class Points:
             scale = np.exp(mean(np.log(shape))) / mean(shape)
         order = np.argsort(f, kind="stable")
 
-        def average(values: Array) -> Array:
-            return (scale * mean(values))[order]
+        average = partial(_average, group, weight, total, scale, order)
 
         modes = total * mean(self.smoothed) ** 2 / mean(weight * self.smoothed**2 / self.modes)
         is_t = average(self.is_t) > 0
@@ -106,7 +106,8 @@ class Points:
             mean_square=np.ones_like(f),
             mean_log=np.zeros_like(f),
             mean_log_square=np.zeros_like(f),
-            averaged=lambda omega: average(self.template(omega)),
+            fine=self,
+            average=average,
             **{name: average(getattr(self, name)) for name in spectra},
         )
 
@@ -116,10 +117,18 @@ _COLUMNS = [field.name for field in fields(Points) if field.name != "noise"]
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CoarsePoints(Points):
-    averaged: Callable[[OmegaFunction], Array]
+    fine: Points
+    average: Callable[[Array], Array]
+    """From values at the fine points to values at these."""
 
     def template(self, omega: OmegaFunction) -> Array:
-        return self.averaged(omega)
+        return self.average(self.fine.template(omega))
+
+
+def _average(
+    group: Array, weight: Array, total: Array, scale: Array, order: Array, values: Array
+) -> Array:
+    return (scale * (np.bincount(group, weight * values) / total))[order]
 
 
 def _same_model(first: Channel, second: Channel) -> bool:

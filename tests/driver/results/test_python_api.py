@@ -16,7 +16,7 @@ KINDS = ["smooth", "bins", "fit", "weak fit", "forecast", "comparison"]
 
 @pytest.fixture(scope="module")
 def results():
-    data = sgwb.simulate("bump", 1, foregrounds="galactic", fmin=1e-4, fmax=0.03)
+    data = sgwb.simulate("bump", 1, foregrounds="galactic", fmax=0.15)
     comparison = sgwb.compare(data, ["bump"], draws=1000)
     return {
         "data": data,
