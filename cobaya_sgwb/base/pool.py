@@ -7,6 +7,8 @@ import threading
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 
 class RankPool:
     """A `map` over all ranks. Unlike in mpi4py's executors, the root works too.
@@ -52,3 +54,8 @@ def follow_the_parent() -> None:
             os._exit(1)
 
     threading.Thread(target=wait, daemon=True).start()
+
+
+def one_thread() -> Any:
+    """A context for fits. Their matrices are small, and threads make them several times slower."""
+    return threadpool_limits(1)

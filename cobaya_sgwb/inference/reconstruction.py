@@ -5,6 +5,7 @@ from typing import Any
 
 from cobaya_sgwb.base.errors import unknown, warn_all
 from cobaya_sgwb.base.keywords import takes
+from cobaya_sgwb.base.pool import one_thread
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.result import Result
@@ -47,7 +48,8 @@ def reconstruct(
         raise unknown("method", method, METHODS)
     if initial_bins is not None:
         options["initial_bins"] = initial_bins
-    result = METHODS[method](Analysis(data, AnalysisSettings.parse(options)))
+    with one_thread():
+        result = METHODS[method](Analysis(data, AnalysisSettings.parse(options)))
     if method == "smooth" and options.get("likelihood", "whittle") != "whittle":
         result.warnings.append("The smooth fit always uses the whittle likelihood.")
     warn_all(result.warnings)

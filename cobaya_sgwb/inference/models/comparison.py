@@ -9,6 +9,7 @@ from tqdm import tqdm
 
 from cobaya_sgwb.base.errors import InputError, warn_all
 from cobaya_sgwb.base.keywords import takes
+from cobaya_sgwb.base.pool import one_thread
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.description import Described
 from cobaya_sgwb.inference.analysis.draws import ParameterDraws
@@ -97,7 +98,8 @@ def compare(data: Dataset, signals: Sequence[Any], **options: Any) -> Comparison
         sgwb.compare(data, ["power_law", "bump"]).preferred
     """
     models = [spectrum(signal) for signal in ([signals] if isinstance(signals, str) else signals)]
-    comparison = compare_models(data, models, AnalysisSettings.parse(options))
+    with one_thread():
+        comparison = compare_models(data, models, AnalysisSettings.parse(options))
     warn_all(comparison.warnings)
     return comparison
 

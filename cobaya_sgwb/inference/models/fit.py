@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import warn_all
 from cobaya_sgwb.base.keywords import takes
+from cobaya_sgwb.base.pool import one_thread
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.bands import (
     DETECTION_THRESHOLD,
@@ -129,7 +130,8 @@ def fit(data: Dataset, signal: Any = "power_law", **options: Any) -> FitResult:
     Example:
         sgwb.fit(data, "bump", foregrounds=["galactic"], fmax=0.025).parameters["f_peak"]
     """
-    result = fit_model(Analysis(data, AnalysisSettings.parse(options)), spectrum(signal))
+    with one_thread():
+        result = fit_model(Analysis(data, AnalysisSettings.parse(options)), spectrum(signal))
     warn_all(result.warnings)
     return result
 

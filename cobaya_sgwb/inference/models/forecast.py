@@ -15,6 +15,7 @@ from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.errors import InputError, warn_all
 from cobaya_sgwb.base.keywords import takes
 from cobaya_sgwb.base.parameters import LogUniform, Parameter
+from cobaya_sgwb.base.pool import one_thread
 from cobaya_sgwb.base.settings import Number, Section, about
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.settings import (
@@ -208,9 +209,9 @@ def forecast(signal: Any, **settings: Any) -> Forecast:
     Example:
         sgwb.forecast("cosmic_strings", years=4.5, duty_cycle=0.82).detection.robust_sigma
     """
-    result = forecast_for(
-        ForecastSettings.parse_flat(settings).model_copy(update={"signal": signal})
-    )
+    parsed = ForecastSettings.parse_flat(settings).model_copy(update={"signal": signal})
+    with one_thread():
+        result = forecast_for(parsed)
     warn_all(result.warnings)
     return result
 
