@@ -21,10 +21,12 @@ import baselines
 import h5py
 import numpy as np
 import yaml
-from cobaya import get_model, run
+from cobaya import get_model
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.driver.cli.report import markdown
+from cobaya_sgwb.driver.results.folder import chain_record
+from cobaya_sgwb.driver.sampling import chains
 from cobaya_sgwb.inference.analysis.assumptions import Assumptions
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
@@ -105,12 +107,33 @@ def simulation(scratch: Path) -> Rows:
 
 
 def effective_samples(scratch: Path) -> Rows:
-    info = eight_bins(scratch)
-    info["sampler"]["mcmc"] |= {"Rminus1_stop": 0, "max_samples": 30_000, "seed": 1}
-    start = time.perf_counter()
-    samples = run(info)[1].samples(to_getdist=True, skip_samples=0.3)
-    rate = min(samples.getEffectiveSamples(i) for i in range(18)) / (time.perf_counter() - start)
-    yield "Effective samples a second, MCMC of 8 bins and noise", f"{rate:.0f}", "", True
+    def sampled(name: str) -> tuple[float, float]:
+        """Seconds of the whole process, and the effective samples of the worst parameter."""
+        start = time.perf_counter()
+        command = (sys.executable, "-m", "cobaya", "run", scratch / f"{name}.yaml", "--force")
+        subprocess.run(command, check=True, capture_output=True)
+        seconds, summary = time.perf_counter() - start, sgwb.load_results(scratch).summary
+        samples = chains.load(scratch / "chains" / name, summary)
+        return seconds, min(map(samples.getEffectiveSamples, summary["parameters"]))
+
+    for example in ("broken_power_law", "bump", "galactic"):
+        process("run", example, "-o", scratch, "--force")
+        before, (slow, theirs), after = map(sampled, ("importance", "mcmc", "importance"))
+        seconds, count = np.mean([before, after], axis=0)
+        error, gain = (
+            chain_record(scratch, "importance", "logZ")["logZstd"],
+            count / seconds / (theirs / slow),
+        )
+        measured = (
+            f"{count:,.0f} in {seconds:.1f} s, ln Z to {error:.3f}; {gain:.0f}× the rate of MCMC "
+            f"({theirs:,.0f} in {slow:.0f} s)"
+        )
+        yield (
+            f"Effective samples of `{example}`",
+            measured,
+            "50×, 0.03",
+            gain >= 50 and error <= 0.03,
+        )
 
 
 def campaign(scratch: Path) -> Rows:

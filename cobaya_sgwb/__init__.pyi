@@ -6,8 +6,9 @@ from .components.foregrounds import ExtragalacticForeground as ExtragalacticFore
 from .components.foregrounds import GalacticForeground as GalacticForeground
 from .components.likelihood import AETLikelihood as AETLikelihood
 from .components.model import SignalModel as SignalModel
-from .components.nested import Dynesty as Dynesty
 from .components.noise import InstrumentNoise as InstrumentNoise
+from .components.samplers.importance import Importance as Importance
+from .components.samplers.nested import Dynesty as Dynesty
 from .components.smooth import SmoothSpectrum as SmoothSpectrum
 from .components.spectrum import SpectrumTheory as SpectrumTheory
 from .data.dataset import Dataset as Dataset

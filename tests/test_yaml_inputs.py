@@ -33,7 +33,7 @@ def test_cobaya_runs_the_file_as_it_is(shell, tmp_path, path):
     shell("cobaya-run", path, cwd=tmp_path)
     settings = {"ignore_rows": 0.3 if "mcmc" in path.stem else 0}
     samples = loadMCSamples(str(tmp_path / "chains" / path.stem), settings=settings, no_cache=True)
-    tilt = 2 if "foregrounds" in path.stem else 0.667
+    tilt = 2 if "foregrounds" in path.read_text() else 0.667
     assert samples.mean("tilt_1") == pytest.approx(tilt, abs=4 * samples.std("tilt_1"))
     assert samples.std("P") < 0.002
 

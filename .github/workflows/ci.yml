@@ -13,9 +13,14 @@ jobs:
       fail-fast: false
       matrix:
         python-version: ["3.11", "3.13"]
+        lowest: [""]
+        include:
+          - {python-version: "3.11", lowest: "1"}
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python-version }}
       - run: bash .ci/run
+        env:
+          LOWEST: ${{ matrix.lowest }}

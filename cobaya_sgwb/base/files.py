@@ -62,8 +62,10 @@ def read_text(path: PathLike) -> str:
     try:
         with gzip.open(path) if zipped else path.open("rb") as stream:
             raw = stream.read(MAX_TEXT_BYTES + 1)
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError(f"{path} is a truncated or damaged gzip file. Copy it again.") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(
+            f"{path} is a truncated or damaged gzip file ({error}). Copy it again."
+        ) from None
     if len(raw) > MAX_TEXT_BYTES:
         raise InputError(f"{path} holds over 500 MB of text. Save it as .npz or HDF5 instead.")
     try:

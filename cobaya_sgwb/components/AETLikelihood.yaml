@@ -18,3 +18,7 @@ form: whittle
 thin: true
 # An error stops the run, rather than counting as zero likelihood.
 stop_at_error: true
+#
+# With several likelihoods, `snr` is that of all together. Each may add:
+#   prefix: a_          # its own a_snr
+#   noise_prefix: a_    # the InstrumentNoise that has this prefix

@@ -10,6 +10,9 @@ flexible_noise: 0
 #   backlink: true      # the parameter B [pm/√Hz], 3 ± 0.6, for data with the spritz noise
 #   deviations: 0.2     # in place of flexible_noise: finer, and integrated out with no parameters
 #   reference: {A: 2.4, P: 7.9}    # where the deviations are scaled; by default the data's nominal
+#
+# For each data set to have its own noise, list this class under several names, and add:
+#   prefix: a_          # the parameters a_A, a_P, ..., for likelihoods with `noise_prefix: a_`
 
 # Noise is not part of the derived `snr`.
 is_signal: false

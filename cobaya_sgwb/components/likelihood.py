@@ -14,12 +14,13 @@ from typing import Any
 import numpy as np
 from cobaya import mpi
 from cobaya.likelihood import Likelihood as CobayaLikelihood
+from cobaya.theory import Theory
 
 from cobaya_sgwb.base import launcher
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.components.common import Credited, one_line_errors
-from cobaya_sgwb.components.noise import NOISE_PRODUCT
+from cobaya_sgwb.components.noise import InstrumentNoise, noise_product
 from cobaya_sgwb.components.spectrum import SpectrumTheory
 from cobaya_sgwb.data.dataset import Dataset, load
 from cobaya_sgwb.data.settings import DataSourceSettings
@@ -41,6 +42,16 @@ class AETLikelihood(Credited, CobayaLikelihood):
     fmax: float | None
     form: str
     thin: bool
+    # These have no default in the YAML file: Cobaya would not resume a chain that lacks them.
+    prefix: str
+    noise_prefix: str
+
+    def set_instance_defaults(self) -> None:
+        self.prefix = self.noise_prefix = ""
+        self.spectra: list[SpectrumTheory] = []
+        self._model: Any = None
+        self._is_wiring = self._is_snr_required = False
+        self._peers = [self]
 
     def initialize(self) -> None:
         with one_line_errors(self.log):
@@ -48,12 +59,12 @@ class AETLikelihood(Credited, CobayaLikelihood):
             # The theories are not known yet, so T is judged by the loosest noise model.
             settings = {"channels": self.channels, "foregrounds": "none", "realistic": True}
             analysis = Analysis(data, AnalysisSettings.parse(settings))
+            self._all_points = analysis.points
             self._use(analysis.points)
         for warning in filter(
             None, [*analysis.verdicts.data_warnings(), launcher.mismatch(mpi.size())]
         ):
             self.mpi_warning("%s", warning)
-        self.spectra: list[SpectrumTheory] = []
 
     def _use(self, points: Points) -> None:
         self.points = points
@@ -68,26 +79,67 @@ class AETLikelihood(Credited, CobayaLikelihood):
         return DataSourceSettings.parse(self.mock).simulate()
 
     def get_requirements(self) -> dict[str, Any]:
+        _being_assigned.clear()
         request = {"likelihood": self.get_name(), "points": self.points}
-        return dict.fromkeys([NOISE_PRODUCT, *(s.product for s in self.spectra)], request)
+        products = [s.product for s in self.spectra] if self._is_wiring else []
+        return dict.fromkeys([noise_product(self.noise_prefix), *products], request)
+
+    def get_can_support_params(self) -> list[str]:
+        # Cobaya gives a derived parameter to one component, before any can see the others. But it
+        # asks all for their requirements, and then all this, so here they can meet.
+        self._peers = _being_assigned.setdefault(self.prefix, [])
+        self._peers.append(self)
+        return []
 
     def get_can_provide_params(self) -> list[str]:
-        return ["snr"]
+        return [f"{self.prefix}snr"] if self is self._peers[0] else []
+
+    def must_provide(self, **requirements: Any) -> None:
+        super().must_provide(**requirements)
+        self._is_snr_required |= f"{self.prefix}snr" in requirements
 
     def initialize_with_provider(self, provider: Any) -> None:
         super().initialize_with_provider(provider)
-        if self.spectra:
+        if self._is_wiring:
             return
         # Only now can the other components be seen. Have Cobaya ask for the requirements again.
-        self.spectra = [t for t in provider.model.theory.values() if isinstance(t, SpectrumTheory)]
-        breaks = [spectrum.breaks() for spectrum in self.spectra]
-        if self.thin and None not in breaks:
-            self._use(thinned(self.points, np.array([f for own in breaks for f in own or ()])))
+        model = provider.model
+        ours = [like for like in model.likelihood.values() if isinstance(like, AETLikelihood)]
+        if self is not ours[0]:
+            return
+        with one_line_errors(self.log):
+            _refuse_unused_noise(model.theory.values(), {like.noise_prefix for like in ours})
+        try:
+            for like in ours:
+                like._is_wiring = True
+                if like._model is not model:
+                    like._join(model)
+            # With none, Cobaya would forget those that the user has added.
+            model.add_requirements({noise_product(self.noise_prefix): None})
+        finally:
+            for like in ours:
+                like._is_wiring = False
+
+    def _join(self, model: Any) -> None:
+        for spectrum in self.spectra:
+            spectrum.lose(self.get_name())
+        self._model = model
+        self.spectra = [
+            theory
+            for theory in model.theory.values()
+            if isinstance(theory, SpectrumTheory)
+            and not (isinstance(theory, InstrumentNoise) and theory.prefix != self.noise_prefix)
+        ]
+        self._states.clear()
+        breaks = [own for spectrum in self.spectra if (own := spectrum.breaks()) is not None]
+        can_thin = self.thin and len(breaks) == len(self.spectra)
+        self._use(
+            thinned(self._all_points, np.concatenate(breaks)) if can_thin else self._all_points
+        )
         modes = [m for s in self.spectra if (m := s.linear_modes(self.points)) is not None]
         if modes:
             plain = Likelihood(self.points, self.form)
             self._likelihood = MarginalLikelihood(plain, np.vstack(modes), self.points.smoothed)
-        provider.model.add_requirements({})
         names = " + ".join(spectrum.get_name() for spectrum in self.spectra)
         self.mpi_info("Model: %s, at %d points", names, len(self.points))
         counts = Counter(name for spectrum in self.spectra for name in spectrum.input_params)
@@ -98,17 +150,35 @@ class AETLikelihood(Credited, CobayaLikelihood):
             )
 
     def logp(self, _derived: dict[str, float] | None = None, **_: float) -> float:
+        signal = self._sum(is_signal=True)
+        if _derived is not None and self._is_snr_required:
+            squares = self._snr_squared(signal)
+            for peer in self._peers[1:]:
+                squares += peer._snr_squared(peer._sum(is_signal=True))
+            _derived[f"{self.prefix}snr"] = squares**0.5
+        return float(self._likelihood(self._sum(is_signal=False, start=signal)))
+
+    def _sum(self, *, is_signal: bool, start: Any = None) -> Any:
+        """h²Ω of the signals or of the rest, on top of `start`. None stands for nothing."""
         name = self.get_name()
-        signal: Any = None
-        rest: Any = None
         for spectrum in self.spectra:
-            omega = spectrum.current_state["omega"][name]
-            if spectrum.is_signal:
-                signal = omega if signal is None else signal + omega
-            else:
-                rest = omega if rest is None else rest + omega
-        if _derived is not None and "snr" in self.output_params:
-            _derived["snr"] = (
-                0.0 if signal is None else (signal * signal).dot(self._snr_weight) ** 0.5
+            if bool(spectrum.is_signal) is is_signal:
+                omega = spectrum.current_state["omega"][name]
+                start = omega if start is None else start + omega
+        return start
+
+    def _snr_squared(self, signal: Array | None) -> float:
+        return 0.0 if signal is None else (signal * signal).dot(self._snr_weight)
+
+
+_being_assigned: dict[str, list[AETLikelihood]] = {}
+"""By prefix, the likelihoods of the model that is being made. They share one `snr`."""
+
+
+def _refuse_unused_noise(theories: list[Theory], used: set[str]) -> None:
+    for theory in theories:
+        if isinstance(theory, InstrumentNoise) and theory.prefix not in used:
+            raise InputError(
+                f"no likelihood uses the noise {theory.get_name()}. Give one the option "
+                f"'noise_prefix: \"{theory.prefix}\"', or remove it."
             )
-        return float(self._likelihood(rest if signal is None else signal + rest))

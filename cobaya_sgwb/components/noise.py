@@ -15,8 +15,10 @@ from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.terms import backlink_parameter, noise_terms, third_parameter
 from cobaya_sgwb.instrument.noise import PRESETS, NoiseModel
 
-NOISE_PRODUCT = "cobaya_sgwb.InstrumentNoise"
-"""Named so that Cobaya's complaint about a missing provider says what to add."""
+
+def noise_product(prefix: str) -> str:
+    """Named so that Cobaya's complaint about a missing provider says what to add."""
+    return f"cobaya_sgwb.InstrumentNoise (with prefix = the likelihood's noise_prefix, {prefix!r})"
 
 
 class InstrumentNoise(SpectrumTheory):
@@ -24,6 +26,7 @@ class InstrumentNoise(SpectrumTheory):
 
     flexible_noise: float
     # These have no default in the YAML file: Cobaya would not resume a chain that lacks them.
+    prefix: str
     third_term: bool
     backlink: bool
     deviations: float
@@ -32,7 +35,7 @@ class InstrumentNoise(SpectrumTheory):
     def set_instance_defaults(self) -> None:
         super().set_instance_defaults()
         self.third_term = self.backlink = False
-        self.deviations, self.reference = 0.0, {}
+        self.deviations, self.reference, self.prefix = 0.0, {}, ""
 
     @classmethod
     def params_for(cls, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -44,9 +47,22 @@ class InstrumentNoise(SpectrumTheory):
         added += [backlink_parameter(PRESETS["spritz"].noise)] if options.get("backlink") else []
         return {parameter.name: parameter.as_cobaya() for parameter in added}
 
+    @classmethod
+    def get_modified_defaults(
+        cls, defaults: dict[str, Any], input_options: Mapping[str, Any] | None = None
+    ) -> dict[str, Any]:
+        defaults = super().get_modified_defaults(defaults, input_options)
+        if prefix := (input_options or {}).get("prefix"):
+            mark = r"\,[\mathrm{" + prefix.strip("_").replace("_", r"\_") + "}]"
+            defaults["params"] = {
+                prefix + name: entry | {"latex": entry["latex"] + mark}
+                for name, entry in defaults["params"].items()
+            }
+        return defaults
+
     @property
     def product(self) -> str:
-        return NOISE_PRODUCT
+        return noise_product(self.prefix)
 
     def breaks(self) -> list[float]:
         return []
@@ -59,9 +75,11 @@ class InstrumentNoise(SpectrumTheory):
                 raise InputError("the data's noise has no backlink term of its own. Drop backlink.")
         if nuisance.names == ["A", "P"]:
             templates = np.array([points.acceleration, points.metrology])
-            return lambda params: np.array((params["A"] ** 2, params["P"] ** 2)).dot(templates)
+            A, P = (self.prefix + name for name in nuisance.names)
+            return lambda params: np.array((params[A] ** 2, params[P] ** 2)).dot(templates)
         # A term that the data have, and that is not sampled, stays at its nominal amplitude.
-        spectrum, nominal = nuisance.on(points), {p.name: p.default for p in nuisance.parameters}
+        spectrum = nuisance.on(points)
+        nominal = {self.prefix + p.name: p.default for p in nuisance.parameters}
         return lambda params: spectrum(
             np.array([params.get(name, value) for name, value in nominal.items()], dtype=float)
         )

@@ -21,7 +21,7 @@ from cobaya.theory import Theory
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError, unknown
-from cobaya_sgwb.components.common import Credited
+from cobaya_sgwb.components.common import Credited, one_line_errors
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.terms import Term
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
@@ -55,7 +55,7 @@ class SpectrumTheory(Credited, Theory):
         """h²Ω at the frequencies `f` [Hz]."""
         raise InputError("a SpectrumTheory must define omega(self, f, **params).")
 
-    def breaks(self) -> Sequence[float] | None:
+    def breaks(self) -> Sequence[float] | Array | None:
         """Frequencies between which the spectrum is close to a power law, or None if unknown.
 
         If every spectrum knows them, the likelihood can use far fewer points.
@@ -64,12 +64,13 @@ class SpectrumTheory(Credited, Theory):
 
     def evaluator(self, points: Points) -> Evaluator:
         """Override this in place of `omega` to do work once for a likelihood's frequencies."""
-        f = points.f.copy()
+        # The channels share most of their frequencies.
+        f, where = np.unique(points.f, return_inverse=True)
         f.flags.writeable = False
 
         def evaluate(params: Mapping[str, float]) -> Array:
             try:
-                return evaluate_spectrum(lambda f: self.omega(f, **params), f)
+                return evaluate_spectrum(lambda f: self.omega(f, **params), f)[where]
             except InputError as error:
                 raise LoggedError(self.log, "At %s, %s", params, error) from None
 
@@ -86,6 +87,7 @@ class SpectrumTheory(Credited, Theory):
 
     def set_instance_defaults(self) -> None:
         self._evaluators: dict[str, Evaluator] = {}
+        self._checked_in: Any = None
 
     def get_can_provide(self) -> list[str]:
         return [self.product]
@@ -102,6 +104,36 @@ class SpectrumTheory(Credited, Theory):
             hasattr(likelihood, "spectra") for likelihood in provider.model.likelihood.values()
         ):
             self.log.warning("No likelihood uses this spectrum. Add cobaya_sgwb.AETLikelihood.")
+        if provider.model is not self._checked_in:
+            self._checked_in = provider.model
+            with one_line_errors(self.log):
+                self._check_other_providers(provider.model)
+
+    def _check_other_providers(self, model: Any) -> None:
+        """Our parameters come with priors, so Cobaya samples one even if a Theory provides it."""
+        for theory in model.theory.values():
+            ignored = set(theory.get_can_provide_params()) & set(self.input_params)
+            for name in sorted(ignored - set(theory.input_params)):
+                message = (
+                    f"{theory.get_name()} provides {name}, but that is ignored, since {name} has a "
+                    f"prior or a value. To use it, put '{name}: {{derived: true}}' under params."
+                )
+                if repr(theory) not in model.requested():
+                    raise InputError(message)
+                self.mpi_warning("%s", message)
+
+    def lose(self, likelihood: str) -> None:
+        """That likelihood has joined another model. If this spectrum has too, it is asked again."""
+
+        def refuse(params: Mapping[str, float]) -> Array:
+            raise LoggedError(
+                self.log,
+                "The instance %s now belongs to a newer model. Make one for each model.",
+                likelihood,
+            )
+
+        self._evaluators[likelihood] = refuse
+        self._states.clear()
 
     def calculate(self, state: dict[str, Any], want_derived: bool = True, **params: float) -> None:
         state["omega"] = {name: evaluate(params) for name, evaluate in self._evaluators.items()}

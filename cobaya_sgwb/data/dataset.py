@@ -158,7 +158,9 @@ def open_hdf5(path: PathLike) -> h5py.File:
     except OSError as error:
         if "locking flag" in str(error):
             return h5py.File(path, "r")
-        raise InputError(f"{path} is truncated or damaged. Copy or make it again.") from None
+        raise InputError(
+            f"{path} is truncated or damaged ({error}). Copy or make it again."
+        ) from None
 
 
 def is_dataset_file(path: PathLike) -> bool:
@@ -179,8 +181,10 @@ def load(path: PathLike) -> Dataset:
             return _read(file, path)
         except InputError:
             raise
-        except (KeyError, OSError, TypeError, ValueError, RuntimeError):
-            raise InputError(f"{path} is incomplete or damaged. Copy or make it again.") from None
+        except (KeyError, OSError, TypeError, ValueError, RuntimeError) as error:
+            raise InputError(
+                f"{path} is incomplete or damaged ({error!r:.200}). Copy or make it again."
+            ) from None
 
 
 def _noise_model(stored: dict[str, Any]) -> NoiseModel:

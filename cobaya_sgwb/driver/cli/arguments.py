@@ -163,7 +163,7 @@ def plot(**options: Any) -> None:
 
 @cli.command()
 @_RESULTS
-@flags.sample(default="mcmc", help="The sampler; mcmc by default.")
+@flags.sample(default="mcmc", help="The sampler; mcmc by default. importance is far quicker.")
 @flags.resume
 @flags.force
 def sample(**options: Any) -> None:

@@ -64,7 +64,12 @@ def run(
 def sample(output: Path, sampler: str, *, resume: bool, force: bool) -> None:
     ranks.on_root(lambda: sampling.check_installed(sampler))
     ranks.on_root(lambda: sampling.get_ready(output, sampler, resume=resume, force=force))
-    sampling.sample(output, sampler, resume=resume, force=force)
+    try:
+        sampling.sample(output, sampler, resume=resume, force=force)
+    except InputError:
+        if ranks.is_root() and folder.refusal_of(output, sampler):
+            _chains().add_chains(output, "png")
+        raise
     if ranks.is_root():
         plot(output, "png", sampler)
 
@@ -203,10 +208,9 @@ def models(name: str | None) -> None:
 
 
 def plot(output: Path, suffix: str, sampler: str | None) -> None:
-    from cobaya_sgwb.driver.sampling import chains  # GetDist takes a second to import
-
-    summary = folder.read_json(output / folder.SUMMARY)
-    if sampler or chains.samplers_in(output):
+    chains = _chains()
+    folder.read_json(output / folder.SUMMARY)
+    if sampler or chains.samplers_in(output) or folder.refusal_of(output, "importance"):
         summary = chains.add_chains(output, suffix, sampler)
         show(report.describe_chains(summary), summary["warnings"])
     else:
@@ -239,8 +243,13 @@ def _finish(
         show(describe(summary), summary["warnings"])
     finally:  # a closed pipe must not lose the results
         saving.write(output, result, summary, **parts)
-    sample = f" To sample the posterior: cobaya-run {output / 'mcmc.yaml'}" if hint else ""
+    sample = f" To sample the posterior: cobaya-run {output / 'importance.yaml'}" if hint else ""
     show([f"\nResults are in {output}.{sample}"])
+
+
+def _chains() -> ModuleType:
+    """GetDist takes a second to import."""
+    return import_module("cobaya_sgwb.driver.sampling.chains")
 
 
 def _figures() -> ModuleType:

@@ -9,7 +9,7 @@ import click
 
 Decorator = Callable[[Any], Any]
 PATH = click.Path(path_type=Path)
-SAMPLERS = click.Choice(["mcmc", "polychord", "dynesty", "smooth"])
+SAMPLERS = click.Choice(["importance", "mcmc", "polychord", "dynesty", "smooth"])
 
 output = partial(click.option, "-o", "--output", type=PATH, required=True, help="Where to write.")
 sample = partial(click.option, "--sample", "sampler", type=SAMPLERS)

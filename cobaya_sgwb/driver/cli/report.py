@@ -37,11 +37,15 @@ def describe_input(provenance: Summary) -> Iterator[str]:
 
 def describe_chains(summary: Summary) -> Iterator[str]:
     chains = summary["chains"]
+    if not chains:
+        return
     fast = summary["smooth"] if list(chains) == ["smooth"] else summary
     columns = {"fast fit": fast["parameters"]} | {n: c["parameters"] for n, c in chains.items()}
-    yield from side_by_side(list(fast["parameters"]), columns)
+    yield from side_by_side(list({name: None for c in columns.values() for name in c}), columns)
     for name, chain in chains.items():
         if "log_evidence" in chain:
-            yield f"{name}: ln Z = {estimate(chain['log_evidence'])}"
+            count = chain.get("effective_samples")
+            size = f", from {count:,.0f} effective samples" if count else ""
+            yield f"{name}: ln Z = {estimate(chain['log_evidence'])}{size}"
         elif chain.get("r_minus_1") is not None:
             yield f"{name}: R−1 = {chain['r_minus_1']:.3f}"

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import yaml
 
-from cobaya_sgwb.base.files import atomic, write_text
+from cobaya_sgwb.base.files import atomic, read_text, write_text
 from cobaya_sgwb.base.parameters import Normal, Parameter
+from cobaya_sgwb.base.settings import parse_yaml
 from cobaya_sgwb.driver.results.folder import CHAINS, DATA, plain
 from cobaya_sgwb.inference.analysis.result import Result
 from cobaya_sgwb.inference.bins.result import BinnedResult
@@ -36,6 +37,15 @@ def write_inputs(scratch: Path, folder: Path, results: Sequence[Result], signal:
     write_text(scratch / "slurm.sh", Path(__file__).with_name("slurm.sh").read_text("utf-8"))
     for result in results:
         _write_inputs_of(result, scratch, folder.resolve(), signal)
+
+
+def add_importance_input(folder: Path) -> None:
+    """To a folder of the first release, which has only the inputs of the other samplers."""
+    source = folder / "mcmc.yaml"
+    blocks = parse_yaml(read_text(source), source)
+    blocks["sampler"] = _samplers(folder.resolve() / "proposal.covmat")["importance"]
+    blocks["output"] = folder.resolve() / CHAINS / "importance"
+    write_text(folder / "importance.yaml", _render("importance", blocks))
 
 
 def _write_inputs_of(result: Result, scratch: Path, folder: Path, signal: Any) -> None:
@@ -151,6 +161,7 @@ def _samplers(covmat: Path) -> dict[str, dict[str, Any]]:
         "oversample_power": 0,
     }
     return {
+        "importance": {"cobaya_sgwb.Importance": {"covmat": covmat, "effective_samples": 10_000}},
         "mcmc": {"mcmc": mcmc},
         "polychord": {"polychord": polychord},
         "dynesty": {"cobaya_sgwb.Dynesty": {"nlive": "25d"}},
@@ -186,9 +197,9 @@ def _render(name: str, blocks: Mapping[str, Any]) -> str:
     parts = [f"# Written by cobaya-sgwb. Sample it with:  cobaya-run {name}.yaml\n"]
     if name == "polychord":
         parts[0] += (
-            "# PolyChord is installed separately. dynesty.yaml gives an evidence without it.\n"
+            "# PolyChord is installed separately. importance.yaml gives an evidence without it.\n"
         )
     for key, block in blocks.items():
         text = yaml.dump({key: plain(block)}, Dumper=_Dumper, sort_keys=False, width=10_000)
-        parts.append(f"# {_COMMENTS[key]}\n{text}")
+        parts.append(f"# {_COMMENTS[key]}\n{text}" if key in _COMMENTS else text)
     return "\n".join(parts)

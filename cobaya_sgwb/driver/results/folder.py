@@ -16,6 +16,7 @@ from cobaya_sgwb import __version__
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import atomic, write_text
+from cobaya_sgwb.base.settings import parse_yaml
 from cobaya_sgwb.data.dataset import is_dataset_file
 
 FORMAT_VERSION = 1
@@ -24,7 +25,13 @@ FIGURE_DATA = "figure_data.json"
 DATA = "data.h5"
 POSTERIOR = "posterior.npz"
 CHAINS = "chains"
-SAMPLERS = {"mcmc": "MCMC", "polychord": "PolyChord", "dynesty": "dynesty", "smooth": "MCMC"}
+SAMPLERS = {
+    "importance": "importance",
+    "mcmc": "MCMC",
+    "polychord": "PolyChord",
+    "dynesty": "dynesty",
+    "smooth": "MCMC",
+}
 """The name of each input for Cobaya and of its chain, and its label."""
 REALIZATIONS = "realizations"
 
@@ -129,6 +136,17 @@ def chain_bands(folder: Path, sampler: str) -> Path:
     return folder / f"{'smooth_mcmc' if sampler == 'smooth' else sampler}_bands.csv"
 
 
+def chain_record(folder: Path, sampler: str, ending: str) -> dict[str, Any]:
+    """One of the YAML files beside a chain, or nothing."""
+    path = folder / CHAINS / f"{sampler}.{ending}"
+    return (parse_yaml(path.read_text("utf-8"), path) if path.is_file() else None) or {}
+
+
+def refusal_of(folder: Path, sampler: str) -> str | None:
+    """Why the sampler gave no chain, if it declined to."""
+    return chain_record(folder, sampler, "logZ").get("refusal")
+
+
 def write_json(path: Path, content: Mapping[str, Any], *, indent: int | None = 2) -> None:
     stamped = {"format_version": FORMAT_VERSION, "package_version": __version__, **content}
     write_text(path, json.dumps(plain(stamped), indent=indent, ensure_ascii=False) + "\n")
@@ -143,8 +161,10 @@ def read_json(path: Path) -> dict[str, Any]:
     try:
         content = json.loads(path.read_text(encoding="utf-8-sig"))
         version = int(content["format_version"])
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path} is truncated or not ours. Make the results again.") from None
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"{path} is truncated or not ours ({error!r:.100}). Make the results again."
+        ) from None
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "

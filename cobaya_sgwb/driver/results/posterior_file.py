@@ -39,8 +39,10 @@ def read(path: Path) -> tuple[dict[str, TabulatedPosterior], ParameterDraws]:
                 },
                 ParameterDraws(names.tolist(), labels.tolist(), values),
             )
-    except (*DAMAGED_ARCHIVE, KeyError, TypeError):
-        raise InputError(f"{path} is truncated or damaged. Copy it again, or remove it.") from None
+    except (*DAMAGED_ARCHIVE, KeyError, TypeError) as error:
+        raise InputError(
+            f"{path} is truncated or damaged ({error!r:.100}). Copy it again, or remove it."
+        ) from None
     raise InputError(
         f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
         "Upgrade cobaya_sgwb."

@@ -1,5 +1,6 @@
 #!/bin/bash
-# Sample these results on a cluster. From this folder:  sbatch slurm.sh [mcmc|polychord|dynesty|smooth]
+# Sample these results on a cluster. From this folder:  sbatch slurm.sh [SAMPLER]
+# SAMPLER is importance, mcmc (the default), polychord, dynesty or smooth.
 # If the job runs out of time, submit it again with the same --ntasks and it continues.
 #SBATCH --job-name=cobaya-sgwb
 #SBATCH --ntasks=4
@@ -7,10 +8,11 @@
 #SBATCH --mem-per-cpu=1G
 #SBATCH --time=04:00:00
 #SBATCH --output=slurm-%j.log
-set -euo pipefail
 
 # Load your MPI and activate the environment that has cobaya_sgwb and mpi4py here.
 
+# Only now: module files and conda's scripts read variables that are not set.
+set -euo pipefail
 export OMP_NUM_THREADS=1
 # On a file system without locks:
 # export COBAYA_USE_FILE_LOCKING=false

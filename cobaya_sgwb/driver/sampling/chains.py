@@ -3,7 +3,9 @@
 import contextlib
 import io
 import logging
+import re
 from collections.abc import Mapping
+from itertools import combinations, islice
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,6 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.settings import parse_yaml
 from cobaya_sgwb.driver.results import figures, folder
 from cobaya_sgwb.driver.results.contents import BANDS, SMOOTH_BANDS
 from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior
@@ -29,7 +30,7 @@ from cobaya_sgwb.spectra.spline import SplinePrior, whitened_parameters
 BURN_IN = 0.3
 MAX_DRAWS = 20_000
 MAX_TRIANGLE = 8
-_MARKOV_CHAINS = ("mcmc", "smooth")
+_MIN_ROWS = 50
 _CHAIN_WARNING = "Chain: "
 
 
@@ -44,16 +45,26 @@ def add_chains(output: Path, suffix: str, preferred: str | None = None) -> dict[
     present = samplers_in(output)
     if preferred and preferred not in present:
         raise InputError(
-            f"{output} has no {preferred} chain. Run 'cobaya-run {output / preferred}.yaml' first."
+            folder.refusal_of(output, preferred)
+            or f"{output} has no {preferred} chain. Run 'cobaya-run {output / preferred}.yaml'."
         )
     chains = {name: load(output / folder.CHAINS / name, summary) for name in present}
     warnings = [text for text in summary["warnings"] if not text.startswith(_CHAIN_WARNING)]
+    refusals = filter(None, (folder.refusal_of(output, name) for name in folder.SAMPLERS))
+    warnings += [_CHAIN_WARNING + refusal for refusal in refusals]
     summary["chains"] = {}
+    summary.pop("log_evidence", None)
     for name, samples in chains.items():
-        entry = _describe(output / folder.CHAINS / name, samples)
-        summary["chains"][name] = entry
-        if "log_evidence" in entry:
+        summary["chains"][name] = entry = _describe(output, name, samples, summary)
+        best = summary.get("log_evidence", {"sigma": np.inf})
+        if entry.get("log_evidence", best)["sigma"] < best["sigma"]:
             summary["log_evidence"] = entry["log_evidence"] | {"sampler": name}
+        if "temperature" in entry:
+            warnings.append(
+                f"{_CHAIN_WARNING}{name} was run at temperature {entry['temperature']:g}, and is "
+                f"cooled to 1 by weights, which leave {samples.getEffectiveSamples():,.0f} "
+                "effective samples. If those are under 1,000, run it longer or colder."
+            )
         if not entry["converged"]:
             warnings.append(
                 f"{_CHAIN_WARNING}{name} has not converged, so its errors are not final. "
@@ -73,12 +84,22 @@ def add_chains(output: Path, suffix: str, preferred: str | None = None) -> dict[
         if summary.get("free_shapes") and "bins" in summary:
             quantiles = _as_in_the_fast_bands(quantiles, fast[1:], is_smooth=name == "smooth")
         folder.write_csv(folder.chain_bands(output, name), TABLE_COLUMNS, np.vstack([f, quantiles]))
-    summary["warnings"] = warnings
+    summary["warnings"] = warnings + _disagreements(summary["chains"])
     folder.write_json(output / folder.SUMMARY, summary)
     _draw_triangles(output, suffix, chains, summary)
     banded = [name for name in present if folder.chain_bands(output, name).is_file()]
     figures.draw(output, suffix, sorted(banded, key=lambda name: name != preferred))
     return summary
+
+
+def _disagreements(entries: Mapping[str, Any]) -> list[str]:
+    found = {name: e["log_evidence"] for name, e in entries.items() if "log_evidence" in e}
+    return [
+        f"{_CHAIN_WARNING}the evidences of {one} and {other} differ by over 4σ. The lower one may "
+        "have missed a part of the posterior: compare their triangle plots."
+        for (one, first), (other, second) in combinations(found.items(), 2)
+        if abs(first["value"] - second["value"]) > 4 * np.hypot(first["sigma"], second["sigma"])
+    ]
 
 
 def _as_in_the_fast_bands(quantiles: Array, fast: Array, *, is_smooth: bool) -> Array:
@@ -101,23 +122,29 @@ def _draw_triangles(
         plot_triangle(output / f"triangle.{suffix}", labelled, _triangle_names(summary), truth)
     if "smooth" in chains:
         labelled["Smooth"] = chains["smooth"]
-    if len(summary["nuisance"]) > 2 or "smooth" in chains:
+    if labelled and (len(summary["nuisance"]) > 2 or "smooth" in chains):
         plot_triangle(output / f"triangle_noise.{suffix}", labelled, summary["nuisance"], truth)
 
 
 def load(root: Path, summary: Mapping[str, Any]) -> Any:
-    # Nested samples have no burn-in. GetDist's cache is a pickle, so it is never read.
-    settings = {"ignore_rows": BURN_IN if root.name in _MARKOV_CHAINS else 0}
+    """Without burn-in, and at temperature 1."""
+    mcmc = _mcmc_options(root.parent.parent, root.name)
+    # Weighted samples have no burn-in. GetDist's cache is a pickle, so it is never read.
+    settings = {"ignore_rows": 0 if mcmc is None else BURN_IN}
+    remedy = "Let it run, or continue it with 'cobaya-sgwb sample --resume'."
+    with root.with_name(f"{root.name}.1.txt").open("rb") as file:
+        if len(list(islice(file, _MIN_ROWS + 1))) <= _MIN_ROWS:
+            raise InputError(f"the chain {root} is too short: under {_MIN_ROWS} rows. {remedy}")
     try:
         with quiet():
             samples = getdist.loadMCSamples(str(root), settings=settings, no_cache=True)
-        too_short = samples.numrows < 50
-    except (OSError, ValueError, IndexError, getdist.chains.WeightedSampleError):
-        too_short = True
-    if too_short:
+    except (OSError, ValueError, LookupError, getdist.chains.WeightedSampleError) as error:
         raise InputError(
-            f"the chain {root} is too short or cut off. Let it run, or continue it with --resume."
-        )
+            f"GetDist {getdist.__version__} cannot read the chain {root} ({error!r:.200}). "
+            f"If it was cut off: {remedy}"
+        ) from None
+    if (temperature := (mcmc or {}).get("temperature") or 1) != 1:
+        samples.cool(temperature)
     fitted = summary.get("smooth", {}) if root.name == "smooth" else summary
     if missing := set(fitted.get("parameters", ["a smooth fit"])) - set(
         samples.getParamNames().list()
@@ -139,28 +166,39 @@ def _not_about_outliers(record: logging.LogRecord) -> bool:
     return "outlier fraction" not in str(record.msg)
 
 
-def _describe(root: Path, samples: Any) -> dict[str, Any]:
+def _mcmc_options(output: Path, name: str) -> dict[str, Any] | None:
+    """None if the chain is from another sampler, whatever its name says."""
+    sampler = folder.chain_record(output, name, "updated.yaml").get("sampler") or {}
+    return (sampler["mcmc"] or {}) if "mcmc" in sampler else None
+
+
+def _describe(output: Path, name: str, samples: Any, summary: Mapping[str, Any]) -> dict[str, Any]:
+    # Cobaya's own columns, and the whitened coordinates of the spline and of flexible noise.
+    hidden = r"(chi2|minuslogprior|minuslogpost)(__.*)?|z_[AP]_\d+" + (
+        r"|z_\d+" * (name == "smooth")
+    )
     names = [
-        n for n in samples.getParamNames().list() if not n.startswith(("chi2", "minuslog", "z_"))
+        n
+        for n in samples.getParamNames().list()
+        if n in summary.get("parameters", ()) or not re.fullmatch(hidden, n)
     ]
     entry: dict[str, Any] = {
         "parameters": {n: {"value": samples.mean(n), "sigma": samples.std(n)} for n in names},
         "rows": samples.numrows,
     }
-    if root.name in _MARKOV_CHAINS:
-        state = _read_yaml(root.with_suffix(".checkpoint")).get("sampler", {}).get("mcmc", {})
+    if (mcmc := _mcmc_options(output, name)) is not None:
+        state = folder.chain_record(output, name, "checkpoint").get("sampler", {}).get("mcmc", {})
+        if (mcmc.get("temperature") or 1) != 1:
+            entry["temperature"] = mcmc["temperature"]
         return entry | {
             "converged": bool(state.get("converged")),
             "r_minus_1": state.get("Rminus1_last"),
         }
-    evidence = _read_yaml(root.with_suffix(".logZ"))
+    evidence = folder.chain_record(output, name, "logZ")
     if "logZ" in evidence:
         entry["log_evidence"] = {"value": evidence["logZ"], "sigma": evidence["logZstd"]}
+    entry |= {key: evidence[key] for key in ("effective_samples", "pareto_k") if key in evidence}
     return entry | {"converged": evidence.get("converged", "logZ" in evidence)}
-
-
-def _read_yaml(path: Path) -> dict[str, Any]:
-    return (parse_yaml(path.read_text("utf-8"), path) if path.is_file() else None) or {}
 
 
 def _smooth_quantiles(samples: Any, summary: Mapping[str, Any], f: Array) -> Array:

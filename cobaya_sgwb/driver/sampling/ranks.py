@@ -17,8 +17,8 @@ def world() -> Any:
         return None
     try:
         from mpi4py import MPI
-    except (ImportError, RuntimeError):
-        raise InputError(launcher.mismatch(1)) from None
+    except (ImportError, RuntimeError) as error:
+        raise InputError(f"{launcher.mismatch(1)} ({error!s:.200})") from None
     if problem := launcher.mismatch(MPI.COMM_WORLD.size):
         raise InputError(problem)
     return MPI.COMM_WORLD

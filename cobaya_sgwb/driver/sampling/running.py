@@ -5,17 +5,21 @@ import re
 from importlib import util
 from pathlib import Path
 
+from cobaya_sgwb.base import launcher
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import read_text, write_text
 from cobaya_sgwb.base.settings import parse_yaml
 from cobaya_sgwb.driver.results import folder
+from cobaya_sgwb.driver.results.cobaya_input import add_importance_input
+from cobaya_sgwb.driver.sampling.locks import clear_stale_lock
 
 
 def check_installed(sampler: str) -> None:
-    if sampler == "dynesty" and not util.find_spec("dynesty"):
-        from cobaya_sgwb.components.nested import MISSING_DYNESTY
+    if sampler == "dynesty":
+        from cobaya_sgwb.components.samplers.nested import MISSING_DYNESTY, Dynesty
 
-        raise InputError(MISSING_DYNESTY)
+        if not Dynesty.is_installed():
+            raise InputError(MISSING_DYNESTY)
     if sampler == "polychord" and not util.find_spec("pypolychord"):
         from cobaya.tools import resolve_packages_path
 
@@ -23,8 +27,8 @@ def check_installed(sampler: str) -> None:
         if not (packages and (Path(packages) / "code" / "PolyChordLite").is_dir()):
             raise InputError(
                 "PolyChord is not installed (see https://cobaya.readthedocs.io/en/latest/"
-                "sampler_polychord.html). For an evidence without it, run 'pip install dynesty' "
-                "and use --sample dynesty."
+                "sampler_polychord.html). For an evidence without it, use --sample importance, or "
+                "--sample dynesty."
             )
 
 
@@ -60,17 +64,23 @@ def _with_paths_moved(text: str, old: Path, new: Path) -> str:
 def get_ready(output: Path, sampler: str, *, resume: bool, force: bool) -> None:
     """The checks and repairs before sampling, which one rank does."""
     relocate(output)
-    if not (output / f"{sampler}.yaml").is_file():
+    inputs = {path.stem for path in output.glob("*.yaml")}
+    if sampler == "importance" and sampler not in inputs and "mcmc" in inputs:
+        add_importance_input(output)
+    elif sampler not in inputs:
         raise InputError(f"{output} has no {sampler}.yaml. Make the results again.")
     chains = output / folder.CHAINS
-    started = [*chains.glob(f"{sampler}.*.txt"), *chains.glob(f"{sampler}.state.npz")]
+    clear_stale_lock(chains / sampler)
+    # A minimizer and `post` leave .txt files under the same prefix.
+    rows = [p for p in chains.glob("*.txt") if re.fullmatch(rf"{sampler}\.\d+\.txt", p.name)]
+    started = [*rows, *chains.glob(f"{sampler}.state.npz")]
     started += chains.glob(f"{sampler}_polychord_raw/*.resume")
     if started and not (resume or force):
         raise InputError(
             f"{chains} already has a {sampler} chain. Pass --resume to continue it, "
             "or --force to replace it."
         )
-    for path in chains.glob(f"{sampler}.*.txt") if resume else ():
+    for path in rows if resume else ():
         drop_partial_row(path)
 
 
@@ -88,6 +98,7 @@ def sample(output: Path, sampler: str, *, resume: bool, force: bool) -> None:
     from cobaya.log import LoggedError
 
     try:
-        run(str(output / f"{sampler}.yaml"), resume=resume, force=force and not resume)
+        path = str(output / f"{sampler}.yaml")
+        run(path, resume=resume, force=force and not resume, no_mpi=launcher.is_alone())
     except LoggedError as error:
         raise InputError(f"Cobaya stopped: {error}") from None

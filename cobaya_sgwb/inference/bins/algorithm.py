@@ -56,7 +56,8 @@ def reconstruct_bins(analysis: Analysis, guide: Result | None = None) -> BinnedR
         bins, joint = share_noise(points, nuisance, own_noise_bins, form)
     else:
         bins, joint = own_noise_bins, joint_fit(points, nuisance, own_noise_bins, form)
-    parameters = joint.estimates() | ({} if trust_joint else prior.estimates)
+    parameters = joint.estimates(without=nuisance.whitened)
+    parameters |= {} if trust_joint else prior.estimates
     for number, one in enumerate(bins, 1):
         parameters |= _bin_estimates(one, number)
     if guide:

@@ -120,4 +120,4 @@ def binned_quantiles(edges: Array, draws: Sequence[BinDraws], f: Array, quantile
 
 def own_estimates(fit: BinFit) -> dict[str, Estimate]:
     names = ["log10_omega", "tilt", *fit.posterior.nuisance.names]
-    return Gaussian(names, *fit.marginal).estimates()
+    return Gaussian(names, *fit.marginal).estimates(without=fit.posterior.nuisance.whitened)

@@ -69,6 +69,11 @@ class Nuisance:
         """Their names."""
         return [parameter.name for parameter in self.reported]
 
+    @cached_property
+    def whitened(self) -> set[str]:
+        """The names of the deviations' parameters, which mean nothing one at a time."""
+        return set(self.names[len(self.reported) :])
+
     @property
     def foregrounds(self) -> tuple[Model, ...]:
         return tuple(term.foreground for term in self.terms if term.foreground)

@@ -1,12 +1,13 @@
 """Bayesian evidences in a second or so, on the same scale as a nested sampler's."""
 
 import numpy as np
-from scipy.special import expit, logsumexp
+from scipy.special import expit
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.likelihood.marginal import log_gain_of_absence
 from cobaya_sgwb.inference.models.fit import FitResult
 from cobaya_sgwb.inference.numerics.estimates import Estimate
+from cobaya_sgwb.inference.numerics.weights import log_integral
 from cobaya_sgwb.inference.smooth.result import SmoothResult
 
 
@@ -24,15 +25,14 @@ def model_evidence(result: FitResult) -> tuple[Estimate, str]:
         )
     if size == 0:
         return Estimate(at_best_signal, 0.0), "Laplace approximation"
-    log_weights = result.weighted_draws[1]
-    log_mean = float(logsumexp(log_weights) - np.log(len(log_weights)))
-    error = float(np.std(np.exp(log_weights - log_mean)) / np.sqrt(len(log_weights)))
+    relative = log_integral(result.weighted_draws[1])
     log_z = (
         at_best_signal
         - result.coordinates.prior_exponent(maximum.position[None, :size])[0]
-        + log_mean
+        + relative.value
     )
-    return Estimate(float(log_z), error), "adaptive importance sampling; Laplace for the noise"
+    method = "adaptive importance sampling; Laplace for the noise"
+    return Estimate(float(log_z), relative.sigma), method
 
 
 def _log_det(matrix: Array) -> float:

@@ -154,11 +154,11 @@ def fit_model(analysis: Analysis, model: Model) -> FitResult:
     joint = as_parameters(coordinates, posterior, maximum)
     warnings = [*model.warnings, *fisher_warnings(coordinates, posterior, maximum, delta_chi2)]
     if not maximum.converged:
-        warnings.append("The fit did not converge. Fix some parameters, or sample mcmc.yaml.")
+        warnings.append("The fit did not converge. Fix some parameters, or sample importance.yaml.")
     return FitResult(
         analysis=analysis,
         likelihood=form,
-        parameters=joint.estimates(),
+        parameters=joint.estimates(without=nuisance.whitened),
         joint=joint,
         frequency_range=analysis.data.band,
         warnings=warnings,
@@ -200,7 +200,7 @@ def fisher_warnings(
     if delta_chi2 < WEAK_SIGNAL:
         return [
             f"The signal is too weak, or too like the noise or a foreground, for Fisher errors to "
-            f"hold: it improves χ² by only {abs(delta_chi2):.1f}. Sample the mcmc.yaml of a fit."
+            f"hold: it improves χ² by only {abs(delta_chi2):.1f}. Sample a fit's importance.yaml."
         ]
     size, names = posterior.n_signal, np.array(coordinates.names)
     position = maximum.position[:size]

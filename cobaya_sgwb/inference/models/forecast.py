@@ -96,7 +96,10 @@ class Forecast(Described):
 
     @property
     def parameters(self) -> dict[str, Estimate]:
-        return self.fisher.estimates()
+        return self._estimates(self.fisher)
+
+    def _estimates(self, fisher: Gaussian) -> dict[str, Estimate]:
+        return fisher.estimates(without=set(fisher.names) - {p.name for p in self.fitted})
 
     @property
     def snr(self) -> dict[str, float]:
@@ -183,7 +186,7 @@ class Forecast(Described):
             "realistic": self.realistic,
             "parameters": plain_estimates(self.parameters),
             "parameters_without_foregrounds": plain_estimates(
-                self.fisher_without_foregrounds.estimates()
+                self._estimates(self.fisher_without_foregrounds)
             ),
             "held": self.model.held,
             "notes": self.model.notes,

@@ -1,6 +1,6 @@
 """Values with their errors."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass
 
 import numpy as np
@@ -34,13 +34,12 @@ class Gaussian:
         rows = [self.names.index(name) for name in names]
         return Gaussian(names, self.mean[rows], self.covariance[np.ix_(rows, rows)])
 
-    def estimates(self) -> dict[str, Estimate]:
-        """Without the whitened coordinates of splines, which mean nothing one at a time."""
+    def estimates(self, without: Collection[str] = ()) -> dict[str, Estimate]:
         sigmas = np.sqrt(self.covariance.diagonal())
         return {
             name: Estimate(float(value), float(sigma))
             for name, value, sigma in zip(self.names, self.mean, sigmas, strict=True)
-            if not name.startswith("z_")
+            if name not in without
         }
 
 

@@ -1,4 +1,4 @@
-"""Adaptive importance sampling, for posteriors with no peak or with a curved one.
+"""Importance sampling of a few parameters whose curvature is known, in a fixed number of draws.
 
 The proposal mixes the prior with Student kernels that are placed, round by round, on the posterior
 found so far.
@@ -8,9 +8,10 @@ from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
-from scipy.special import gammaln, logsumexp
+from scipy.special import logsumexp
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.inference.numerics.mixtures import Kernel, Mixture
 
 _FROM_PRIOR, _ROUNDS, _KERNELS, _PER_KERNEL = 3000, 5, 12, 80
 _TAIL_DOF = 4
@@ -33,29 +34,17 @@ def weighted_draws(
     integrand: Integrand, centres: Sequence[Array], rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Draws, and ln weights whose mean is the integral. The first kernels sit at `centres`."""
-    size = integrand.size
-    draws = integrand.from_unit_cube(rng.random((_FROM_PRIOR, size)))
-    log_l, kernels = integrand.log_likelihood(draws), []
+    draws = integrand.from_unit_cube(rng.random((_FROM_PRIOR, integrand.size)))
+    log_l, rounds = integrand.log_likelihood(draws), []
     for _ in range(_ROUNDS):
-        new = [(centre, integrand.precision_root(centre)) for centre in centres]
-        offsets = rng.standard_normal((len(new), _PER_KERNEL, size))
-        offsets *= np.sqrt(_TAIL_DOF / rng.chisquare(_TAIL_DOF, (len(new), _PER_KERNEL, 1)))
-        fresh = np.vstack(
-            [c + z @ np.linalg.inv(root) for (c, root), z in zip(new, offsets, strict=True)]
-        )
-        kernels += new
+        new = Mixture.evenly([Kernel(c, integrand.precision_root(c)) for c in centres], _TAIL_DOF)
+        fresh = new.draws_of_each(_PER_KERNEL, rng)
+        rounds.append((len(fresh), new))
         draws, log_l = np.vstack([draws, fresh]), np.append(log_l, integrand.log_likelihood(fresh))
         log_prior = integrand.log_prior(draws)
-        shares = [np.log(_PER_KERNEL) + _log_student(draws, *kernel) for kernel in kernels]
+        shares = [np.log(count) + mixture.log_density(draws) for count, mixture in rounds]
         log_proposal = logsumexp([np.log(_FROM_PRIOR) + log_prior, *shares], axis=0)
         log_weights = log_l + log_prior - log_proposal + np.log(len(draws))
         chances = np.exp(log_weights - logsumexp(log_weights))
         centres = list(draws[rng.choice(len(draws), _KERNELS, p=chances / chances.sum())])
     return draws, log_weights
-
-
-def _log_student(draws: Array, centre: Array, root: Array) -> Array:
-    size, dof = len(centre), _TAIL_DOF
-    norm = gammaln((dof + size) / 2) - gammaln(dof / 2) - size / 2 * np.log(dof * np.pi)
-    distance = np.sum(((draws - centre) @ root) ** 2, axis=1)
-    return norm + np.log(root.diagonal()).sum() - (dof + size) / 2 * np.log1p(distance / dof)

@@ -210,7 +210,7 @@ def reconstruct_smooth(analysis: Analysis) -> SmoothResult:
     return SmoothResult(
         analysis=analysis,
         likelihood="whittle",
-        parameters=joint.estimates(),
+        parameters=joint.marginal(nuisance.amplitudes).estimates(),
         joint=joint,
         frequency_range=analysis.data.band,
         warnings=warnings,

@@ -91,7 +91,7 @@ class Failing(SpectrumTheory):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sampler", ["mcmc", "dynesty"])
+@pytest.mark.parametrize("sampler", ["importance", "mcmc", "dynesty"])
 def test_an_error_on_one_rank_ends_the_job(root, tmp_path, sampler):
     (tmp_path / "failing.py").write_text(FAILING_THEORY)
     text = (root / "yaml_inputs" / "cobaya" / f"{sampler}.yaml").read_text()

@@ -1,0 +1,1 @@
+"""Cobaya Samplers that give weighted samples and an evidence."""

@@ -1,0 +1,181 @@
+"""dynesty as a Cobaya Sampler: an evidence from pip alone.
+
+sampler:
+  cobaya_sgwb.Dynesty: {nlive: 25d}
+"""
+
+import importlib
+import time
+from importlib import metadata, util
+from typing import Any
+
+import numpy as np
+from cobaya.log import LoggedError
+from cobaya.sampler import Sampler
+from cobaya.tools import NumberWithUnits
+from packaging.version import Version
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.pool import RankPool
+from cobaya_sgwb.components.samplers.nested_run import NestedRun
+from cobaya_sgwb.components.samplers.weighted import (
+    NEGLIGIBLE_WEIGHT,
+    WeightedSampler,
+    evaluate_on_this_rank,
+)
+
+MIN_VERSION = "3.0"
+MISSING_DYNESTY = (
+    f"dynesty {MIN_VERSION} or later is not installed. Run 'pip install --upgrade dynesty'."
+)
+_MAX_TRIES = 1000
+"""Draws from the prior for each first live point."""
+
+
+class Dynesty(WeightedSampler):
+    """Nested sampling with dynesty (Speagle 2020, arXiv:1904.02180)."""
+
+    _at_resume_prefer_new = [  # noqa: RUF012 (Cobaya's own attribute)
+        *Sampler._at_resume_prefer_new,
+        *("dlogz", "checkpoint_every", "max_iterations"),
+    ]
+
+    nlive: int | str
+    dlogz: float
+    sample: str
+    bound: str
+    steps: int | None
+    max_iterations: float
+
+    def initialize(self) -> None:
+        if not self.is_installed():
+            raise LoggedError(self.log, MISSING_DYNESTY)
+        self._dimension = self.model.prior.d()
+        self._n_live = int(NumberWithUnits(self.nlive, "d", scale=self._dimension, dtype=int).value)
+        if self._n_live <= 2 * self._dimension:
+            raise LoggedError(self.log, "nlive is %s, too few. Use 3d or more.", self.nlive)
+        super().initialize()
+
+    def evaluate(self, task: Array) -> float:
+        """ln L on the unit cube, with any external priors folded in, as for PolyChord."""
+        terms = self.terms_at(self._parameters(task))
+        return sum(terms[: self.n_terms]) if terms else -np.inf
+
+    def _parameters(self, cube: Array) -> Array:
+        return self.coordinates.parameters(self.coordinates.from_unit_cube(cube))
+
+    def run(self) -> None:
+        if state := self.with_all_ranks(self._explore):
+            self._finish(state)
+
+    def _explore(self, pool: RankPool | None) -> NestedRun:
+        if path := self.state_to_resume():
+            state = NestedRun.load(path)
+            self.log.info("Resuming after %d iterations.", len(state.dead))
+        else:
+            state = self._first_points(pool)
+        if not self._finished(state):
+            sampler = self._sampler_from(state, pool)
+            offset, saved = state.log_volume, time.monotonic()
+            for step in sampler.sample(dlogz=0, save_bounds=False):
+                state.retire(step.ustar, step.loglstar, offset + step.logvol)
+                state.live, state.live_log_l = sampler.live_u, sampler.live_logl
+                if self._finished(state):
+                    break
+                if time.monotonic() - saved > self.checkpoint_every:
+                    self._checkpoint(state)
+                    saved = time.monotonic()
+        self._checkpoint(state)
+        return state
+
+    def _first_points(self, pool: RankPool | None) -> NestedRun:
+        """Live points where the posterior is not zero, and the share of the prior that this is."""
+        n = self._n_live
+        cube, log_l = np.empty((0, self._dimension)), np.empty(0)
+        for attempt in range(1, _MAX_TRIES + 1):
+            fresh = self.random_state.random((n, self._dimension))
+            values = np.array([*(pool.map if pool else map)(evaluate_on_this_rank, fresh)])
+            possible = values > -np.inf
+            cube, log_l = np.vstack([cube, fresh[possible]]), np.append(log_l, values[possible])
+            if len(cube) >= n:
+                log_volume = float(np.log(len(cube) / (attempt * n)))
+                return NestedRun(cube[:n], log_l[:n], first_log_volume=log_volume)
+        raise InputError(
+            f"the posterior is zero in all but {len(cube)} of {_MAX_TRIES * n:,} draws from the "
+            "prior. Narrow the priors to where it is not."
+        )
+
+    def _sampler_from(self, state: NestedRun, pool: RankPool | None) -> Any:
+        import dynesty
+
+        options: dict[str, Any] = {}
+        if self.steps:
+            options["walks" if self.sample == "rwalk" else "slices"] = self.steps
+        return dynesty.NestedSampler(
+            evaluate_on_this_rank,
+            np.copy,
+            self._dimension,
+            nlive=self._n_live,
+            bound=self.bound,
+            sample=self.sample,
+            rstate=self.random_state,
+            pool=pool,
+            queue_size=pool.size if pool else 1,
+            live_points=[state.live.copy(), state.live.copy(), state.live_log_l.copy()],
+            # Live points that fill a small part of the prior are bounded at once.
+            first_update={"min_ncall": 0, "min_eff": np.inf} if state.log_volume < -2 else None,
+            **options,
+        )
+
+    def _has_converged(self, state: NestedRun) -> bool:
+        return state.is_on_plateau or state.remaining < self.dlogz
+
+    def _finished(self, state: NestedRun) -> bool:
+        return self._has_converged(state) or len(state.dead) >= self.max_iterations
+
+    def _checkpoint(self, state: NestedRun) -> None:
+        self.log.info(
+            "%d iterations, ln volume %.1f; ln Z may still rise by %.3g (stops at %g).",
+            *(len(state.dead), state.log_volume, state.remaining, self.dlogz),
+        )
+        if self.output:
+            state.save(self.path("state.npz"))
+
+    def _finish(self, state: NestedRun) -> None:
+        cube, weights, evidence = state.integrate()
+        self.logZ, self.logZstd = evidence.value, evidence.sigma
+        kept = weights > NEGLIGIBLE_WEIGHT * weights.max()
+        parameters = self._parameters(cube[kept])
+        terms = np.array([self.terms_at(values) for values in parameters])
+        converged = self._has_converged(state)
+        self.write_results({"converged": converged}, (weights[kept], parameters, terms))
+        if state.is_on_plateau:
+            self.log.warning(
+                "The likelihood is the same at every live point, so the run ends here. A peak in "
+                "under 1/%d of that plateau would be missed: raise nlive to look for one.",
+                self._n_live,
+            )
+        if not converged:
+            self.log.warning("Stopped before convergence. Continue with --resume.")
+        self.log.info("ln Z = %.2f +/- %.2f", self.logZ, self.logZstd)
+
+    def get_version(self) -> str | None:
+        return _installed_version()
+
+    @classmethod
+    def is_installed(cls, **_: Any) -> bool:
+        return Version(_installed_version() or "0") >= Version(MIN_VERSION)
+
+    @classmethod
+    def install(cls, code: bool = True, **_: Any) -> bool:
+        """For `cobaya-install`."""
+        from cobaya.install import pip_install
+
+        failed = code and pip_install(f"dynesty>={MIN_VERSION}")
+        importlib.invalidate_caches()
+        return not failed
+
+
+def _installed_version() -> str | None:
+    return metadata.version("dynesty") if util.find_spec("dynesty") else None

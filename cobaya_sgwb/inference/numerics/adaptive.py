@@ -1,0 +1,238 @@
+"""Importance sampling of any posterior: learn a proposal, freeze it, draw, and check the weights.
+
+Only draws from the frozen proposal count, so the learning does not bias the evidence.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.inference.numerics import weights
+from cobaya_sgwb.inference.numerics.mixtures import Kernel, Mixture
+from cobaya_sgwb.inference.numerics.peaks import Target, kernel_at
+from cobaya_sgwb.inference.numerics.proposals import (
+    Blend,
+    BlockMixture,
+    Proposal,
+    fit_blocks,
+    scouts,
+)
+from cobaya_sgwb.inference.numerics.quantiles import resampled
+from cobaya_sgwb.inference.numerics.weights import Draws
+
+MIN_EFFECTIVE = 1000
+"""Fewer effective draws say too little about their own weights."""
+_LEARNED = 2500
+"""Learning goes on until it has cost what so many effective draws would."""
+_CURVED = 1.2
+"""A block that gains more than this over a Gaussian is a thin ridge, or several peaks."""
+_HOT_WIDTH = 0.02
+"""Of the narrowest direction once heated, in widths of the prior."""
+_TO_COOL = 1000
+"""Effective draws that must be left at the next temperature."""
+_WARMER = 0.1
+"""A heated posterior keeps a part of its proposal at this power of the present likelihood. It still
+covers any thin part that a fit loses on the way, so that the weights show the loss."""
+_SCOUT_SHARE, _PATCH_SHARE, _WARM_SHARE = 0.04, 0.3, 0.3
+_MIN_TRAINING = 200
+_MAX_PATCHES = 16
+_THIN, _UNSEEN = 30, 1000
+"""Ratios of posterior to proposal: one that gets a patch, and one that a run may never visit."""
+_MAX_UNSEEN_MASS = 0.003
+_MAX_TAIL_INDEX = 0.7
+
+
+@dataclass
+class Progress:
+    """All that a resumed run needs."""
+
+    training: Draws = field(default_factory=Draws)
+    final: Draws = field(default_factory=Draws)
+    evaluations: int = 0
+    rounds: int = 0
+    """Of learning."""
+    was_heated: bool = False
+    coldness: float = 1.0
+    """The power of the likelihood in the weights of `training`."""
+
+    def doubt(self) -> str | None:
+        """Why the final draws cannot be trusted, if so."""
+        if self.final.effective < MIN_EFFECTIVE:
+            return "the proposal has not learned the shape of the posterior"
+        if (index := weights.tail_index(self.final.log_weights)) > _MAX_TAIL_INDEX:
+            return f"a few draws carry too much of the weight (Pareto k = {index:.2f})"
+        ours, earlier = self.final.log_evidence, self.training.log_evidence
+        if earlier.value - ours.value > 0.02 + 4 * np.hypot(ours.sigma, earlier.sigma):
+            return "the final draws miss a part of the posterior that earlier ones found"
+        return None
+
+
+class _History:
+    """Every draw so far, weighted as if all came from the blend of all proposals."""
+
+    def __init__(self, target: Target) -> None:
+        self._target, self._draws, self._log_blend = target, Draws(), np.empty(0)
+        self._proposals: list[tuple[float, Proposal]] = []
+
+    def add(self, draws: Draws, proposal: Proposal, coldness: float) -> None:
+        if self._draws.count:
+            added = np.log(draws.count) + proposal.log_density(self._draws.positions)
+            self._log_blend = np.logaddexp(self._log_blend, added)
+        self._proposals.append((draws.count, proposal))
+        self._draws += replace(draws, rows=draws.rows[:, :1])
+        fresh = Blend(self._proposals).log_density(draws.positions) + np.log(self._draws.count)
+        self._log_blend = np.append(self._log_blend, fresh)
+        # Along a thin ridge most draws are worthless, and would only slow the next rounds.
+        kept = np.any([_counting(self.at(c)) for c in (_WARMER * coldness, coldness, 1)], axis=0)
+        self._draws, self._log_blend = self._draws[kept], self._log_blend[kept]
+
+    def at(self, coldness: float) -> Draws:
+        draws, target = self._draws, replace(self._target, coldness=coldness)
+        log_density = target.log_density(draws.positions, draws.rows)
+        return replace(draws, log_weights=log_density - self._log_blend + np.log(draws.count))
+
+    def cooled(self, coldness: float) -> float:
+        """As far as the draws can tell the shape."""
+        for _ in range(8):
+            colder = min(1.0, 1.3 * coldness)
+            if coldness == 1 or self.at(colder).effective < _TO_COOL:
+                break
+            coldness = colder
+        return coldness
+
+
+def sample(
+    target: Target, first: Proposal | None, state: Progress, wanted: float, rng: np.random.Generator
+) -> Iterator[Draws]:
+    """Update `state`, and yield each batch, until there are `wanted` trusted effective draws.
+
+    `first` is the proposal to start from, unless `state` is that of an earlier run.
+    """
+    batch_size, history = max(2000, 200 * target.size), _History(target)
+    wanted = max(wanted, MIN_EFFECTIVE)
+    if state.final.effective >= wanted and not state.doubt():
+        return
+    target = replace(target, coldness=state.coldness)
+    proposal = first or _learn(target, state, rng).proposal
+    is_frozen, expected = state.final.count > 0, state.final.efficiency
+    while True:
+        count = batch_size if is_frozen else max(batch_size, state.training.count // 10)
+        if state.final.count:
+            missing = (wanted / (state.final.effective + 1e-9) - 1) * state.final.count
+            count = int(np.clip(1.05 * missing, batch_size / 8, batch_size))
+        lesson = batch = _draw(target, proposal, count, rng)
+        if is_frozen:
+            state.final += batch
+            is_enough = state.final.effective >= wanted
+            if is_enough and not state.doubt():
+                yield batch
+                return
+            if not is_enough and state.final.efficiency > expected / 3:
+                yield batch
+                continue
+            # These draws have found something that the proposal lacks.
+            lesson, state.final = state.final, Draws()
+
+        history.add(lesson, proposal, state.coldness)
+        earlier, was_cold = state.training, state.coldness == 1
+        state.rounds, state.coldness = state.rounds + 1, history.cooled(state.coldness)
+        target, state.training = (
+            replace(target, coldness=state.coldness),
+            history.at(state.coldness),
+        )
+        proposal, unseen, is_curved = _learn(target, state, rng)
+        expected = batch.efficiency
+        is_frozen = (
+            was_cold
+            and batch.effective / batch.count * state.training.count >= _LEARNED
+            and not _has_grown(earlier, state.training)
+            and unseen < _MAX_UNSEEN_MASS
+        )
+        # Cooling takes longer the more dimensions there are.
+        is_stuck = not is_frozen and state.rounds >= (3 if target.size <= 12 else 20)
+        if (is_curved or is_stuck) and not state.was_heated:
+            is_frozen, state.was_heated = False, True
+            target, proposal = _heated(target, state.training, rng)
+            state.coldness, state.training = target.coldness, history.at(target.coldness)
+        yield batch
+
+
+def _draw(target: Target, proposal: Proposal, count: int, rng: np.random.Generator) -> Draws:
+    positions = proposal.draw(count, rng)
+    positions = positions[np.all(np.abs(positions) < target.edges, axis=1)]
+    rows = target.evaluate(positions)
+    log_weights = target.log_density(positions, rows) - proposal.log_density(positions)
+    return Draws(positions, rows, log_weights, count)[np.isfinite(log_weights)]
+
+
+class _Lesson(NamedTuple):
+    proposal: Proposal
+    unseen: float
+    """The share of the posterior that lies where, unpatched, it would hardly ever go."""
+    is_curved: bool
+
+
+def _learn(target: Target, state: Progress, rng: np.random.Generator) -> _Lesson:
+    """Mixtures fitted to the draws, scouts, and patches where those are thin."""
+    training = state.training
+    bulk = _fitted(training, rng)
+    parts: list[tuple[float, Proposal]] = [
+        (1, bulk),
+        (_SCOUT_SHARE, scouts(bulk.mean, bulk.covariance)),
+    ]
+    if state.was_heated:
+        warmer = training.log_weights - (1 - _WARMER) * state.coldness * training.rows[:, 0]
+        parts.append((_WARM_SHARE, _fitted(replace(training, log_weights=warmer), rng, most=1500)))
+    fitted = Blend(parts)
+
+    excess = target.log_density(training.positions, training.rows) - training.log_evidence.value
+    excess -= fitted.log_density(training.positions)
+    masses = softmax(training.log_weights)
+    thin, unseen = excess > np.log(_THIN), masses[excess > np.log(_UNSEEN)].sum()
+    if (lacking := masses[thin].sum()) > _MAX_UNSEEN_MASS / 3:
+        patches = Mixture.evenly(_kernels(target, training[thin], rng))
+        fitted = Blend([*parts, (min(_PATCH_SHARE, 10 * lacking), patches)])
+    return _Lesson(fitted, unseen, bulk.gain > _CURVED)
+
+
+def _fitted(draws: Draws, rng: np.random.Generator, most: float = 5000) -> BlockMixture:
+    """A few heavy draws cannot show a shape, so they are levelled, to `most` draws at most."""
+    size = max(_MIN_TRAINING, 30 * draws.positions.shape[1], min(_counting(draws).sum() / 4, most))
+    rows = resampled(weights.levelled(draws.log_weights, size), int(most + size))
+    distinct, repeats = np.unique(rows, return_counts=True)
+    return fit_blocks(draws.positions[distinct], repeats / len(rows), rng)
+
+
+def _heated(target: Target, training: Draws, rng: np.random.Generator) -> tuple[Target, Proposal]:
+    """Weights cannot show the part of a thin, curved ridge where no draw has landed.
+
+    A low power of the likelihood has a thick ridge, which a few kernels cover from end to end.
+    """
+    best = training[np.argsort(training.rows[:, 0])[-1:]]
+    narrowest = 1 / np.linalg.norm(_kernels(target, best, rng)[0].root, 2)
+    hot = replace(target, coldness=min(1.0, float(narrowest / _HOT_WIDTH) ** 2))
+    return hot, Mixture.evenly(_kernels(hot, training, rng))
+
+
+def _kernels(target: Target, draws: Draws, rng: np.random.Generator) -> list[Kernel]:
+    """At a few different draws, chosen by weight with Gumbel's trick."""
+    count = min(_MAX_PATCHES, 1 + 600 // target.cost_of_curvature)
+    chosen = draws[np.argsort(-draws.log_weights - rng.gumbel(size=len(draws.log_weights)))[:count]]
+    values = target.log_density(chosen.positions, chosen.rows)
+    return [kernel_at(target, x, value) for x, value in zip(chosen.positions, values, strict=True)]
+
+
+def _counting(draws: Draws) -> Array:
+    return draws.log_weights > np.sort(draws.log_weights)[-_MIN_TRAINING:][0] - 10
+
+
+def _has_grown(earlier: Draws, later: Draws) -> bool:
+    """The evidence grows while new parts of the posterior are being found."""
+    if not earlier.count:
+        return False
+    after = later.log_evidence
+    return after.value - earlier.log_evidence.value > 0.01 + 2 * after.sigma

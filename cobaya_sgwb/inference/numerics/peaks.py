@@ -1,0 +1,148 @@
+"""Find the peaks of a posterior of which only values are known."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.inference.numerics.mixtures import Kernel, Mixture
+from cobaya_sgwb.inference.numerics.optimize import Maximum, maximize
+
+FLAT_EDGE = float(np.sqrt(3))
+"""Half the width of a flat prior of unit variance."""
+_SWEEP_POINTS = 12
+_MAX_ESCAPES = 8
+_MAX_HALVINGS = 8
+_FAINT = 25
+"""In ln mass, below the best peak."""
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A posterior in coordinates whose priors are standard normal, or flat with unit variance."""
+
+    evaluate: Callable[[Array], Array]
+    """Positions -> rows, each of ln L and then anything else to keep."""
+    is_flat: Array
+    coldness: float = 1.0
+    """The power of the likelihood."""
+
+    @property
+    def size(self) -> int:
+        return len(self.is_flat)
+
+    @property
+    def edges(self) -> Array:
+        return np.where(self.is_flat, FLAT_EDGE * (1 - 1e-12), np.inf)
+
+    @property
+    def cost_of_curvature(self) -> int:
+        """In evaluations."""
+        return (self.size + 1) * (self.size + 2) // 2
+
+    def __call__(self, x: Array) -> Array:
+        return self.log_density(np.atleast_2d(x), self.evaluate(np.atleast_2d(x)))
+
+    def log_density(self, x: Array, rows: Array) -> Array:
+        """Not normalized: its integral is the evidence. `rows` are what `evaluate` gave."""
+        normal = -(x**2 + np.log(2 * np.pi)) / 2
+        log_prior = np.where(self.is_flat, -np.log(2 * FLAT_EDGE), normal).sum(axis=1)
+        return log_prior + self.coldness * rows[:, 0]
+
+    def from_prior(self, count: int, rng: np.random.Generator) -> Array:
+        shape = count, self.size
+        flat = rng.uniform(-FLAT_EDGE, FLAT_EDGE, shape)
+        return np.where(self.is_flat, flat, rng.standard_normal(shape))
+
+
+class Slopes:
+    """Derivatives by finite differences, whose steps follow the curvature that was last seen."""
+
+    def __init__(self, target: Target) -> None:
+        self._target, self._widths = target, np.full(target.size, 0.01)
+
+    def at(self, x: Array, value: float) -> tuple[Array, Array]:
+        """The gradient, and the size of the curvature along each of its axes, as a matrix."""
+        # Steps point inwards, and stay well above the rounding error of `value`.
+        steps = (
+            np.where(x > 0, -1, 1) * self._widths * min(max(0.02, (1e-9 * abs(value)) ** 0.5), 1)
+        )
+        steps = steps.clip(-0.02, 0.02)
+        rows, columns = np.triu_indices(len(x))
+        moves = np.diag(steps)
+        rises = self._target(x + np.vstack([moves, moves[rows] + moves[columns]])) - value
+        # Beyond a cut in the prior there is nothing to learn.
+        rises[~np.isfinite(rises)] = np.nan
+        single, bends = rises[: len(x)], np.empty((len(x), len(x)))
+        bends[rows, columns] = bends[columns, rows] = (
+            rises[len(x) :] - single[rows] - single[columns]
+        )
+        bends = np.nan_to_num(bends)
+        gradient = np.nan_to_num(single - bends.diagonal() / 2) / steps
+        values, axes = np.linalg.eigh(bends)
+        curvature = (axes * np.abs(values)) @ axes.T / steps / steps[:, None]
+        self._widths = (1 + np.abs(bends.diagonal()) / steps**2) ** -0.5
+        return gradient, curvature
+
+
+def climb(target: Target, start: Array, max_steps: int = 60) -> Maximum:
+    slopes, best = Slopes(target), -np.inf
+
+    def objective(x: Array) -> tuple[float, Array, Array]:
+        nonlocal best
+        value = float(target(x)[0])
+        if value <= best:  # the step is refused, so its derivatives are not needed
+            return value, np.zeros(len(x)), np.eye(len(x))
+        best = value
+        return value, *slopes.at(x, value)
+
+    edges, scale = target.edges, np.ones(target.size)
+    return maximize(objective, start, -edges, edges, scale, tolerance=0.02, max_steps=max_steps)
+
+
+def search(target: Target, start: Array, rng: np.random.Generator) -> Maximum:
+    """Climb from anywhere. Where a part of the model has vanished, there is no slope to follow."""
+    peak = climb(target, _swept(target, start, rng)[0])
+    for _ in range(_MAX_ESCAPES):
+        position, value = _swept(target, peak.position, rng)
+        if value < peak.value + 1 and peak.converged:
+            break
+        peak = climb(target, position)
+    return peak
+
+
+def _swept(target: Target, x: Array, rng: np.random.Generator) -> tuple[Array, float]:
+    """Move each coordinate in turn to the best of some values all over its prior."""
+    for i in rng.permutation(target.size):
+        trials = np.tile(x, (_SWEEP_POINTS + 1, 1))
+        spread = (np.arange(_SWEEP_POINTS) + rng.random()) / _SWEEP_POINTS
+        trials[1:, i] = FLAT_EDGE * (2 * spread - 1)
+        values = target(trials)
+        x = trials[values.argmax()]
+    return x, float(values.max())
+
+
+def kernel_at(target: Target, x: Array, value: float, curvature: Array | None = None) -> Kernel:
+    """A Gaussian that stands for the posterior near `x`, where its logarithm is `value`."""
+    if curvature is None:
+        curvature = Slopes(target).at(x, value)[1]
+    precisions, axes = np.linalg.eigh(curvature)
+    widths, unsure = (1 + precisions.clip(0)) ** -0.5, np.arange(len(x))
+    # The curvature at one point cannot tell that a ridge bends away. So each axis is halved until
+    # a step of 2σ along it costs about what it should.
+    for _ in range(_MAX_HALVINGS):
+        steps = 2 * (axes * widths).T[unsure]
+        ends = target(np.clip([*(x + steps), *(x - steps)], -target.edges, target.edges))
+        unsure = unsure[ends.reshape(2, -1).max(axis=0) < value - 4]
+        widths[unsure] /= 2
+        if not len(unsure):
+            break
+    return Kernel(x, axes / widths)
+
+
+def kernels_on(target: Target, peaks: Sequence[Maximum]) -> Mixture:
+    """On those of `peaks` that may hold a part of the posterior."""
+    kernels = [kernel_at(target, peak.position, peak.value, peak.fisher) for peak in peaks]
+    masses = np.array([peak.value for peak in peaks]) - [kernel.log_det for kernel in kernels]
+    return Mixture.evenly([kernels[i] for i in np.flatnonzero(masses >= masses.max() - _FAINT)])

@@ -1,0 +1,142 @@
+"""The components beside each other, and beside those of users."""
+
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+import pytest
+from cobaya import Theory, get_model
+from cobaya.log import LoggedError
+
+import cobaya_sgwb as sgwb
+
+NOISE = {"A": 3.01, "P": 15.001}
+SIGNAL = {"log10_omega": -11.35, "tilt": 0.66}
+THEORY = {"cobaya_sgwb.InstrumentNoise": None, "cobaya_sgwb.SignalModel": None}
+
+
+@pytest.fixture
+def like(data_file):
+    return partial(dict, {"class": "cobaya_sgwb.AETLikelihood", "data_file": str(data_file)})
+
+
+def outcome(likelihood, theory=THEORY, values=NOISE | SIGNAL, **params):
+    model = get_model(
+        {"likelihood": likelihood, "theory": theory} | ({"params": params} if params else {})
+    )
+    likelihoods, derived = model.loglikes(values, as_dict=True)
+    return likelihoods | derived
+
+
+class Kinked(sgwb.SpectrumTheory):
+    params: ClassVar = {"height": 1e-13}
+
+    def omega(self, f, height):
+        return height * np.minimum(f / 1e-3, 1)
+
+    def breaks(self):
+        return self.kinks
+
+    kinks = (1e-3, 2e-3)
+
+
+@pytest.mark.parametrize("container", [np.array, tuple])
+@pytest.mark.parametrize(
+    ("theory", "options"),
+    [
+        (sgwb.BinnedPowerLaw, {"edges": [3e-5, 3e-3, 0.5], "tilt_prior": [-3, 3]}),
+        (
+            sgwb.SmoothSpectrum,
+            {"knots": [3e-5, 3e-3, 0.5], "roughness": [1, 2], "anchor": [1e-12] * 3},
+        ),
+        (Kinked, {"kinks": [1e-3, 2e-3]}),
+    ],
+)
+def test_arrays_stand_for_lists(like, theory, options, container):
+    def log_l(convert):
+        spectrum = {"external": theory} | {name: convert(x) for name, x in options.items()}
+        theories = {"cobaya_sgwb.InstrumentNoise": None, "spectrum": spectrum}
+        model = get_model({"likelihood": {"data": like()}, "theory": theories})
+        return model.loglike([pdf.median() for pdf in model.prior.pdf])[0]
+
+    assert log_l(container) == log_l(list) < 0
+
+
+def test_a_likelihood_instance_serves_a_second_model(like, data_file):
+    instance = sgwb.AETLikelihood({"data_file": str(data_file)}, name="data")
+    first = get_model({"likelihood": {"data": instance}, "theory": THEORY})
+    assert first.loglike(NOISE | SIGNAL)[0] == outcome({"data": like()})["data"]
+    bump = {
+        "cobaya_sgwb.InstrumentNoise": None,
+        "peak": {"class": sgwb.SignalModel, "signal": "bump"},
+    }
+    second = get_model({"likelihood": {"data": instance}, "theory": bump})
+    for height in (-11, -12):
+        values = NOISE | {"log10_omega": height, "f_peak": 3e-3, "width": 0.2}
+        assert second.loglike(values)[0] == outcome({"data": like()}, bump, values)["data"]
+    with pytest.raises(LoggedError, match="belongs to a newer model"):
+        first.loglike(NOISE | SIGNAL)
+
+
+def test_requirements_added_later_keep_the_spectra_wired(like):
+    model = get_model({"likelihood": {"data": like()}, "theory": THEORY})
+    model.add_requirements({"snr": None})
+    for tilt in (0.6, 0.7):
+        expected = outcome({"data": like()}, values=NOISE | SIGNAL | {"tilt": tilt}, snr=None)
+        assert model.loglike(NOISE | SIGNAL | {"tilt": tilt})[0] == expected["data"]
+        assert model.provider.get_param("snr") == expected["snr"]
+
+
+def test_another_likelihood_can_require_the_snr(like):
+    penalty = {"external": lambda _self: -_self.provider.get_param("snr"), "requires": ["snr"]}
+    found = outcome({"penalty": penalty, "data": like()})
+    assert found["penalty"] == -outcome({"data": like()}, snr=None)["snr"] < -600
+
+
+def test_two_likelihoods_share_the_snr_or_have_their_own(like):
+    whole = outcome({"data": like()}, snr=None)["snr"]
+    shared = outcome({"low": like(fmax=3e-3), "high": like(fmin=3e-3)}, snr=None)
+    assert shared["snr"] == pytest.approx(whole, rel=2e-3)
+    halves = {"low": like(fmax=3e-3, prefix="low_"), "high": like(fmin=3e-3, prefix="high_")}
+    own = outcome(halves, low_snr=None, high_snr=None)
+    assert np.hypot(own["low_snr"], own["high_snr"]) == pytest.approx(shared["snr"])
+
+
+@pytest.mark.parametrize("options", [{}, {"third_term": True, "deviations": 0.1}])
+def test_each_data_set_can_have_its_own_noise(like, options):
+    noise = {"class": "cobaya_sgwb.InstrumentNoise", **options}
+    own = {"a": NOISE | {"Q": 1.0}, "b": {"A": 2.99, "P": 15.0, "Q": -2.0}}
+    own = {name: dict(list(values.items())[: 2 + bool(options)]) for name, values in own.items()}
+    theory = {"cobaya_sgwb.SignalModel": None} | {
+        f"noise_{n}": noise | {"prefix": f"{n}_"} for n in own
+    }
+    values = SIGNAL | {f"{n}_{name}": x for n in own for name, x in own[n].items()}
+    found = outcome({n: like(noise_prefix=f"{n}_") for n in own}, theory, values)
+    for n in own:
+        alone = {"cobaya_sgwb.SignalModel": None, "noise": noise}
+        assert found[n] == pytest.approx(outcome({n: like()}, alone, SIGNAL | own[n])[n])
+    with pytest.raises(LoggedError, match="no likelihood uses the noise noise_b"):
+        outcome({"a": like(noise_prefix="a_")}, theory, values)
+    with pytest.raises(LoggedError, match="noise_prefix"):
+        outcome({"a": like()}, theory, values)
+
+
+class Inflation(Theory):
+    params: ClassVar = {"epsilon": {"prior": [-1, 1]}}
+
+    def get_can_provide_params(self):
+        return ["tilt"]
+
+    def calculate(self, state, want_derived=True, **params):
+        state["derived"] = {"tilt": -2 * params["epsilon"]}
+
+
+def test_a_theory_that_provides_a_parameter_is_used_or_named(like):
+    theory, values = (
+        THEORY | {"inflation": Inflation},
+        NOISE | {"log10_omega": -11.35, "epsilon": -0.33},
+    )
+    found = outcome({"data": like()}, theory, values, tilt={"derived": True})
+    assert found["data"] == outcome({"data": like()})["data"]
+    with pytest.raises(LoggedError, match=r"put 'tilt: \{derived: true\}' under params"):
+        outcome({"data": like()}, theory, values)
