@@ -6,6 +6,7 @@ nlive: 25d
 # Stop when the live points could add no more than this to ln Z.
 dlogz: 0.01
 # How new points are drawn: rslice, rwalk, slice, unif or auto. See dynesty's documentation.
+# Here rslice first jumps to a fresh point of the bound, which the error of ln Z relies on.
 sample: rslice
 # The region that scales those steps: multi, single, balls, cubes or none.
 bound: multi

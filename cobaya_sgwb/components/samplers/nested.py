@@ -29,6 +29,10 @@ MIN_VERSION = "3.0"
 MISSING_DYNESTY = (
     f"dynesty {MIN_VERSION} or later is not installed. Run 'pip install --upgrade dynesty'."
 )
+_LOCAL_MOVES = (
+    "Most new points came from steps near the live ones, so ln Z may scatter by twice its error. "
+    "Compare runs with other seeds, or with cobaya_sgwb.Importance."
+)
 _MAX_TRIES = 1000
 """Draws from the prior for each first live point."""
 
@@ -55,6 +59,7 @@ class Dynesty(WeightedSampler):
         self._n_live = int(NumberWithUnits(self.nlive, "d", scale=self._dimension, dtype=int).value)
         if self._n_live <= 2 * self._dimension:
             raise LoggedError(self.log, "nlive is %s, too few. Use 3d or more.", self.nlive)
+        self._has_local_moves = False
         super().initialize()
 
     def evaluate(self, task: Array) -> float:
@@ -86,6 +91,7 @@ class Dynesty(WeightedSampler):
                 if time.monotonic() - saved > self.checkpoint_every:
                     self._checkpoint(state)
                     saved = time.monotonic()
+            self._has_local_moves = _has_local_moves(sampler.internal_sampler)
         self._checkpoint(state)
         return state
 
@@ -109,8 +115,13 @@ class Dynesty(WeightedSampler):
     def _sampler_from(self, state: NestedRun, pool: RankPool | None) -> Any:
         import dynesty
 
-        options: dict[str, Any] = {}
-        if self.steps:
+        from cobaya_sgwb.components.samplers.jumps import ENLARGEMENT, JumpingSlices
+
+        options: dict[str, Any] = {"sample": self.sample}
+        if self.sample == "rslice" and self.bound in ("multi", "single"):
+            slices = JumpingSlices(slices=self.steps or 3 + self._dimension)
+            options = {"sample": slices, "enlarge": ENLARGEMENT}
+        elif self.steps:
             options["walks" if self.sample == "rwalk" else "slices"] = self.steps
         return dynesty.NestedSampler(
             evaluate_on_this_rank,
@@ -118,7 +129,6 @@ class Dynesty(WeightedSampler):
             self._dimension,
             nlive=self._n_live,
             bound=self.bound,
-            sample=self.sample,
             rstate=self.random_state,
             pool=pool,
             queue_size=pool.size if pool else 1,
@@ -149,7 +159,11 @@ class Dynesty(WeightedSampler):
         parameters = self._parameters(cube[kept])
         terms = np.array([self.terms_at(values) for values in parameters])
         converged = self._has_converged(state)
-        self.write_results({"converged": converged}, (weights[kept], parameters, terms))
+        verdict: dict[str, Any] = {"converged": converged}
+        if self._has_local_moves:
+            verdict["doubt"] = _LOCAL_MOVES
+            self.log.warning(_LOCAL_MOVES)
+        self.write_results(verdict, (weights[kept], parameters, terms))
         if state.is_on_plateau:
             self.log.warning(
                 "The likelihood is the same at every live point, so the run ends here. A peak in "
@@ -175,6 +189,13 @@ class Dynesty(WeightedSampler):
         failed = code and pip_install(f"dynesty>={MIN_VERSION}")
         importlib.invalidate_caches()
         return not failed
+
+
+def _has_local_moves(moves: Any) -> bool:
+    """Whether most new points started from a live one. Only those moves have steps."""
+    if hasattr(moves, "landed"):
+        return 2 * sum(moves.landed) < len(moves.landed)
+    return bool({"slices", "walks"} & set(moves.sampler_kwargs))
 
 
 def _installed_version() -> str | None:

@@ -31,6 +31,7 @@ BURN_IN = 0.3
 MAX_DRAWS = 20_000
 MAX_TRIANGLE = 8
 _MIN_ROWS = 50
+_OF_WEIGHTED = ("effective_samples", "pareto_k", "doubt")
 _CHAIN_WARNING = "Chain: "
 
 
@@ -65,6 +66,8 @@ def add_chains(output: Path, suffix: str, preferred: str | None = None) -> dict[
                 f"cooled to 1 by weights, which leave {samples.getEffectiveSamples():,.0f} "
                 "effective samples. If those are under 1,000, run it longer or colder."
             )
+        if "doubt" in entry:
+            warnings.append(f"{_CHAIN_WARNING}{name} has a caveat. {entry['doubt']}")
         if not entry["converged"]:
             warnings.append(
                 f"{_CHAIN_WARNING}{name} has not converged, so its errors are not final. "
@@ -197,7 +200,7 @@ def _describe(output: Path, name: str, samples: Any, summary: Mapping[str, Any])
     evidence = folder.chain_record(output, name, "logZ")
     if "logZ" in evidence:
         entry["log_evidence"] = {"value": evidence["logZ"], "sigma": evidence["logZstd"]}
-    entry |= {key: evidence[key] for key in ("effective_samples", "pareto_k") if key in evidence}
+    entry |= {key: evidence[key] for key in _OF_WEIGHTED if key in evidence}
     return entry | {"converged": evidence.get("converged", "logZ" in evidence)}
 
 

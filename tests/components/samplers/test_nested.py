@@ -96,3 +96,28 @@ def test_cobaya_install_knows_of_dynesty(root, shell, tmp_path, monkeypatch):
     assert not sgwb.Dynesty.is_installed()
     assert sgwb.Dynesty.install(path=tmp_path)
     assert requested == ["dynesty>=3.0"]
+
+
+@pytest.mark.slow
+def test_jumps_keep_two_islands_in_proportion():
+    """Slices cannot cross, so without jumps the shares drift, and one island often dies."""
+
+    def log_l(x, y):
+        return -min((x - 0.25) ** 2 + (y - 0.5) ** 2, (x - 0.75) ** 2 + (y - 0.5) ** 2) / 2e-8
+
+    def share(seed):
+        info = {
+            "likelihood": {"toy": log_l},
+            "params": {"x": {"prior": [0, 1]}, "y": {"prior": [0, 1]}},
+            "sampler": {"cobaya_sgwb.Dynesty": {"nlive": 60, "seed": seed, "steps": 1}},
+        }
+        samples = run(info)[1].samples()
+        return np.average(samples["x"] < 0.5, weights=samples["weight"])
+
+    assert [share(seed) for seed in range(4)] == pytest.approx([0.5] * 4, abs=0.15)
+
+
+@pytest.mark.parametrize(("moves", "is_doubted"), [("rslice", False), ("rwalk", True)])
+def test_local_moves_alone_get_a_caveat(tmp_path, moves, is_doubted):
+    run(toy(tmp_path / "toy", sample=moves, nlive=30, steps=2))
+    assert ("doubt: Most new points" in (tmp_path / "toy.logZ").read_text()) == is_doubted
