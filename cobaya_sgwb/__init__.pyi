@@ -29,6 +29,7 @@ from .instrument.lisa import LISA as LISA
 from .instrument.noise import NoiseModel as NoiseModel
 from .instrument.sensitivity import power_law_sensitivity as power_law_sensitivity
 from .instrument.sensitivity import snr as snr
+from .spectra.catalogue import induced as induced
 from .spectra.catalogue import spectrum as spectrum
 
 __version__: str

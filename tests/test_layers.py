@@ -37,7 +37,16 @@ def test_imports_point_one_way(layer):
 
 
 ORDER = {
-    "inference": ["numerics", "likelihood", "checks", "analysis", "bins", "smooth", "models"],
+    "inference": [
+        "numerics",
+        "likelihood",
+        "checks",
+        "analysis",
+        "bins",
+        "smooth",
+        "curvature",
+        "models",
+    ],
     "driver": ["results", "sampling", "campaign", "cli"],
 }
 

@@ -33,6 +33,10 @@ def test_cobaya_runs_the_file_as_it_is(shell, tmp_path, path):
     shell("cobaya-run", path, cwd=tmp_path)
     settings = {"ignore_rows": 0.3 if "mcmc" in path.stem else 0}
     samples = loadMCSamples(str(tmp_path / "chains" / path.stem), settings=settings, no_cache=True)
+    if path.stem == "delta_neff":
+        assert samples.confidence("delta_neff", 0.01, upper=True) < 0.5
+        assert samples.mean("snr") > 5
+        return
     tilt = 2 if "foregrounds" in path.read_text() else 0.667
     assert samples.mean("tilt_1") == pytest.approx(tilt, abs=4 * samples.std("tilt_1"))
     assert samples.std("P") < 0.002

@@ -63,7 +63,8 @@ class Parameter:
     free: bool = True
     """Whether a fit varies it."""
     is_amplitude: bool = False
-    """Whether the spectrum is proportional to 10**value."""
+    """Whether the spectrum is proportional to 10**(`power` × value)."""
+    power: int = 1
 
     def as_cobaya(self) -> dict[str, Any]:
         """The entry for a `params` block.

@@ -28,6 +28,11 @@ def _as_text(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
+def _lower_case(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
+
+
+AnyCase = pydantic.BeforeValidator(_lower_case)
 FileName = Annotated[str, pydantic.BeforeValidator(_as_text)]
 Listed = pydantic.BeforeValidator(_as_list)
 """Lets one value, an array or "1,2,3" stand for a list."""

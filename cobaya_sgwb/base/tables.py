@@ -1,18 +1,18 @@
-"""The one reader of numeric tables: text as people and spreadsheets save it, .npy and .npz."""
+"""The one reader of numeric tables: text as people and spreadsheets save it, and named arrays."""
 
-import csv
 import re
-import zipfile
-import zlib
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from tokenize import TokenError
 
 import numpy as np
 
+from cobaya_sgwb.base import containers
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.files import PathLike, existing_file, read_text
+from cobaya_sgwb.base.headers import column_names, padded, split, trimmed
 
 FREQUENCY_UNITS = {"Hz": 1.0, "mHz": 1e-3, "uHz": 1e-6, "nHz": 1e-9, "kHz": 1e3}
 
@@ -21,16 +21,6 @@ _SEPARATORS = (";", "\t", "|", ",", " ")
 _COMMENT_MARKS = ("#", "%", "!", "//", "```")
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " "})
 _EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|\*\^|\s*[*×x]\s*10\^)(?=[-+]?\d)")
-# zipfile raises RuntimeError for a header that names an unknown method, or encryption.
-DAMAGED_ARCHIVE = (
-    ValueError,
-    OSError,
-    EOFError,
-    RuntimeError,
-    zipfile.BadZipFile,
-    zlib.error,
-    TokenError,
-)
 _UNIT = re.compile(r"\s*[\[(]([^\])]*)[\])]$")
 
 
@@ -77,6 +67,8 @@ class Table:
     columns: list[Column]
     lines: Array | None = None
     """The line of each row in a text file."""
+    comments: str = ""
+    """All that stands above the rows."""
 
     @property
     def has_header(self) -> bool:
@@ -112,29 +104,43 @@ def read_table(path: PathLike) -> Table:
     with path.open("rb") as file:
         magic = file.read(6)
     if magic.startswith((b"\x93NUMPY", b"PK")):
-        return _read_numpy(path)
-    return _read_text_table(path)
+        return _from_arrays(path, containers.read_numpy(path))
+    if magic.startswith(b"\x89HDF"):
+        return _from_arrays(path, containers.read_hdf5(path))
+    text = read_text(path).translate(_LOOKALIKES)
+    if (arrays := containers.read_lists(path, text)) is not None:
+        return _from_arrays(path, arrays)
+    return _read_text_table(path, text)
 
 
-def _read_numpy(path: Path) -> Table:
-    try:
-        with path.open("rb") as file:
-            loaded = np.load(file, allow_pickle=False)
-            arrays = {"": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
-    except DAMAGED_ARCHIVE:
-        raise InputError(
-            f"{path} is truncated, or holds Python objects. Save plain arrays with numpy.savez."
-        ) from None
-    if not arrays or not all(isinstance(array, np.ndarray) for array in arrays.values()):
-        raise InputError(f"{path} is an archive or a workbook, not a table. Export it as CSV.")
-    if len(arrays) == 1:
-        (array,) = arrays.values()
-        if array.dtype.names:
-            arrays = {name: array[name] for name in array.dtype.names}
-        elif array.ndim == 2:
-            columns = array.T if array.shape[0] >= array.shape[1] else array
-            return Table(path, [_array_column(path, "", column) for column in columns])
-    return Table(path, [_array_column(path, name, array) for name, array in arrays.items()])
+def _from_arrays(path: Path, arrays: dict[str, Array]) -> Table:
+    lengths = Counter(
+        len(x) for x in map(np.squeeze, arrays.values()) if x.ndim == 1 and not x.dtype.names
+    )
+    return Table(
+        path, [c for name, x in arrays.items() for c in _columns_of(path, name, x, lengths)]
+    )
+
+
+def _columns_of(path: Path, name: str, array: Array, lengths: Counter[int]) -> Iterator[Column]:
+    """`lengths` are those of the file's plain arrays, of which one may be the frequencies."""
+    values = np.squeeze(array)
+    if array.dtype.names:
+        yield from (_array_column(path, field, array[field]) for field in array.dtype.names)
+    elif (
+        values.ndim == 2
+        and (axes := [i for i in (1, 0) if values.shape[i] in lengths])
+        and max(values.shape) <= max(lengths)
+    ):
+        rows = values if axes[0] == 1 else values.T
+        yield from (_array_column(path, f"{name}_{i}", row) for i, row in enumerate(rows, 1))
+    elif values.ndim in (2, 3) and values.size > max(lengths, default=0):
+        # A table of its own, or several that are then stacked.
+        if values.shape[-2] < values.shape[-1]:
+            values = values.swapaxes(-1, -2)
+        yield from (_array_column(path, "", x) for x in values.reshape(-1, values.shape[-1]).T)
+    else:
+        yield _array_column(path, name, array)
 
 
 def _array_column(path: Path, name: str, array: Array) -> Column:
@@ -146,10 +152,10 @@ def _array_column(path: Path, name: str, array: Array) -> Column:
     return Column(name, values.astype(complex if values.dtype.kind == "c" else float))
 
 
-def _read_text_table(path: Path) -> Table:
+def _read_text_table(path: Path, content: str) -> Table:
     lines = [
         (number, text.strip(" "))
-        for number, text in enumerate(read_text(path).translate(_LOOKALIKES).split("\n"), 1)
+        for number, text in enumerate(content.split("\n"), 1)
         if text.strip(' \t,;|"')
     ]
     body = [
@@ -159,7 +165,7 @@ def _read_text_table(path: Path) -> Table:
     ]
     sample = [text for _, text in body[len(body) // 2 :][:20]]
     separator = max(_SEPARATORS, key=lambda separator: _merit(sample, separator))
-    rows = [(number, _split(text, separator)) for number, text in body]
+    rows = [(number, split(text, separator)) for number, text in body]
     first = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), None)
     if first is None:
         raise InputError(
@@ -167,50 +173,25 @@ def _read_text_table(path: Path) -> Table:
             "Separate the columns by commas, semicolons, tabs or spaces."
         )
     rows = rows[first:]
-    filled = len(_trimmed(rows[0][1]))
+    filled = len(trimmed(rows[0][1]))
     width = len(rows[0][1])
     for number, cells in rows:
-        if len(cells) < filled or len(_trimmed(cells)) > width:
+        if len(cells) < filled or len(trimmed(cells)) > width:
             raise InputError(
                 f"{path}, line {number}: {len(cells)} values, but line {rows[0][0]} has {filled}. "
                 "Complete the row or remove it."
             )
-        cells[:] = _padded(cells, width)
+        cells[:] = padded(cells, width)
     line_numbers = np.array([number for number, _ in rows])
-    names = _header(
-        path,
-        [line for line in lines if line[0] < line_numbers[0]],
-        separator,
-        range(filled, width + 1),
-    )
+    above = [line for line in lines if line[0] < line_numbers[0]]
+    names = column_names(path, above, separator, range(filled, width + 1), _is_data)
     cell_columns = zip(*(cells for _, cells in rows), strict=True)
     columns = [
         _text_column(path, name, cells, line_numbers)
         for name, cells in zip(names, cell_columns, strict=True)
         if any(cells)
     ]
-    return Table(path, columns, line_numbers)
-
-
-def _split(text: str, separator: str) -> list[str]:
-    if '"' in text:
-        try:
-            cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            cells = [text]
-    else:
-        cells = text.split() if separator == " " else text.split(separator)
-    cells = [cell.strip(" \t'{}") for cell in cells]
-    return cells if separator != " " else [cell for cell in cells if cell]
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    """Without the empty cells that a spreadsheet leaves at the end of a row."""
-    return cells[: max((i for i, cell in enumerate(cells, 1) if cell), default=0)]
-
-
-def _padded(cells: list[str], width: int) -> list[str]:
-    return (cells + [""] * width)[:width]
+    return Table(path, columns, line_numbers, "\n".join(text for _, text in above))
 
 
 def _number(cell: str) -> float | None:
@@ -227,38 +208,10 @@ def _is_data(cells: list[str]) -> bool:
 
 def _merit(sample: list[str], separator: str) -> float:
     """How well a separator turns the lines into numbers."""
-    rows = [_split(text, separator) for text in sample]
+    rows = [split(text, separator) for text in sample]
     cells = [cell for row in rows if len(row) > 1 for cell in row if cell]
     # "1, 2" splits on spaces too, into cells that would pass for decimal commas.
     return sum(-0.1 if _number(cell) is None or cell.endswith(",") else 1 for cell in cells)
-
-
-def _header(path: Path, lines: list[tuple[int, str]], separator: str, widths: range) -> list[str]:
-    """The column names among the lines above the data, with a row of units folded in."""
-    width = widths[-1]
-    units = [""] * width
-    for number, line in reversed(lines):
-        text = line.lstrip("#%!/ ")
-        text = re.sub(r"^columns?\s*[:=]\s*", "", text, flags=re.IGNORECASE)
-        for attempt in dict.fromkeys((separator, ",", " ")):
-            names = _split(text, attempt)
-            if attempt == " ":
-                names = re.findall(r"[^\s\"]+(?:\s+[\[(][^\])]*[\])])?", text)
-            if len(names) < widths[0] or len(_trimmed(names)) > width or _is_data(names):
-                continue
-            if not any(names[1:]) and not re.fullmatch(r"[\[(]?m?Hz[\])]?", names[0]):
-                continue  # a title
-            names = _padded(names, width)
-            if all(re.fullmatch(r"[\[(].*[\])]|(1/)?m?Hz|-|", name) for name in names):
-                units = [f" [{name.strip('[]()')}]" if "Hz" in name else "" for name in names]
-                break
-            if text == line and re.match(r"[-+]?\.?\d[^ ]*$", names[0]):
-                raise InputError(
-                    f"{path}, line {number}: {line!r} is neither a header nor a row of numbers. "
-                    "Correct it or remove it."
-                )
-            return [name + unit for name, unit in zip(names, units, strict=True)]
-    return [unit.strip() for unit in units]
 
 
 def _text_column(path: Path, name: str, cells: tuple[str, ...], lines: Array) -> Column:

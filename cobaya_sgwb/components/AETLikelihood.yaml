@@ -1,5 +1,6 @@
 # Compressed LISA spectra. The model is the sum of every spectrum in the `theory` block, which
-# must include cobaya_sgwb.InstrumentNoise. For the signal's SNR in the chain, add `snr:` to `params`.
+# must include cobaya_sgwb.InstrumentNoise. To have the signal's SNR or ΔN_eff in the chain,
+# add `snr:` or `delta_neff:` to `params`.
 
 # A file from `cobaya-sgwb simulate` or `compress`. A relative path starts at the working directory.
 data_file:

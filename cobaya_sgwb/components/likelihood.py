@@ -30,6 +30,9 @@ from cobaya_sgwb.inference.likelihood.forms import Likelihood
 from cobaya_sgwb.inference.likelihood.marginal import MarginalLikelihood
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.thinning import thinned
+from cobaya_sgwb.spectra.extra_radiation import neutrinos_in
+
+_DERIVED = ("snr", "delta_neff")
 
 
 class AETLikelihood(Credited, CobayaLikelihood):
@@ -50,7 +53,8 @@ class AETLikelihood(Credited, CobayaLikelihood):
         self.prefix = self.noise_prefix = ""
         self.spectra: list[SpectrumTheory] = []
         self._model: Any = None
-        self._is_wiring = self._is_snr_required = False
+        self._is_wiring = False
+        self._required: set[str] = set()
         self._peers = [self]
 
     def initialize(self) -> None:
@@ -92,11 +96,11 @@ class AETLikelihood(Credited, CobayaLikelihood):
         return []
 
     def get_can_provide_params(self) -> list[str]:
-        return [f"{self.prefix}snr"] if self is self._peers[0] else []
+        return [self.prefix + name for name in _DERIVED] if self is self._peers[0] else []
 
     def must_provide(self, **requirements: Any) -> None:
         super().must_provide(**requirements)
-        self._is_snr_required |= f"{self.prefix}snr" in requirements
+        self._required |= {name for name in _DERIVED if self.prefix + name in requirements}
 
     def initialize_with_provider(self, provider: Any) -> None:
         super().initialize_with_provider(provider)
@@ -151,7 +155,10 @@ class AETLikelihood(Credited, CobayaLikelihood):
 
     def logp(self, _derived: dict[str, float] | None = None, **_: float) -> float:
         signal = self._sum(is_signal=True)
-        if _derived is not None and self._is_snr_required:
+        if _derived is not None and "delta_neff" in self._required:
+            signals = (spectrum for spectrum in self.spectra if spectrum.is_signal)
+            _derived[f"{self.prefix}delta_neff"] = sum(map(self._delta_neff, signals), 0.0)
+        if _derived is not None and "snr" in self._required:
             squares = self._snr_squared(signal)
             for peer in self._peers[1:]:
                 squares += peer._snr_squared(peer._sum(is_signal=True))
@@ -167,12 +174,19 @@ class AETLikelihood(Credited, CobayaLikelihood):
                 start = omega if start is None else start + omega
         return start
 
+    def _delta_neff(self, spectrum: SpectrumTheory) -> float:
+        state = spectrum.current_state
+        if (own := spectrum.delta_neff(state["params"])) is not None:
+            return own
+        f, first = np.unique(self.points.f, return_index=True)
+        return neutrinos_in(f, state["omega"][self.get_name()][first])
+
     def _snr_squared(self, signal: Array | None) -> float:
         return 0.0 if signal is None else (signal * signal).dot(self._snr_weight)
 
 
 _being_assigned: dict[str, list[AETLikelihood]] = {}
-"""By prefix, the likelihoods of the model that is being made. They share one `snr`."""
+"""By prefix, the likelihoods of the model that is being made. They share the derived ones."""
 
 
 def _refuse_unused_noise(theories: list[Theory], used: set[str]) -> None:

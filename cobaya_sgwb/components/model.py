@@ -1,8 +1,11 @@
 """Any model in the catalogue as a Cobaya Theory."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
+
+import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
@@ -12,6 +15,8 @@ from cobaya_sgwb.inference.likelihood.deviations import checked_width
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.terms import foreground_term
 from cobaya_sgwb.spectra.catalogue import FOREGROUNDS, MODELS, foreground_models, spectrum
+
+_PRIOR_DRAWS = 400
 
 
 class SignalModel(SpectrumTheory):
@@ -38,10 +43,35 @@ class SignalModel(SpectrumTheory):
         with one_line_errors(self.log):
             self._model = spectrum(self.signal)
         self._names = list(self._model.values)
+        self.valid_hz = self._model.valid_hz
         for note in self._model.notes:
             self.mpi_info("%s", note)
         for warning in self._model.warnings:
             self.mpi_warning("%s", warning)
+
+    def _check_in(self, model: Any) -> None:
+        """Say how much of the prior the formula does not hold in."""
+        super()._check_in(model)
+        if not (self._model.obstacle or self._model.checks):
+            return
+        draws = model.prior.sample(_PRIOR_DRAWS, True, np.random.default_rng(0))
+        inputs = [dict(model.parameterization.to_input(draw)) for draw in draws]
+        if any(self.prefix + name not in inputs[0] for name in self._names):
+            return  # another Theory computes it
+        points = []
+        for params in inputs:
+            # The tail of a prior may be out of range, and yet never be sampled.
+            with suppress(InputError):
+                points.append(self._values(params))
+        if points and not any(self._model.is_possible(**point) for point in points):
+            raise InputError(self._model.obstacle_at(**points[0]))
+        for text in self._model.doubts_among(points, "the prior", "The likelihood is 0 there."):
+            self.mpi_warning("%s", text)
+
+    def calculate(self, state: dict[str, Any], want_derived: bool = True, **params: float) -> Any:
+        if self._model.obstacle and not self._model.is_possible(**self._values(params)):
+            return False
+        return super().calculate(state, want_derived, **params)
 
     def breaks(self) -> list[float] | None:
         # By formula, since a user's table may have the name of a model.
@@ -50,10 +80,10 @@ class SignalModel(SpectrumTheory):
 
     def evaluator(self, points: Points) -> Evaluator:
         general = super().evaluator(points)
-        amplitudes = [self.prefix + p.name for p in self._model.parameters if p.is_amplitude]
+        amplitudes = [p for p in self._model.parameters if p.is_amplitude]
         if len(amplitudes) != 1 or len(self._model.free) != 1:
             return general
-        (name,) = amplitudes
+        name, base = self.prefix + amplitudes[0].name, 10 ** amplitudes[0].power
 
         # A foreground's shape stays the same from one step to the next.
         @lru_cache(maxsize=1)
@@ -61,7 +91,7 @@ class SignalModel(SpectrumTheory):
             return general({**dict(shape), name: 0.0})
 
         return lambda params: (
-            10 ** params[name] * template(*(p for p in params.items() if p[0] != name))
+            base ** params[name] * template(*(p for p in params.items() if p[0] != name))
         )
 
     def linear_modes(self, points: Points) -> Array | None:
@@ -76,5 +106,7 @@ class SignalModel(SpectrumTheory):
             )
 
     def omega(self, f: Array, **params: float) -> Array:
-        values = {name: self._model.check(name, params[self.prefix + name]) for name in self._names}
-        return self._model.formula(f, **values)
+        return self._model.formula(f, **self._values(params))
+
+    def _values(self, params: Mapping[str, float]) -> dict[str, float]:
+        return {name: self._model.check(name, params[self.prefix + name]) for name in self._names}

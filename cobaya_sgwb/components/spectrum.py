@@ -25,6 +25,7 @@ from cobaya_sgwb.components.common import Credited, one_line_errors
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.terms import Term
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
+from cobaya_sgwb.spectra.extra_radiation import extra_radiation
 
 Evaluator = Callable[[Mapping[str, float]], Array]
 """Parameter values -> h²Ω at one likelihood's points."""
@@ -36,7 +37,9 @@ class SpectrumTheory(Credited, Theory):
     # Cobaya's default would turn an exception here into a silent −inf.
     stop_at_error: bool = True
     is_signal: bool = True
-    """False for noise and foregrounds, which the derived `snr` leaves out."""
+    """False for noise and foregrounds, which the derived `snr` and `delta_neff` leave out."""
+    valid_hz: tuple[float, float] | None = None
+    """Where `omega` holds, if not at all frequencies."""
 
     @classmethod
     def params_for(cls, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -76,6 +79,12 @@ class SpectrumTheory(Credited, Theory):
 
         return evaluate
 
+    def delta_neff(self, params: Mapping[str, float]) -> float | None:
+        """Its energy in species of neutrino, or None if it is known at the data's points only."""
+        if type(self).omega is SpectrumTheory.omega:
+            return None
+        return extra_radiation(lambda f: self.omega(f, **params), self.valid_hz).delta_neff
+
     def linear_modes(self, points: Points) -> Array | None:
         """Spectra (mode, point) whose standard normal amplitudes the likelihood integrates out."""
         return None
@@ -107,9 +116,9 @@ class SpectrumTheory(Credited, Theory):
         if provider.model is not self._checked_in:
             self._checked_in = provider.model
             with one_line_errors(self.log):
-                self._check_other_providers(provider.model)
+                self._check_in(provider.model)
 
-    def _check_other_providers(self, model: Any) -> None:
+    def _check_in(self, model: Any) -> None:
         """Our parameters come with priors, so Cobaya samples one even if a Theory provides it."""
         for theory in model.theory.values():
             ignored = set(theory.get_can_provide_params()) & set(self.input_params)
@@ -135,7 +144,7 @@ class SpectrumTheory(Credited, Theory):
         self._evaluators[likelihood] = refuse
         self._states.clear()
 
-    def calculate(self, state: dict[str, Any], want_derived: bool = True, **params: float) -> None:
+    def calculate(self, state: dict[str, Any], want_derived: bool = True, **params: float) -> Any:
         state["omega"] = {name: evaluate(params) for name, evaluate in self._evaluators.items()}
 
 

@@ -10,7 +10,16 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.constants import F_MAX, F_MIN
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.parameters import Parameter, Uniform
-from cobaya_sgwb.base.settings import FileName, Listed, Number, Positive, Section, Whole, about
+from cobaya_sgwb.base.settings import (
+    AnyCase,
+    FileName,
+    Listed,
+    Number,
+    Positive,
+    Section,
+    Whole,
+    about,
+)
 from cobaya_sgwb.data.compression import POINTS_PER_DECADE
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.simulation import simulate
@@ -70,7 +79,7 @@ class InstrumentSettings(Section):
 class NoiseSettings(Section):
     """Fields of `NoiseModel`. Those left out keep the values of the preset."""
 
-    preset: Literal["paper", "sangria", "spritz", "taiji"] = about(
+    preset: Annotated[Literal["paper", "sangria", "spritz", "taiji"], AnyCase] = about(
         "paper", "the nominal noise: 'paper', 'sangria', 'spritz' or 'taiji'."
     )
     A: Amplitude | None = about(None, "acceleration noise, fm/s²/√Hz.")
@@ -183,7 +192,7 @@ class DataSourceSettings(Section):
 
     def injection(self) -> Model:
         options = dict(self.signal) if isinstance(self.signal, dict) else {"model": self.signal}
-        if options.pop("model", None) == "noise_excess":
+        if str(options.pop("model", None)).lower() == "noise_excess":
             return spectrum({"model": noise_excess(self.lisa()), **options})
         return spectrum(self.signal)
 

@@ -107,14 +107,15 @@ def simulate(
     grid = log_grid(*band, per_decade=400)
     injected = {"f": grid, "signal": np.array(evaluate_spectrum(signal, grid))}
     injected |= {m.name: extra(grid) for m, extra in zip(extras, true_extras, strict=True)}
+    if isinstance(signal, Model) and signal.curvature:
+        injected["curvature"] = np.array(signal.curvature(grid, **signal.values))
     if errors:
         provenance["shape_errors"] = errors.record
         injected["acceleration_factor"], injected["metrology_factor"] = errors.noise_factors(grid)
     if notes := getattr(signal, "notes", ()):
         provenance["notes"] = list(notes)
-    return Dataset(
-        compressed, band, lisa.noise, provenance, injected, getattr(signal, "warnings", ())
-    )
+    doubts = signal.doubts() if isinstance(signal, Model) else []
+    return Dataset(compressed, band, lisa.noise, provenance, injected, tuple(doubts))
 
 
 def expected_data(

@@ -107,9 +107,9 @@ def read_settings(
 def _read_file(source: str) -> dict[str, Any]:
     path = Path(source)
     if not path.is_file() and not path.suffix and len(path.parts) == 1:
-        if source not in examples():
+        if source.lower() not in examples():
             raise unknown("example", source, examples())
-        path = examples()[source]
+        path = examples()[source.lower()]
     values = parse_yaml(read_text(path), path)
     if not isinstance(values, dict):
         raise InputError(f"{path} holds no settings. Start it with a line like 'signal: bump'.")

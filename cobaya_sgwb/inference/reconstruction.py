@@ -12,6 +12,7 @@ from cobaya_sgwb.inference.analysis.result import Result
 from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
 from cobaya_sgwb.inference.bins.algorithm import reconstruct_bins
 from cobaya_sgwb.inference.bins.result import BinnedResult
+from cobaya_sgwb.inference.curvature.result import CurvatureResult, reconstruct_curvature
 from cobaya_sgwb.inference.smooth.result import SmoothResult, reconstruct_smooth
 
 
@@ -23,7 +24,11 @@ def bins(analysis: Analysis) -> BinnedResult:
     return reconstruct_bins(analysis, smooth(analysis) if analysis.nuisance.is_loose else None)
 
 
-METHODS = {"bins": bins, "smooth": smooth}
+def curvature(analysis: Analysis) -> CurvatureResult:
+    return reconstruct_curvature(analysis, smooth(analysis))
+
+
+METHODS = {"bins": bins, "smooth": smooth, "curvature": curvature}
 
 
 @takes(AnalysisSettings)
@@ -37,6 +42,8 @@ def reconstruct(
 
     `method="bins"` is the algorithm of Flauger et al., run from each count in `initial_bins`.
     `method="smooth"` gives a continuous spectrum with calibrated bands: quote that one.
+    `method="curvature"` takes the waves as induced by curvature perturbations, and reconstructs
+    their spectrum P_ζ. Its result also has `curvature_band(k)` and `curvature_median(k)`.
 
     {keywords}
 
@@ -50,7 +57,7 @@ def reconstruct(
         options["initial_bins"] = initial_bins
     with one_thread():
         result = METHODS[method](Analysis(data, AnalysisSettings.parse(options)))
-    if method == "smooth" and options.get("likelihood", "whittle") != "whittle":
-        result.warnings.append("The smooth fit always uses the whittle likelihood.")
+    if method != "bins" and options.get("likelihood", "whittle") != "whittle":
+        result.warnings.append(f"The {method} fit always uses the whittle likelihood.")
     warn_all(result.warnings)
     return result

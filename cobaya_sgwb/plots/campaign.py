@@ -47,13 +47,18 @@ def draw_coverage(axes: Axes, summary: Mapping[str, Any], level: int) -> None:
         f, 0, 1.04, where=summary["well_measured"], color="0.92", lw=0, label="Well measured"
     )
     axes.axhline(level / 100, color="black", linestyle="--", linewidth=0.8)
-    for name, entry in summary["methods"].items():
+    lines = [(n.capitalize(), style.METHOD_COLOURS[n], e) for n, e in summary["methods"].items()]
+    if induced := summary["methods"].get("curvature"):
+        lines = [(rf"Induced {style.OMEGA_LABEL}", style.GREEN, induced)]
+        if "curvature" in induced:
+            lines.append((style.CURVATURE_LABEL, style.PINK, induced["curvature"]))
+    for label, colour, entry in lines:
         pooled = entry[f"coverage_{level}"]
         axes.plot(
             f,
             np.array(entry[f"coverage_{level}_by_frequency"], dtype=float),
-            color=style.METHOD_COLOURS[name],
-            label=name.capitalize() + ("" if pooled is None else f": {pooled:.0%}"),
+            color=colour,
+            label=label + ("" if pooled is None else f": {pooled:.0%}"),
         )
     style.log_axes(axes, "x")
     axes.set(xlim=(f[0], f[-1]), ylim=(0, 1.04), ylabel=f"Coverage of the {level}% band")

@@ -8,11 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from cobaya_sgwb.plots import style
 from cobaya_sgwb.plots.spectrum import Curves, draw_curves, legend_above
 
 DETECTABLE_SNR = 10
+_IMPOSSIBLE = "0.75"
 
 
 def plot_forecast(curves: Curves, name: str, signal: Any, degraded: Any) -> Figure:
@@ -38,7 +40,7 @@ def draw_forecast(
 
 def plot_scan(axes_of_scan: Sequence[Mapping[str, Any]], snr: Any) -> Figure:
     """Each axis has values, a label and is_log. `snr` is ([without, with foregrounds], *grid)."""
-    snr = np.maximum(np.asarray(snr, dtype=float), 1e-30)
+    snr = np.ma.masked_invalid(np.maximum(np.asarray(snr, dtype=float), 1e-30))
     with style.figure(6.6, 5.2) as figure:
         figure.set_layout_engine("constrained")
         axes = figure.add_subplot()
@@ -68,13 +70,16 @@ def _draw_contours(figure: Figure, axes: Axes, values: Sequence[Any], snr: Any) 
     levels = 10 ** np.arange(bottom, top + 0.25, 0.5)
     filled = axes.contourf(*values, snr[0].T, levels, norm=LogNorm(), cmap="Blues", extend="min")
     figure.colorbar(filled, ticks=levels[::2], label="SNR in all channels, without foregrounds")
-    handles = []
+    handles: list[Any] = []
+    if snr.mask.any():
+        axes.set_facecolor(_IMPOSSIBLE)
+        handles.append(Patch(color=_IMPOSSIBLE, label="No such source"))
     for grid, dashes, label in zip(snr, ("-", "--"), ("", ", with foregrounds"), strict=True):
         if grid.min() < DETECTABLE_SNR < grid.max():
             level = [np.log(DETECTABLE_SNR)]
-            axes.contour(*values, np.log(grid.T), level, colors=style.RED, linestyles=dashes)
+            axes.contour(*values, np.ma.log(grid.T), level, colors=style.RED, linestyles=dashes)
             handles.append(
                 Line2D([], [], color=style.RED, ls=dashes, label=f"SNR {DETECTABLE_SNR}{label}")
             )
     if handles:
-        figure.legend(handles=handles, loc="outside upper center", ncols=2)
+        figure.legend(handles=handles, loc="outside upper center", ncols=3)

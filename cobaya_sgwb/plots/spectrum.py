@@ -37,7 +37,7 @@ class Curves:
 
 def plot_spectrum(curves: Curves, bands: Sequence[Band]) -> Figure:
     """One panel of spectra, and below it one of residuals for each band with a detection."""
-    detected = [band for band in bands if _measured(band.table).any()]
+    detected = [band for band in bands if measured(band.table).any()]
     heights = [4.3, *[1.15] * len(detected)]
     total = sum(heights) + 1.55
     with style.figure(7.5, total) as figure:
@@ -51,7 +51,7 @@ def plot_spectrum(curves: Curves, bands: Sequence[Band]) -> Figure:
         )[:, 0]
         legend_above(panels[0], draw_spectrum(panels[0], curves, bands))
         for axes, band in zip(panels[1:], detected, strict=True):
-            _draw_residuals(axes, band, curves.injected, named=len(bands) > 1)
+            draw_residuals(axes, band, curves.injected, named=len(bands) > 1)
         for axes in panels:
             axes.yaxis.set_label_coords(-0.085, 0.5)
             for edge in (edge for band in bands for edge in band.edges[1:-1]):
@@ -144,7 +144,7 @@ def draw_band(axes: Axes, band: Band) -> list[tuple[Any, str]]:
     return entries
 
 
-def _measured(table: Array) -> Array:
+def measured(table: Array) -> Array:
     """Where the band is narrow enough not to fill a panel of residuals."""
     return (table[1] > 0) & (table[5] < 5 * table[4])
 
@@ -161,9 +161,9 @@ def _fill(axes: Axes, f: Array, rows: Array, colour: str) -> None:
     axes.plot(f, median, color=colour, linewidth=1.1)
 
 
-def _draw_residuals(axes: Axes, band: Band, injected: Any, *, named: bool) -> None:
+def draw_residuals(axes: Axes, band: Band, injected: Any, *, named: bool) -> None:
     table = _broken_at_edges(band)
-    f, rows = table[0], np.where(_measured(table), table[1:], np.nan)
+    f, rows = table[0], np.where(measured(table), table[1:], np.nan)
     reference = median = rows[0]
     if injected is not None and np.any(np.asarray(injected[1]) > 0):
         log_f, log_omega = np.log(np.maximum(injected, 1e-100))

@@ -23,11 +23,12 @@ BLUE, ORANGE, GREEN, PINK, RED, SKY = (
     "#56B4E9",
 )
 PALETTE = (BLUE, ORANGE, GREEN, PINK, RED, SKY)
-METHOD_COLOURS = {"smooth": BLUE, "bins": ORANGE}
+METHOD_COLOURS = {"smooth": BLUE, "bins": ORANGE, "curvature": GREEN}
 GREY = "#666666"
 
 FREQUENCY_LABEL = "Frequency [Hz]"
 OMEGA_LABEL = r"$h^2\Omega_\mathrm{GW}$"
+CURVATURE_LABEL = r"$\mathcal{P}_\zeta$"
 
 _STYLE: dict[Any, Any] = {
     "font.family": "STIXGeneral",

@@ -2,24 +2,29 @@
 
 import json
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cobaya_sgwb.base.errors import InputError, unknown
+from cobaya_sgwb.base.constants import HERTZ_MPC
+from cobaya_sgwb.base.errors import InputError, unknown, warn_all
 from cobaya_sgwb.base.parameters import LogUniform, Normal, Prior, Uniform
-from cobaya_sgwb.spectra import cosmic_strings, foregrounds, oscillations, phase_transitions, shapes
+from cobaya_sgwb.spectra import foregrounds, oscillations, shapes
 from cobaya_sgwb.spectra.model import Model, combine, models_in
-from cobaya_sgwb.spectra.tabulated import TableOptions, from_arrays, tabulated
+from cobaya_sgwb.spectra.sources import cosmic_strings, phase_transitions
+from cobaya_sgwb.spectra.sources.induced import CURVATURES, INDUCED, waves_of
+from cobaya_sgwb.spectra.tabulated.model import from_arrays, tabulated
+from cobaya_sgwb.spectra.tabulated.quantities import WAVENUMBER, TableOptions
 from cobaya_sgwb.spectra.user_function import from_function
 
-SIGNALS = models_in(vars(shapes) | vars(phase_transitions) | vars(cosmic_strings))
+SIGNALS = models_in(vars(shapes) | vars(phase_transitions) | vars(cosmic_strings)) | INDUCED
 FOREGROUNDS = models_in(vars(foregrounds))
 OSCILLATIONS = models_in(vars(oscillations))
 MODELS = SIGNALS | FOREGROUNDS
+_SOURCES = ("model", "table", "function", "product", "curvature")
 
 
 def spectrum(definition: Any, /, **values: Any) -> Model:
@@ -30,6 +35,7 @@ def spectrum(definition: Any, /, **values: Any) -> Model:
     None for no signal; or a mapping:
 
         model: broken_power_law  # or  table: spectrum.csv  or  function: mine.py:omega
+                                 # or  curvature: anything that `induced` takes
         n1: 6                    # any parameter
         fixed: [n2]              # held in fits
         free: [smoothness]       # varied in fits
@@ -40,29 +46,101 @@ def spectrum(definition: Any, /, **values: Any) -> Model:
     Example:
         sgwb.spectrum("bump", f_peak=2e-3)([1e-3, 2e-3])  # h²Ω at two frequencies in Hz
     """
-    is_mapping = isinstance(definition, Mapping)
-    options = (dict(definition) if is_mapping else {"model": definition}) | values
-    if is_mapping and not any(
-        options.get(key) for key in ("model", "table", "function", "product")
-    ):
-        raise InputError("a spectrum needs a model. Add a line such as 'model: power_law'.")
-    if isinstance(source := options.get("model"), str | Path) and (kind := _kind_of_file(source)):
-        options[kind] = str(options.pop("model"))
-    elif callable(source) and not isinstance(source, Model):
-        options["function"] = options.pop("model")
-    if "table" in options:
-        own = {key: options.pop(key) for key in TableOptions.model_fields if key in options}
-        model = tabulated(TableOptions.parse(own | {"table": str(own["table"])}))
+    options = _with_its_kind(definition, values)
+    if "curvature" in options:
+        own = _popped(options, (*TableOptions.model_fields, "priors"))
+        model = waves_of(_curvature(options.pop("curvature"), own))
+        # The priors have decided whether a function needs an overall scale.
+        options |= _popped(own, ["priors"])
+    elif "table" in options:
+        model = tabulated(_table_options(options))
     elif "function" in options:
-        priors = options.get("priors")
-        model = from_function(
-            options.pop("function"), priors if isinstance(priors, Mapping) else ()
-        )
+        model = from_function(options.pop("function"), _with_priors(options))
     elif "product" in options:
         model = _product(options.pop("product"))
     else:
         model = _plain(options.pop("model"))
+    if options:
+        model = _adjusted(model, options)
+        warn_all(text for text in model.doubts() if text not in model.warnings)
+    return model
+
+
+def induced(curvature: Any, /, **options: Any) -> Model:
+    """The waves that the curvature spectrum P_ζ(k) induces in the radiation era, as a signal.
+
+    `curvature` is a function of k in 1/Mpc; a pair of arrays (k, P_ζ); the path of a table;
+    "log_normal" or "broken_power_law"; a mapping as for `spectrum`; or a list, which is summed.
+    With `frequency_unit="Hz"`, the function or the arrays are of f = ck/2π instead. Other keywords
+    set parameters and priors, as for `spectrum`.
+
+    Example:
+        sgwb.induced(lambda k: 0.01 * np.exp(-2 * np.log(k / 2e12) ** 2))([1e-3, 3e-3])  # Hz
+        sgwb.induced("log_normal", log10_A=-2, k_peak=2e12, width=0.3)
+    """
+    return spectrum({"curvature": curvature}, **options)
+
+
+def _with_its_kind(definition: Any, values: Mapping[str, Any]) -> dict[str, Any]:
+    """As a mapping in which a table or a function stands under that key."""
+    is_mapping = isinstance(definition, Mapping)
+    options = (dict(definition) if is_mapping else {"model": definition}) | dict(values)
+    given = [key for key in _SOURCES if options.get(key) is not None]
+    if is_mapping and not given:
+        raise InputError("a spectrum needs a model. Add a line such as 'model: power_law'.")
+    if "curvature" in given and len(given) > 1:
+        raise InputError(f"the signal has a {given[0]} and a curvature. Keep one, or list both.")
+    if isinstance(source := options.get("model"), str | Path) and (kind := _kind_of_file(source)):
+        options[kind] = str(options.pop("model"))
+    elif callable(source) and not isinstance(source, Model):
+        options["function"] = options.pop("model")
+    return options
+
+
+def _popped(options: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:
+    return {key: options.pop(key) for key in keys if key in options}
+
+
+def _table_options(options: dict[str, Any]) -> TableOptions:
+    own = _popped(options, TableOptions.model_fields)
+    return TableOptions.parse(own | {"table": str(own["table"])})
+
+
+def _with_priors(options: Mapping[str, Any]) -> Collection[str]:
+    return priors if isinstance(priors := options.get("priors"), Mapping) else ()
+
+
+def _curvature(definition: Any, outer: Mapping[str, Any]) -> Model:
+    """P_ζ as a function of frequency. `outer` are options that stood beside the definition."""
+    options = _with_its_kind(definition, {k: v for k, v in outer.items() if k != "priors"})
+    source = options.pop("model", None)
+    if "table" in options:
+        model = tabulated(_table_options(options), is_curvature=True)
+    elif "function" in options:
+        unit = str(options.pop("frequency_unit", WAVENUMBER))
+        if (factor := {WAVENUMBER.lower(): HERTZ_MPC, "hz": 1.0}.get(unit.lower())) is None:
+            raise unknown("unit for a function", unit, [WAVENUMBER, "Hz"])
+        priors = [*_with_priors(options), *_with_priors(outer)]
+        model = from_function(options.pop("function"), priors, factor)
+        if model.definition:
+            model = replace(model, definition=model.definition | {"frequency_unit": unit})
+    elif _is_pair(source):
+        model = from_arrays(*source, is_curvature=True, **_popped(options, ["frequency_unit"]))
+    elif isinstance(source, list | tuple) and source:
+        model = combine([_curvature(term, {}) for term in source])
+    elif isinstance(source, Mapping):
+        model = _curvature(source, {})
+    elif isinstance(source, str) and "+" in source:
+        model = combine([_curvature(term.strip(), {}) for term in source.split("+")])
+    elif (name := str(source).lower().removeprefix("induced_")) in CURVATURES:
+        model = CURVATURES[name]
+    else:
+        raise unknown("curvature spectrum", source, CURVATURES)
     return _adjusted(model, options)
+
+
+def _is_pair(definition: Any) -> bool:
+    return isinstance(definition, tuple) and [np.ndim(part) for part in definition] == [1, 1]
 
 
 def _kind_of_file(source: str | Path) -> str | None:
@@ -80,7 +158,7 @@ def _kind_of_file(source: str | Path) -> str | None:
 def _plain(definition: Any) -> Model:
     if isinstance(definition, Model):
         return definition
-    if definition is None or (isinstance(definition, str) and definition == "none"):
+    if definition is None or (isinstance(definition, str) and definition.lower() == "none"):
         return combine([])
     if isinstance(definition, Mapping):
         return spectrum(definition)
@@ -89,12 +167,12 @@ def _plain(definition: Any) -> Model:
             return combine([spectrum(term.strip()) for term in definition.split("+")])
         if "*" in definition:
             return _product([factor.strip() for factor in definition.split("*")])
-        if definition in OSCILLATIONS:
-            raise InputError(f"{definition} needs an envelope. Write power_law*{definition}.")
-        if definition not in MODELS:
+        if (name := definition.lower()) in OSCILLATIONS:
+            raise InputError(f"{name} needs an envelope. Write power_law*{name}.")
+        if name not in MODELS:
             raise unknown("model", definition, MODELS)
-        return MODELS[definition]
-    if isinstance(definition, tuple) and [np.ndim(part) for part in definition] == [1, 1]:
+        return MODELS[name]
+    if _is_pair(definition):
         return from_arrays(*definition)
     if isinstance(definition, list | tuple):
         return combine([spectrum(term) for term in definition])
@@ -107,7 +185,7 @@ def _product(factors: Any) -> Model:
     waves = []
     for factor in factors[1:]:
         options = dict(factor) if isinstance(factor, Mapping) else {"model": factor}
-        if (name := str(options.pop("model", None))) not in OSCILLATIONS:
+        if (name := str(options.pop("model", None)).lower()) not in OSCILLATIONS:
             raise unknown("oscillation", name, OSCILLATIONS)
         waves.append(_adjusted(OSCILLATIONS[name], options))
     return combine([spectrum(factors[0]), *waves], "*")
@@ -117,12 +195,11 @@ def _adjusted(model: Model, options: Mapping[str, Any]) -> Model:
     if not options:
         return model
     recorded: dict[str, Any] = {}
+    options = _in_hertz(model, options)
     # A prior frees its parameter, unless `fixed` says otherwise.
     for key, value in sorted(options.items(), key=lambda item: item[0] != "priors"):
         if key in ("fixed", "free"):
-            recorded[key] = (
-                list(value) if isinstance(value, list | tuple) else str(value).split(",")
-            )
+            recorded[key] = value
             for name in recorded[key]:
                 model = model.changed(name, free=key == "free")
         elif key == "priors":
@@ -131,6 +208,9 @@ def _adjusted(model: Model, options: Mapping[str, Any]) -> Model:
             recorded[key] = dict(value)
             for name, prior in value.items():
                 model = model.changed(name, prior=_prior(model, name, prior), free=True)
+        elif key == "g_star" and str(value).lower() in ("sm", phase_transitions.STANDARD_MODEL):
+            recorded[key] = phase_transitions.STANDARD_MODEL
+            model = phase_transitions.with_standard_model(model)
         elif key in TableOptions.model_fields and key not in model.values:
             raise InputError(
                 f"{key} is an option for tables, and {model.name} is not one. Drop it."
@@ -146,6 +226,40 @@ def _adjusted(model: Model, options: Mapping[str, Any]) -> Model:
                 f"{parameter.name} has no prior. Add 'priors: {{{parameter.name}: [low, high]}}'."
             )
     return replace(model, definition=_extended(model.definition, recorded))
+
+
+def _in_hertz(model: Model, options: Mapping[str, Any]) -> dict[str, Any]:
+    """With each wavenumber k_peak [1/Mpc] as the frequency that is the model's parameter."""
+
+    def renamed(key: Any) -> Any:
+        if not (isinstance(key, str) and key.startswith("k_peak")) or key in model.values:
+            return key
+        return name if (name := f"f{key[1:]}") in model.values else key
+
+    def converted(key: str, value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [converted(key, item) for item in value]
+        if isinstance(value, Mapping):
+            return {name: converted(key, item) for name, item in value.items()}
+        try:
+            return float(value) * HERTZ_MPC
+        except (TypeError, ValueError):
+            raise InputError(f"{key} is {value!r:.60}. Give a number in 1/Mpc.") from None
+
+    result = {}
+    for key, value in options.items():
+        if key != (name := renamed(key)):
+            if name in options:
+                raise InputError(f"{key} and {name} are the same parameter. Give one of them.")
+            value = converted(key, value)
+        elif key == "priors" and isinstance(value, Mapping):
+            value = _in_hertz(model, value)
+        elif key in ("fixed", "free"):
+            value = [
+                *map(renamed, value if isinstance(value, list | tuple) else str(value).split(","))
+            ]
+        result[name] = value
+    return result
 
 
 def _extended(definition: Any, options: dict[str, Any]) -> Any:
@@ -172,7 +286,7 @@ def _prior(model: Model, name: str, prior: Any) -> Prior:
 
 def foreground_models(definitions: Any) -> list[Model]:
     """One model for each of a list of definitions, or of "name,name"."""
-    if definitions is None or definitions in ("none", ["none"]):
+    if definitions is None or str(definitions).lower() in ("none", "['none']"):
         return []
     if isinstance(definitions, str):
         definitions = [name.strip() for name in re.split("[,+]", definitions)]
@@ -204,8 +318,7 @@ def with_paths(definition: Any, change: Callable[[Path], Path]) -> Any:
     if isinstance(definition, list):
         return [with_paths(term, change) for term in definition]
     if isinstance(definition, dict):
-        inner = ("model", "table", "function", "product")
-        return {k: with_paths(v, change) if k in inner else v for k, v in definition.items()}
+        return {k: with_paths(v, change) if k in _SOURCES else v for k, v in definition.items()}
     if not isinstance(definition, str) or not (kind := _kind_of_file(definition)):
         return definition
     if kind == "table":

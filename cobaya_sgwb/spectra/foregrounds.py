@@ -104,7 +104,7 @@ _SHAPE_2021 = (
 @define(
     _AMPLITUDE_2021,
     _YEARS,
-    source="Karnesis et al. 2021, as coded in GWB_templates",
+    source="Karnesis et al., arXiv:2103.14598, table II",
     shape=_SHAPE_2021,
 )
 def galactic_2021(
@@ -145,17 +145,17 @@ def galactic_optional(f: Array, *, galactic_scale: float, **shape: float) -> Arr
 
 
 @define(
-    _amplitude("compact_binaries", -12.38, 0.17, "CB", "log10 h²Ω at 1 mHz"),
-    source="shape as in GWB_templates; the amplitude is not traced to a paper",
+    _amplitude("compact_binaries", -12.38, 0.23, "CB", "log10 h²Ω at 1 mHz"),
+    source="Babak et al., arXiv:2304.06368: quartiles of 5.65e-13 and 11.5e-13 at 3 mHz",
 )
 def compact_binaries(f: Array, *, log10_compact_binaries: float) -> Array:
-    """Stellar-origin black hole and neutron star binaries: the current estimate."""
+    """Stellar-origin black hole binaries, without neutron stars: the current estimate."""
     return extragalactic.formula(f, log10_extragalactic=log10_compact_binaries)
 
 
 @define(
-    _amplitude("white_dwarfs", -11.055, 0.17, "WD", "log10 amplitude"),
-    source="the fit in White_Dwarf_AGWB, whose own amplitude is 11% lower",
+    _amplitude("white_dwarfs", -11.104, 0.35, "WD", "log10 amplitude"),
+    source="Hofman and Nelemans, arXiv:2407.10642: Ω = 1.72e-11, h = 0.6766, a range of a factor 5",
 )
 def white_dwarfs(f: Array, *, log10_white_dwarfs: float) -> Array:
     """Extragalactic white-dwarf binaries."""

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -15,6 +15,7 @@ from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.parameters import Parameter, Uniform
 
 Formula = Callable[..., Array]
+_MOST_CHECKED = 101
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,14 @@ class Model:
     warnings: tuple[str, ...] = ()
     shape: tuple[Parameter, ...] = ()
     """A foreground's further parameters. Each joins `parameters` once it is set or freed."""
+    checks: Callable[..., list[str]] | None = None
+    """Parameter values -> reasons to doubt the formula there."""
+    obstacle: Callable[..., str | None] | None = None
+    """Parameter values -> why there is no such source, if so. The formula still gives numbers."""
+    valid_hz: tuple[float, float] | None = None
+    """Where the formula is known, if not everywhere."""
+    curvature: Formula | None = None
+    """For induced waves, P_ζ at the frequency of each mode."""
 
     def __call__(self, f: ArrayLike, **values: float) -> Array:
         for name, value in values.items():
@@ -59,6 +68,32 @@ class Model:
     @property
     def held(self) -> dict[str, float]:
         return {p.name: p.default for p in self.parameters if not p.free}
+
+    def doubts(self, **values: float) -> list[str]:
+        """All warnings that go with the spectrum at these values, or else at the defaults."""
+        checks = self.checks(**self.values | values) if self.checks else []
+        return [*self.warnings, *filter(None, [self.obstacle_at(**values)]), *checks]
+
+    def obstacle_at(self, **values: float) -> str | None:
+        return self.obstacle(**self.values | values) if self.obstacle else None
+
+    def is_possible(self, **values: float) -> bool:
+        return self.obstacle_at(**values) is None
+
+    def doubts_among(
+        self, points: Sequence[Mapping[str, float]], whole: str, outcome: str
+    ) -> list[str]:
+        """How much of `whole`, which `points` sample, is impossible or doubtful, with examples."""
+        points, found = [self.values | dict(point) for point in points], []
+        if self.obstacle and (texts := [t for p in points if (t := self.obstacle(**p))]):
+            share = f"{100 * len(texts) / len(points):.3g}%"
+            found.append(f"{share} of {whole} is impossible. {outcome} For one: {texts[0]}")
+        # Some checks take as long as the spectrum.
+        some = points[:: len(points) // _MOST_CHECKED + 1]
+        if self.checks and (texts := [own[0] for p in some if (own := self.checks(**p))]):
+            share = f"{len(texts) / len(some):.0%}"
+            found.append(f"{share} of {whole} is doubtful. For one: {texts[0]}")
+        return found
 
     def parameter(self, name: str) -> Parameter:
         known = {parameter.name: parameter for parameter in (*self.shape, *self.parameters)}
@@ -106,17 +141,31 @@ def combine(models: Sequence[Model], sign: str = "+") -> Model:
             mark = "" if name == parameter.name else rf"\,[{number}]"
             parameters.append(replace(parameter, name=name, latex=parameter.latex + mark))
 
+    def shared_out(values: Mapping[str, float]) -> Iterator[tuple[Model, dict[str, float]]]:
+        for model, alias in zip(models, aliases, strict=True):
+            yield model, {name: values[alias[name]] for name in alias}
+
+    def checks(**values: float) -> list[str]:
+        return [text for m, own in shared_out(values) if m.checks for text in m.checks(**own)]
+
+    def obstacle(**values: float) -> str | None:
+        found = (m.obstacle(**own) for m, own in shared_out(values) if m.obstacle)
+        return next(filter(None, found), None)
+
     def formula(f: Array, **values: float) -> Array:
-        terms = (
-            model.formula(f, **{name: values[alias[name]] for name in alias})
-            for model, alias in zip(models, aliases, strict=True)
-        )
+        terms = (model.formula(f, **own) for model, own in shared_out(values))
         return (
             math.prod(terms, start=np.ones(f.shape))
             if sign == "*"
             else sum(terms, np.zeros(f.shape))
         )
 
+    warnings = [warning for model in models for warning in model.warnings]
+    if sum(model.curvature is not None for model in models) > 1:
+        warnings.append(
+            "A sum of induced waves lacks those that one curvature spectrum induces with the "
+            "other. To sum the P_ζ, list them under 'curvature:'."
+        )
     definitions = [model.definition for model in models]
     definition = {"product": definitions} if sign == "*" else definitions
     return Model(
@@ -125,19 +174,20 @@ def combine(models: Sequence[Model], sign: str = "+") -> Model:
         tuple(parameters),
         definition=None if None in definitions else definition,
         notes=tuple(note for model in models for note in model.notes),
-        warnings=tuple(warning for model in models for warning in model.warnings),
+        warnings=tuple(warnings),
+        checks=checks,
+        obstacle=obstacle if any(model.obstacle for model in models) else None,
+        valid_hz=models[0].valid_hz if len({model.valid_hz for model in models}) == 1 else None,
     )
 
 
-def define(
-    *parameters: Parameter, source: str, shape: tuple[Parameter, ...] = ()
-) -> Callable[[Formula], Model]:
+def define(*parameters: Parameter, source: str, **fields: Any) -> Callable[[Formula], Model]:
     """Decorator that makes a Model of a formula. Its docstring's first line is the summary."""
 
     def decorate(formula: Formula) -> Model:
         summary = (formula.__doc__ or "").partition("\n")[0]
         name = formula.__name__
-        return Model(name, formula, parameters, summary, source, {"model": name}, shape=shape)
+        return Model(name, formula, parameters, summary, source, {"model": name}, **fields)
 
     return decorate
 

@@ -9,7 +9,7 @@ e-fold. The second matters only where there is no detection. It keeps the spectr
 under the sensitivity, so that the upper limit is set by the data and not by extrapolation.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -51,6 +51,11 @@ class Spline:
     def sparse_basis(self, f: Array) -> Any:
         """`basis` as a sparse matrix, which is quicker to apply at thousands of frequencies."""
         return BSpline.design_matrix(self._clipped(f), self._splines.t, 3)
+
+    def nearest_to(self, log_curve: Callable[[Array], Array]) -> Array:
+        """The coefficients, by least squares."""
+        dense = np.exp(np.linspace(self.u[:-1], self.u[1:], 4).ravel())
+        return np.linalg.lstsq(self.basis(dense), log_curve(dense))[0]
 
     def anchor_at(self, f: Array) -> Array:
         return np.exp(np.interp(np.log(f), self.u, np.log(self.anchor)))

@@ -15,11 +15,15 @@ from cobaya_sgwb.base.parameters import Parameter, Uniform
 from cobaya_sgwb.spectra.model import Model, overall_scale
 
 
-def from_function(function: str | Callable[..., Any], with_priors: Collection[str] = ()) -> Model:
+def from_function(
+    function: str | Callable[..., Any],
+    with_priors: Collection[str] = (),
+    hertz_per_unit: float = 1.0,
+) -> Model:
     """`function` is a callable, "file.py:name" or "module:name".
 
     Its keyword arguments with numeric defaults are its parameters. They are held unless they get
-    a prior. If none does, an overall scale is free instead.
+    a prior. If none does, an overall scale is free instead. Its argument is f/`hertz_per_unit`.
     """
     definition = None
     if not callable(function):
@@ -39,11 +43,13 @@ def from_function(function: str | Callable[..., Any], with_priors: Collection[st
 
     def formula(f: Array, *, log10_scale: float, **values: float) -> Array:
         try:
-            omega = np.broadcast_to(np.asarray(function(f, **values), dtype=float), f.shape)
+            omega = np.broadcast_to(
+                np.asarray(function(f / hertz_per_unit, **values), dtype=float), f.shape
+            )
         except Exception as error:
             raise InputError(
                 f"{name}() failed with {values}: {error!r}. It must take an array of frequencies "
-                "in Hz, and return h²Ω at each."
+                "or wavenumbers, and return the spectrum at each."
             ) from error
         return 10**log10_scale * omega
 

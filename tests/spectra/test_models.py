@@ -7,10 +7,10 @@ from scipy.optimize import fsolve
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
-from cobaya_sgwb.spectra import cosmic_strings
 from cobaya_sgwb.spectra.catalogue import MODELS
-from cobaya_sgwb.spectra.cosmology import RADIATION
-from cobaya_sgwb.spectra.phase_transitions import efficiency
+from cobaya_sgwb.spectra.sources import cosmic_strings
+from cobaya_sgwb.spectra.sources.cosmology import RADIATION
+from cobaya_sgwb.spectra.sources.fluid import efficiency
 
 spectrum = sgwb.spectrum
 F = np.geomspace(3e-5, 0.5, 200)

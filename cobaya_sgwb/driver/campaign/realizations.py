@@ -6,10 +6,10 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.pool import one_thread
 from cobaya_sgwb.driver.results.folder import plain
 from cobaya_sgwb.driver.settings import Settings
 from cobaya_sgwb.inference.analysis.bands import TABLE_QUANTILES
@@ -17,6 +17,7 @@ from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.result import CheckedResult
 from cobaya_sgwb.inference.bins.result import BinnedResult
 from cobaya_sgwb.inference.checks.detection import FALSE_ALARM_LEVEL
+from cobaya_sgwb.inference.curvature.result import CurvatureResult
 from cobaya_sgwb.inference.numerics.estimates import plain_estimates
 from cobaya_sgwb.inference.reconstruction import METHODS
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
@@ -35,7 +36,7 @@ def realize(task: tuple[Settings, int, Sequence[str]]) -> dict[str, Any] | Input
     record: dict[str, Any] = {"seed": seed}
     try:
         # With threads, the order of sums and so the last digits would depend on the machine's load.
-        with threadpool_limits(1):
+        with one_thread():
             data = settings.simulate(seed)
             analysis = Analysis(data, settings.analysis)
             for method in methods:
@@ -48,6 +49,9 @@ def realize(task: tuple[Settings, int, Sequence[str]]) -> dict[str, Any] | Input
                 }
                 if isinstance(result, BinnedResult):
                     record[method]["n_bins"] = len(result.bins)
+                if isinstance(result, CurvatureResult):
+                    bands = result.curvature.quantiles(frequencies(settings), TABLE_QUANTILES)
+                    record[method]["curvature_bands"] = bands
                 if isinstance(result, CheckedResult):
                     record[method]["goodness_p"] = result.goodness_of_fit.p_value
             record["detection_p"] = analysis.detection.p_value
@@ -75,6 +79,11 @@ def statistics(
     injected = [r.get("injected", data.provenance["injected_values"]) for r in records]
     detections = [r["detection"] for r in records if "detection" in r]
     robust = [detection["robust_sigma"] for detection in detections]
+    each = {m: _of_method([r[m] for r in records], f, truth, measured, injected) for m in methods}
+    if "curvature" in methods and signal.curvature:
+        bands = np.array([r["curvature"]["curvature_bands"] for r in records], dtype=float)
+        power = signal.curvature(f, **signal.values)
+        each["curvature"]["curvature"] = coverage(bands, power, bands[:, 0] > 0, bands[:, 0] == 0)
     return {
         "realizations": len(records),
         "detection_rate": np.mean([r["detection_p"] < FALSE_ALARM_LEVEL for r in records]),
@@ -82,10 +91,24 @@ def statistics(
         "robust_sigma": {"median": np.median(robust), "lowest": min(robust)} if robust else None,
         "f_hz": f,
         "well_measured": measured,
-        "methods": {
-            method: _of_method([r[method] for r in records], f, truth, measured, injected)
-            for method in methods
-        },
+        "methods": each,
+    }
+
+
+def coverage(bands: Array, truth: Array, pooled: Array, limit: Array) -> dict[str, Any]:
+    """Of `bands` (realization, quantile, f): over the points `pooled`, and the limits `limit`."""
+    median, lower_68, upper_68, lower_95, upper_95 = bands.swapaxes(0, 1)
+    held_68 = (lower_68 <= truth) & (truth <= upper_68)
+    held_95 = (lower_95 <= truth) & (truth <= upper_95)
+    half_width = ((upper_68 - lower_68) / (2 * np.maximum(truth, 1e-100)))[pooled]
+    known = ~np.isnan(median[0])
+    return {
+        "coverage_68": _mean(held_68[pooled]),
+        "coverage_95": _mean(held_95[pooled]),
+        "median_half_width": np.median(half_width) if pooled.any() else None,
+        "limit_coverage": _mean(held_95[limit]),
+        "coverage_68_by_frequency": np.where(known, held_68.mean(axis=0), np.nan),
+        "coverage_95_by_frequency": np.where(known, held_95.mean(axis=0), np.nan),
     }
 
 
@@ -97,13 +120,8 @@ def _of_method(
     injected: Sequence[Mapping[str, float]],
 ) -> dict[str, Any]:
     bands = np.array([record["bands"] for record in records], dtype=float)
-    median, lower_68, upper_68, lower_95, upper_95 = bands.swapaxes(0, 1)
-    known = ~np.isnan(median)
-    pooled = known & measured
-    held_68 = (lower_68 <= truth) & (truth <= upper_68)
-    held_95 = (lower_95 <= truth) & (truth <= upper_95)
+    median = bands[:, 0]
     limit = (median == 0) & (f >= LIMIT_BAND[0]) & (f <= LIMIT_BAND[1])
-    half_width = (upper_68 - lower_68)[pooled] / (2 * np.maximum(truth, 1e-100) * known)[pooled]
     pulls = {
         name: [
             (r["parameters"][name]["value"] - values[name]) / r["parameters"][name]["sigma"]
@@ -112,18 +130,12 @@ def _of_method(
         for name in injected[0]
         if name in records[0]["parameters"]
     }
-    result = {
-        "coverage_68": _mean(held_68[pooled]),
-        "coverage_95": _mean(held_95[pooled]),
-        "median_half_width": np.median(half_width) if pooled.any() else None,
-        "limit_coverage": _mean(held_95[limit]),
+    result = coverage(bands, truth, ~np.isnan(median) & measured, limit) | {
         "reconstruction_rate": np.mean(np.any(median > 0, axis=1)),
         "warning_rate": np.mean([bool(record["warnings"]) for record in records]),
         "pulls": {
             n: {"mean": np.mean(v), "spread": np.std(v), "values": v} for n, v in pulls.items()
         },
-        "coverage_68_by_frequency": np.where(known[0], held_68.mean(axis=0), np.nan),
-        "coverage_95_by_frequency": np.where(known[0], held_95.mean(axis=0), np.nan),
     }
     if "n_bins" in records[0]:
         counts = [record["n_bins"] for record in records]

@@ -44,6 +44,7 @@ def cli(context: click.Context) -> None:
 @cli.command()
 @click.argument("source", metavar="SETTINGS.yaml|EXAMPLE|FILE")
 @flags.output(metavar="DIR")
+@flags.method
 @flags.sample(help="Then sample the posterior. This works under mpiexec.")
 @flags.resume
 @flags.with_settings(
@@ -99,6 +100,7 @@ def compress(**options: Any) -> None:
 @cli.command()
 @_DATA
 @flags.output(metavar="DIR")
+@flags.method
 @flags.settings_file
 @flags.with_settings(
     flags.INITIAL_BINS, flags.EDGES, flags.LIKELIHOOD, *flags.NUISANCE, *flags.band("analysis")
@@ -177,7 +179,7 @@ def sample(**options: Any) -> None:
 @click.option(
     "--realizations", "count", type=int, required=True, metavar="N", help="How many seeds."
 )
-@click.option("--method", type=click.Choice(["bins", "smooth"]), help="Only one of the two.")
+@flags.method
 @click.option("--workers", type=click.IntRange(1, 1024), help="Processes; all cores by default.")
 @flags.resume
 @flags.with_settings(

@@ -36,14 +36,24 @@ def show(lines: Iterable[str], warnings: Iterable[str] = ()) -> None:
 
 
 def run(
-    settings: Settings, output: Path, *, sampler: str | None, resume: bool, force: bool
+    settings: Settings,
+    output: Path,
+    *,
+    sampler: str | None,
+    resume: bool,
+    force: bool,
+    method: str | None = None,
 ) -> None:
     def reconstruct_once() -> None:
+        if sampler and method not in (None, "smooth" if sampler == "smooth" else "bins"):
+            raise InputError(f"--method {method} has no input for --sample {sampler}. Drop one.")
         if sampler:
             sampling.check_installed(sampler)
         recorded = settings.record()
         if resume and (output / folder.SUMMARY).is_file():
-            if not settings.as_recorded_in(folder.read_json(output / folder.SUMMARY)["settings"]):
+            stored = folder.read_json(output / folder.SUMMARY)
+            has_method = method in stored if method else "curvature" not in stored
+            if not (has_method and settings.as_recorded_in(stored["settings"])):
                 raise InputError(
                     f"{output} was made with other settings, so it cannot be resumed. "
                     "Choose another folder, or pass --force without --resume."
@@ -54,7 +64,9 @@ def run(
         if settings.input.orbits:
             folder.check_free(output, force=True, source=existing_file(settings.input.orbits))
         with painting.head_start():
-            _reconstruct_into(output, _data_of(settings), settings, recorded, hint=not sampler)
+            _reconstruct_into(
+                output, _data_of(settings), settings, recorded, method, hint=not sampler
+            )
 
     ranks.on_root(reconstruct_once)
     if sampler:
@@ -159,12 +171,14 @@ def _load(source: Path, settings: Settings) -> Dataset:
     return data
 
 
-def reconstruct(data_file: Path, settings: Settings, output: Path, *, force: bool) -> None:
+def reconstruct(
+    data_file: Path, settings: Settings, output: Path, *, force: bool, method: str | None
+) -> None:
     data = _load(data_file, settings)
     folder.check_free(output, force=force, source=data_file)
     recorded = {"input": data_file, **settings.model_dump(include={"analysis"})}
     with painting.head_start():
-        _reconstruct_into(output, data, settings, recorded)
+        _reconstruct_into(output, data, settings, recorded, method)
 
 
 def fit(data_file: Path, settings: Settings, output: Path, *, force: bool) -> None:
@@ -227,9 +241,18 @@ def _save(data: Dataset, output: Path, force: bool) -> None:
 
 
 def _reconstruct_into(
-    output: Path, data: Dataset, settings: Settings, recorded: Mapping[str, Any], hint: bool = True
+    output: Path,
+    data: Dataset,
+    settings: Settings,
+    recorded: Mapping[str, Any],
+    method: str | None,
+    hint: bool = True,
 ) -> None:
     analysis = Analysis(data, settings.analysis)
+    if method:
+        result = reconstruction.METHODS[method](analysis)
+        _finish(output, result, recorded, hint=hint and method == "bins")
+        return
     bins, smooth = reconstruction.bins(analysis), reconstruction.smooth(analysis)
     _finish(output, bins, recorded, hint=hint, smooth=smooth)
 

@@ -13,6 +13,11 @@ SAMPLERS = click.Choice(["importance", "mcmc", "polychord", "dynesty", "smooth"]
 
 output = partial(click.option, "-o", "--output", type=PATH, required=True, help="Where to write.")
 sample = partial(click.option, "--sample", "sampler", type=SAMPLERS)
+method = click.option(
+    "--method",
+    type=click.Choice(["bins", "smooth", "curvature"]),
+    help="bins or smooth in place of both; or curvature, for the P_ζ(k) of induced waves.",
+)
 resume = click.option("--resume", is_flag=True, help="Continue an interrupted job.")
 force = click.option("--force", is_flag=True, help="Replace earlier results.")
 settings_file = click.option(
@@ -82,11 +87,23 @@ INPUT = (
 )
 SIGNAL = (
     Flag("signal", "signal", "MODEL|TABLE", "A name, a sum a+b, a table, or file.py:function."),
+    Flag(
+        "curvature",
+        "signal.curvature",
+        "SHAPE|TABLE",
+        "In its place, P_ζ(k), for the waves that it induces.",
+    ),
     Flag("fix", "signal.fixed", "NAME,NAME", "Parameters to hold."),
     Flag("free", "signal.free", "NAME,NAME", "Parameters to vary."),
     Flag("column", "signal.column", "NAME|N", "A table's column with the spectrum."),
-    Flag("frequency-unit", "signal.frequency_unit", "Hz|mHz", "Of a table."),
-    Flag("quantity", "signal.quantity", "h2omega|omega", "What a table holds."),
+    Flag("frequency-unit", "signal.frequency_unit", "Hz|mHz|1/Mpc", "Of a table."),
+    Flag(
+        "quantity",
+        "signal.quantity",
+        "KIND",
+        "What a table holds: h2omega, omega, strain, psd or asd.",
+    ),
+    Flag("pick", "signal.pick", "N", "Which of a table's several spectra."),
 )
 MISSION = (
     Flag("years", "mission.years", "YEARS", "Length of the mission; 4 by default."),

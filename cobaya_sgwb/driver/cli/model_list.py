@@ -7,6 +7,7 @@ from cobaya_sgwb.spectra.catalogue import FOREGROUNDS, OSCILLATIONS, SIGNALS
 
 
 def describe_models(name: str | None) -> Iterator[str]:
+    name = name and name.lower()
     groups = {
         "Signals": SIGNALS,
         "Oscillations (ENVELOPE*NAME)": OSCILLATIONS,

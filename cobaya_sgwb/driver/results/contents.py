@@ -12,11 +12,12 @@ from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior
 from cobaya_sgwb.inference.analysis.result import Result
 from cobaya_sgwb.inference.bins.result import BinnedResult
+from cobaya_sgwb.inference.curvature.result import CurvatureResult
 from cobaya_sgwb.inference.models.comparison import NOISE_ONLY, SMOOTH, Comparison
 from cobaya_sgwb.inference.models.forecast import Forecast
 from cobaya_sgwb.inference.smooth.result import SmoothResult
 
-BANDS, SMOOTH_BANDS = "bands", "smooth_bands"
+BANDS, SMOOTH_BANDS, CURVATURE_BANDS = "bands", "smooth_bands", "curvature_bands"
 # Δχ² that holds 68% and 95% of a two-dimensional Gaussian.
 _CONTOUR_LEVELS = {"68": -2 * np.log(0.32), "95": -2 * np.log(0.05)}
 
@@ -33,6 +34,8 @@ class Contents:
         """The main figure first."""
         kind = self.summary["kind"]
         others = [name for name in ("contours", "scan") if self.figure_data.get(name)]
+        if CURVATURE_BANDS in self.posteriors:
+            return ["curvature", "reconstruction"]
         return ["reconstruction" if kind == "fit" else kind, *others]
 
 
@@ -70,6 +73,8 @@ def contents_of(
         posteriors[SMOOTH_BANDS] = TabulatedPosterior.of(smooth)
     elif isinstance(result, SmoothResult):
         posteriors[SMOOTH_BANDS] = posteriors[BANDS]
+    elif isinstance(result, CurvatureResult):
+        posteriors[CURVATURE_BANDS] = TabulatedPosterior.of(result.curvature)
     return Contents(summary, _figure_data(result), posteriors)
 
 
@@ -110,7 +115,10 @@ def _figure_data(result: Result) -> dict[str, Any]:
         for number, fit in enumerate(bins, 1)
         if fit.detected
     ]
-    return {"curves": curves, "contours": contours}
+    drawn = {"curves": curves, "contours": contours}
+    if isinstance(result, CurvatureResult) and "curvature" in (injected := result.data.injected):
+        drawn["injected_curvature"] = [injected["f"], injected["curvature"]]
+    return drawn
 
 
 def _forecast_curves(forecast: Forecast) -> dict[str, Any]:

@@ -12,7 +12,13 @@ from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.data.checks import over_nominal
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.driver.results import folder
-from cobaya_sgwb.driver.results.contents import BANDS, SMOOTH_BANDS, Contents, contents_of
+from cobaya_sgwb.driver.results.contents import (
+    BANDS,
+    CURVATURE_BANDS,
+    SMOOTH_BANDS,
+    Contents,
+    contents_of,
+)
 from cobaya_sgwb.driver.results.stored import StoredResults
 from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior
 from cobaya_sgwb.instrument.lisa import LISA
@@ -20,6 +26,7 @@ from cobaya_sgwb.plots import style
 from cobaya_sgwb.plots.campaign import draw_coverage, plot_campaign
 from cobaya_sgwb.plots.comparison import draw_comparison, plot_comparison
 from cobaya_sgwb.plots.contours import plot_contours
+from cobaya_sgwb.plots.curvature import draw_curvature, plot_curvature
 from cobaya_sgwb.plots.forecast import draw_forecast, plot_forecast, plot_scan
 from cobaya_sgwb.plots.quick_look import draw_channels, plot_quick_look
 from cobaya_sgwb.plots.spectrum import (
@@ -47,6 +54,8 @@ def plot(result: Any, ax: Axes | None = None, *, simultaneous: bool = False) -> 
         raise InputError(f"ax is {ax!r:.60}. Give one matplotlib Axes, or none.")
     if isinstance(result, StoredResults) and result.summary["kind"] == "data set":
         result = result.data
+    if ax is not None:
+        ax.set_xlabel(style.FREQUENCY_LABEL)
     if isinstance(result, Dataset):
         if ax is None:
             return quick_look(result)
@@ -61,7 +70,6 @@ def plot(result: Any, ax: Axes | None = None, *, simultaneous: bool = False) -> 
             return named(contents.figure_names[0], contents, bands)
         entries = _draw_main_panel(ax, contents, bands)
     legend_inside(ax, entries)
-    ax.set_xlabel(style.FREQUENCY_LABEL)
     figure = ax.figure
     return figure if isinstance(figure, Figure) else figure.figure
 
@@ -94,8 +102,10 @@ def named(name: str, subject: Contents | Dataset, bands: Sequence[Band] | None =
         figure = plot_forecast(curves, **stored["forecast"])
     elif name == "comparison":
         figure = plot_comparison(curves, bands[0], stored["best_fits"], summary["models"])
+    elif name == "curvature":
+        figure = plot_curvature(bands[-1], stored.get("injected_curvature"))
     else:
-        figure = plot_spectrum(curves, bands)
+        figure = plot_spectrum(curves, bands[:1] if "curvature" in summary else bands)
     with style.styled():
         _mark_the_shapes(figure.axes[0], summary)
     return figure
@@ -123,6 +133,8 @@ def _draw_main_panel(
         return draw_forecast(axes, curves, **stored["forecast"])
     if kind == "comparison":
         return draw_comparison(axes, curves, bands[0], stored["best_fits"])
+    if "curvature" in contents.summary:
+        return draw_curvature(axes, bands[-1], stored.get("injected_curvature"))
     return draw_spectrum(axes, curves, bands)
 
 
@@ -151,6 +163,8 @@ def _bands(
         bands.append(band("Fit", BANDS, sampler))
     elif "bins" in summary:
         bands.append(band("Bins", BANDS, sampler, colour=style.ORANGE, edges=summary["edges_hz"]))
+    elif "curvature" in summary:
+        bands += [band("Induced", BANDS, None), band("Reconstruction", CURVATURE_BANDS, None)]
     if "smooth" in summary or summary["kind"] == "comparison":
         bands.append(band("Smooth", SMOOTH_BANDS, "smooth" if "smooth" in chains else None))
     return bands

@@ -42,6 +42,7 @@ _OURS = (
     POSTERIOR,
     CHAINS,
     "bands.csv",
+    "curvature_bands.csv",
     "slurm.sh",
     "sensitivity.csv",
     "scan.csv",
@@ -56,6 +57,7 @@ _OURS = (
         f"{name}.p[nd][gf]"
         for name in (
             "reconstruction",
+            "curvature",
             "contours",
             "triangle",
             "triangle_noise",

@@ -8,12 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from cobaya_sgwb.base.constants import HERTZ_MPC
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import PathLike
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.driver.results import cobaya_input, folder, painting, posterior_file
-from cobaya_sgwb.driver.results.contents import SMOOTH_BANDS, Contents, contents_of, summary_of
+from cobaya_sgwb.driver.results.contents import (
+    CURVATURE_BANDS,
+    SMOOTH_BANDS,
+    Contents,
+    contents_of,
+    summary_of,
+)
 from cobaya_sgwb.driver.results.stored import StoredResults
+from cobaya_sgwb.driver.results.tabulated import WAVENUMBER_COLUMN
 from cobaya_sgwb.inference.analysis.bands import TABLE_COLUMNS, TABLE_QUANTILES
 from cobaya_sgwb.inference.analysis.result import Result
 from cobaya_sgwb.inference.models.forecast import Forecast
@@ -33,8 +41,8 @@ def save(result: Any, path: PathLike, *, force: bool = False) -> Path:
     """Write a reconstruction, a fit, a forecast, a comparison or a Dataset to the folder `path`.
 
     It is a folder like the command line's: summary.json, tables, figures, and inputs for Cobaya
-    unless the model is a Python object. Earlier results there are replaced only with `force`.
-    A Dataset goes to one file instead if `path` ends in .h5. Returns the path.
+    unless the model is a Python object or a free P_ζ. Earlier results there are replaced only with
+    `force`. A Dataset goes to one file instead if `path` ends in .h5. Returns the path.
 
     Example:
         sgwb.save(result, "out")
@@ -77,7 +85,10 @@ def write(
         subjects["quick_look"] = result.analysis.whole_data
     with folder.staged(output) as scratch, painting.writing(scratch, subjects):
         for name, posterior in contents.posteriors.items():
-            folder.write_csv(scratch / f"{name}.csv", TABLE_COLUMNS, posterior.table)
+            names, table = [*TABLE_COLUMNS], posterior.table
+            if name == CURVATURE_BANDS:
+                names, table = [WAVENUMBER_COLUMN, *names], np.vstack([table[0] / HERTZ_MPC, table])
+            folder.write_csv(scratch / f"{name}.csv", names, table)
         posterior_file.write(
             scratch / folder.POSTERIOR, contents.posteriors, result.parameter_draws()
         )
@@ -94,6 +105,8 @@ def _write_fit(
 ) -> None:
     summary = contents.summary
     result.analysis.whole_data.save(scratch / folder.DATA)
+    if CURVATURE_BANDS in contents.posteriors:
+        return  # no Theory has this model
     if "signal" in summary:
         summary["signal"] = with_paths(summary["signal"], partial(_keep_copy, scratch))
     signal = with_paths(summary.get("signal"), output.resolve().joinpath)

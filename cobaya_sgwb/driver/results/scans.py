@@ -17,6 +17,8 @@ def scan_of(forecast: Forecast, scans: Sequence[str]) -> dict[str, Any] | None:
     if not (grid := _scan_grid(forecast, scans)):
         return None
     snr, names = forecast.scan(grid), [*grid, "snr", "snr_with_foregrounds"]
+    if np.isnan(snr).all():
+        raise InputError(forecast.model.obstacle_at(**{n: v[0] for n, v in grid.items()}))
     columns = np.array([*np.meshgrid(*grid.values(), indexing="ij"), *snr]).reshape(len(names), -1)
     axes = [_axis(forecast.model, name, values) for name, values in grid.items()]
     return {"names": names, "columns": columns, "figure": {"axes_of_scan": axes, "snr": snr}}

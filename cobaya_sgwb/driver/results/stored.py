@@ -13,16 +13,17 @@ from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import PathLike
 from cobaya_sgwb.data.dataset import Dataset, load
 from cobaya_sgwb.driver.results import folder, posterior_file
-from cobaya_sgwb.driver.results.contents import BANDS, SMOOTH_BANDS, Contents
+from cobaya_sgwb.driver.results.contents import BANDS, CURVATURE_BANDS, SMOOTH_BANDS, Contents
 from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior
 from cobaya_sgwb.inference.analysis.description import Described
 from cobaya_sgwb.inference.analysis.draws import ParameterDraws
 from cobaya_sgwb.inference.checks.detection import Detection
 from cobaya_sgwb.inference.checks.goodness import ChannelFit, Goodness
+from cobaya_sgwb.inference.curvature.curves import OfWavenumbers
 from cobaya_sgwb.inference.numerics.estimates import Estimate
 
 
-class StoredResults(Described):
+class StoredResults(Described, OfWavenumbers):
     """Its own bands are those to quote: the smooth ones, or else those of the bins or the fit."""
 
     def __init__(self, path: Path) -> None:
@@ -46,6 +47,10 @@ class StoredResults(Described):
         return dict(self._entry("snr"))
 
     @property
+    def delta_neff(self) -> float:
+        return float(self.summary.get("smooth", {}).get("delta_neff", self._entry("delta_neff")))
+
+    @property
     def detection(self) -> Detection:
         """What an earlier release did not work out is None."""
         return Detection(
@@ -65,6 +70,10 @@ class StoredResults(Described):
     @property
     def smooth(self) -> TabulatedPosterior:
         return self._posterior("smooth bands", SMOOTH_BANDS)
+
+    @property
+    def curvature(self) -> TabulatedPosterior:
+        return self._posterior("curvature spectrum", CURVATURE_BANDS)
 
     @property
     def bins(self) -> TabulatedPosterior:
@@ -92,7 +101,7 @@ class StoredResults(Described):
         if self.summary["kind"] in ("campaign", "data set"):
             return Contents(self.summary)
         figure_data = folder.read_json(self.path / folder.FIGURE_DATA)
-        paths = {name: self.path / f"{name}.csv" for name in (BANDS, SMOOTH_BANDS)}
+        paths = {name: self.path / f"{name}.csv" for name in (BANDS, SMOOTH_BANDS, CURVATURE_BANDS)}
         tables = {name: TabulatedPosterior.from_csv(p) for name, p in paths.items() if p.is_file()}
         return Contents(self.summary, figure_data, tables | self._posterior_file[0])
 
@@ -133,7 +142,8 @@ def load_results(path: PathLike) -> StoredResults:
 
     The results print as the command did. They have `band`, `median`, `quantiles`, `parameters`,
     `detection`, `warnings` and `data`, and all numbers in `summary`. `smooth` and `bins` each have
-    their own `band`. `plot` and `to_getdist` take them.
+    their own `band`, and a reconstruction of P_ζ has `curvature_band`. `plot` and `to_getdist`
+    take them.
 
     Example:
         lower, upper = sgwb.load_results("out").band([1e-3, 3e-3])  # Hz

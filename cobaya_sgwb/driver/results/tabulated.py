@@ -1,4 +1,4 @@
-"""A posterior of h²Ω(f) as a table, which needs neither the data nor the model."""
+"""A posterior of h²Ω(f), or of P_ζ, as a table, which needs neither the data nor the model."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,10 +11,10 @@ from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.tables import read_table
 from cobaya_sgwb.inference.analysis.bands import TABLE_COLUMNS, TABLE_QUANTILES
-from cobaya_sgwb.inference.analysis.result import Result
 from cobaya_sgwb.inference.analysis.spectrum_posterior import SpectrumPosterior
 from cobaya_sgwb.inference.bins.result import BinnedResult
 
+WAVENUMBER_COLUMN = "k_per_mpc"
 _FURTHER_SIGMAS = np.array([0.5, 1.5, 2.3, 2.6, 3, 3.5, 4.5])
 _QUANTILES = (*TABLE_QUANTILES, *ndtr(_FURTHER_SIGMAS), *ndtr(-_FURTHER_SIGMAS))
 _LEVELS = (0.01, 0.1, 0.3, 0.5, 0.68, 0.8, 0.9, 0.95, 0.98, 0.99, 0.999)
@@ -35,7 +35,7 @@ class TabulatedPosterior(SpectrumPosterior):
         self.frequency_range = float(self.f[0]) * (1 - 1e-7), float(self.f[-1]) * (1 + 1e-7)
 
     @classmethod
-    def of(cls, result: Result) -> Self:
+    def of(cls, result: SpectrumPosterior) -> Self:
         f = log_grid(*result.frequency_range, per_decade=100)
         if isinstance(result, BinnedResult):
             # A row on either side of each edge, where the band jumps.
@@ -48,9 +48,10 @@ class TabulatedPosterior(SpectrumPosterior):
     @classmethod
     def from_csv(cls, path: Path) -> Self:
         table = read_table(path)
-        if tuple(column.name for column in table.columns) != TABLE_COLUMNS:
+        columns = [column for column in table.columns if column.name != WAVENUMBER_COLUMN]
+        if tuple(column.name for column in columns) != TABLE_COLUMNS:
             raise InputError(f"{path} has {table.describe()}. Make the results again.")
-        f, *values = (column.numbers() for column in table.columns)
+        f, *values = (column.numbers() for column in columns)
         return cls(f, np.array(TABLE_QUANTILES), np.array(values))
 
     @property

@@ -57,7 +57,7 @@ def _with_paths_moved(text: str, old: Path, new: Path) -> str:
         return match[1] + match[2] + json.dumps(path, ensure_ascii=False)
 
     # A value may be folded over more deeply indented lines.
-    pattern = r"^( *)((?:data_file|covmat|output|table|function): )(.*(?:\n\1 +\S.*)*)"
+    pattern = r"^( *)((?:data_file|covmat|output|table|function|curvature): )(.*(?:\n\1 +\S.*)*)"
     return re.sub(pattern, moved, text, flags=re.MULTILINE)
 
 
@@ -68,6 +68,8 @@ def get_ready(output: Path, sampler: str, *, resume: bool, force: bool) -> None:
     if sampler == "importance" and sampler not in inputs and "mcmc" in inputs:
         add_importance_input(output)
     elif sampler not in inputs:
+        if "curvature" in folder.read_json(output / folder.SUMMARY):
+            raise InputError("a free P_ζ has no input for Cobaya. Sample the fit of a model.")
         raise InputError(f"{output} has no {sampler}.yaml. Make the results again.")
     chains = output / folder.CHAINS
     clear_stale_lock(chains / sampler)

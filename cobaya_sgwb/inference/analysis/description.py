@@ -2,11 +2,12 @@
 
 import html
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from scipy.special import ndtr
 
+from cobaya_sgwb.base.constants import HERTZ_MPC
 from cobaya_sgwb.base.errors import format_hz
 from cobaya_sgwb.inference.analysis.tables import (
     Summary,
@@ -65,14 +66,22 @@ def _describe_fit(summary: Summary) -> Iterator[str]:
         values = ", ".join(f"{n} = {estimate(entry)}" for n, entry in prior["parameters"].items())
         yield f"Noise prior from {prior['description']}: {values}"
     else:
-        yield from _smooth(summary["smooth"]) if "smooth" in summary else ()
+        for name, quantity in (("smooth", "h²Ω"), ("curvature", "P_ζ")):
+            yield from _curve(summary[name]["spectrum"], quantity) if name in summary else ()
         yield from table([(name, estimate(entry)) for name, entry in summary["parameters"].items()])
     yield from held(summary)
     injected = f" (injected: {snrs(summary['snr_injected'])})" if "snr_injected" in summary else ""
     yield f"\nSNR: {snrs(summary['snr'])}{injected}"
+    yield from _extra_radiation(summary.get("smooth", summary))
     if summary["detection"]["detected"] and "bins" in summary and not any(summary["snr"].values()):
         yield "The signal is measured at no single frequency, so the bands are upper limits."
     yield from _verdicts(summary)
+
+
+def _extra_radiation(summary: Summary) -> Iterator[str]:
+    if summary.get("delta_neff"):
+        low, high = summary["delta_neff_range_hz"]
+        yield f"ΔN_eff: {summary['delta_neff']:.2g}, from {low:.2g} to {high:.2g} Hz"
 
 
 def _significances(summary: Summary) -> Iterator[str]:
@@ -128,6 +137,12 @@ def _describe_campaign(summary: Summary) -> Iterator[str]:
         pulls = (method["pulls"][name] for method in methods.values())
         rows.append((f"pull of {name}", *(f"{p['mean']:+.2f} ± {p['spread']:.2f}" for p in pulls)))
     yield from table(rows)
+    if of_power := methods.get("curvature", {}).get("curvature"):
+        shares = {key: percent(of_power[key]) for key in shares.values() if key in of_power}
+        yield (
+            "Those bands are of h²Ω. P_ζ is within its 68% band at {coverage_68} and its 95% band "
+            "at {coverage_95} of the two-sided points, and under {limit_coverage} of its limits."
+        ).format(**shares)
     if "bins" in methods:
         counts = methods["bins"]["bin_counts"].items()
         yield "Final bins: " + ", ".join(f"{bins} ({times}×)" for bins, times in counts)
@@ -139,12 +154,13 @@ def _describe_campaign(summary: Summary) -> Iterator[str]:
         )
 
 
-def _smooth(smooth: Summary) -> Iterator[str]:
-    rows = [("f [mHz]", "h²Ω", "95% band")]
-    for f, median, lower, upper in smooth["spectrum"]:
+def _curve(points: Sequence[Sequence[float]], quantity: str) -> Iterator[str]:
+    rows: list[tuple[str, ...]] = [("f [mHz]", "k [1/Mpc]", quantity, "95% band")]
+    for f, median, lower, upper in points:
         band = f"{lower:.3g} to {upper:.3g}" if median else f"under {upper:.2g}"
-        rows.append((f"{1e3 * f:.3g}", f"{median:.3g}" if median else "undetected", band))
-    yield from table(rows)
+        centre = f"{median:.3g}" if median else "undetected"
+        rows.append((f"{1e3 * f:.3g}", f"{f / HERTZ_MPC:.3g}", centre, band))
+    yield from table(rows if quantity == "P_ζ" else [(row[0], *row[2:]) for row in rows])
     yield ""
 
 
@@ -172,6 +188,7 @@ def _describe_forecast(summary: Summary) -> Iterator[str]:
     if summary["foregrounds"]:
         yield f"SNR, with foregrounds:      {snrs(summary['snr_with_foregrounds'])}"
         columns = {"with foregrounds": summary["parameters"]} | columns
+    yield from _extra_radiation(summary)
     curve = summary["power_law_sensitivity"]
     yield f"Power-law sensitivity at SNR 10: {curve['minimum']:.3g} at {format_hz(curve['f_hz'])}"
     if "detection" in summary:

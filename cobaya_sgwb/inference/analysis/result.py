@@ -21,6 +21,7 @@ from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.terms import foreground_spectrum
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian, plain_estimates
 from cobaya_sgwb.inference.numerics.quantiles import largest_excursions
+from cobaya_sgwb.spectra.extra_radiation import ExtraRadiation, within
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -56,6 +57,15 @@ class Result(SpectrumPosterior, Described):
         """Of the reconstructed signal, in one channel and in all."""
         return channel_snrs(self.data, self.best_fit)
 
+    @property
+    def delta_neff(self) -> float:
+        """The best fit's energy, in species of neutrino. Of a reconstruction, where detected."""
+        return self._extra_radiation.delta_neff
+
+    @cached_property
+    def _extra_radiation(self) -> ExtraRadiation:
+        return within(self.best_fit, self.frequency_range)
+
     def foregrounds(self, f: Array) -> dict[str, Array]:
         """The fitted h²Ω of each foreground."""
         values = self.best_nuisance
@@ -78,6 +88,7 @@ class Result(SpectrumPosterior, Described):
             "realistic": bool(self.analysis.settings.realistic),
             "free_shapes": self.nuisance.is_loose,
             "snr": self.snr,
+            **self._extra_radiation.summary(),
         }
 
     def verdicts(self) -> dict[str, Any]:
@@ -130,8 +141,15 @@ class CheckedResult(Result):
         super().__post_init__()
         self.goodness_of_fit = goodness_of_fit(self.data, self.nuisance, self.linearized)
         self.warnings += self.goodness_of_fit.warnings
+        if self._is_measured:
+            self.warnings += self._extra_radiation.warnings
         if self.goodness_of_fit.imbalance:
             self.warnings += bias_warnings(self.data)
+
+    @property
+    def _is_measured(self) -> bool:
+        """Whether `best_fit` is more than a fit to the noise."""
+        return True
 
     def verdicts(self) -> dict[str, Any]:
         return super().verdicts() | {"goodness_of_fit": asdict(self.goodness_of_fit)}

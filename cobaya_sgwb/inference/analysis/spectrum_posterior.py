@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import warn_all
 from cobaya_sgwb.inference.analysis.bands import band_ends
 
+_SHOWN_HZ = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1)
 _FURTHEST_DRAWS = 3.0
 """In σ. Of 3000 draws, four lie beyond."""
 
@@ -50,6 +52,16 @@ class SpectrumPosterior(ABC):
     def quantiles(self, f: ArrayLike, quantiles: Sequence[float]) -> Array:
         """Posterior quantiles of h²Ω, as (quantile, *f.shape)."""
         return self._on_range(f, len(quantiles), lambda f: self._quantiles(f, np.array(quantiles)))
+
+    @cached_property
+    def _in_brief(self) -> list[list[float]]:
+        return self.rows_at(_SHOWN_HZ)
+
+    def rows_at(self, frequencies: Sequence[float]) -> list[list[float]]:
+        """f, the median and the 95% band, at those of `frequencies` that are in range."""
+        low, high = self.frequency_range
+        f = np.array([f for f in frequencies if low <= f <= high] or [np.sqrt(low * high)])
+        return np.vstack([f, self.quantiles(f, [0.5, *band_ends(0.95)])]).T.tolist()
 
     def _on_range(self, f: ArrayLike, n_rows: int, evaluate: Callable[[Array], Array]) -> Array:
         """`evaluate` (row, f) within the frequency range, and NaN outside."""

@@ -20,6 +20,7 @@ class Coordinates:
         self.is_log = np.array([isinstance(p.prior, LogUniform) for p in model.free], dtype=bool)
         self.is_normal = np.array([isinstance(p.prior, Normal) for p in model.free], dtype=bool)
         self.is_amplitude = np.array([p.is_amplitude for p in model.free], dtype=bool)
+        self.power = np.array([p.power for p in model.free], dtype=float)
         rows = []
         for parameter in model.free:
             prior = parameter.prior
@@ -53,9 +54,18 @@ class Coordinates:
         """Of the Gaussian priors, for each row."""
         return -np.sum(((draws - self.centre) / self.scale)[:, self.is_normal] ** 2, axis=1) / 2
 
+    def named(self, position: Array) -> dict[str, float]:
+        """Every parameter of the model, held or free."""
+        return self._defaults | dict(zip(self.names, self.values(position).tolist(), strict=True))
+
     def omega(self, f: Array, position: Array) -> Array:
-        values = dict(zip(self.names, self.values(position).tolist(), strict=True))
-        return self.model.formula(f, **(self._defaults | values))
+        return self.model.formula(f, **self.named(position))
+
+    def is_possible(self, draws: Array) -> Array:
+        """Whether such a source can exist, for each row."""
+        if self.model.obstacle is None:
+            return np.ones(len(draws), dtype=bool)
+        return np.array([self.model.is_possible(**self.named(draw)) for draw in draws], dtype=bool)
 
     def with_derivatives(self, f: Array, position: Array) -> tuple[Array, Array]:
         """Central differences, which turn one-sided at the edge of the prior."""

@@ -163,7 +163,7 @@ def foreground_term(model: Model, width: float = 0.0) -> Term:
         "deviations": Deviations.of_foreground(width),
         "foreground": model,
     }
-    if len(parameters) > 1 or not parameters[0].is_amplitude:
+    if len(parameters) > 1 or not parameters[0].is_amplitude or parameters[0].power != 1:
         return ShapedTerm(**common)
     return ScaledTerm(**common, template=partial(_unit_template, model), scaling="log10")
 

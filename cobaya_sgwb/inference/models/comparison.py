@@ -139,9 +139,8 @@ def compare_models(data: Dataset, models: Sequence[Model], options: AnalysisSett
 
 
 def _smooth_candidate(result: SmoothResult) -> Candidate:
-    posterior, maximum, size = result.fit.posterior, result.fit.maximum, result.prior.spline.size
-    covariance = posterior.covariance(maximum.fisher)[:size, :size]
-    effective = float(size - np.sum(covariance * result.prior.precision))
+    maximum, size = result.fit.maximum, result.prior.spline.size
+    effective = result.fit.effective_parameters
     offset = maximum.position[size:] - result.nuisance.mean
     log_l = result.posterior_on(result.analysis.points).log_likelihood(maximum.position)
     deviance = -2 * log_l + offset @ result.nuisance.precision @ offset

@@ -31,6 +31,7 @@ from cobaya_sgwb.inference.numerics.optimize import Maximum
 from cobaya_sgwb.inference.numerics.quantiles import matrix_root, resampled, weighted_quantiles
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 from cobaya_sgwb.spectra.catalogue import spectrum
+from cobaya_sgwb.spectra.extra_radiation import ExtraRadiation, extra_radiation
 from cobaya_sgwb.spectra.model import Model
 
 WEAK_SIGNAL = 50.0
@@ -60,6 +61,14 @@ class FitResult(CheckedResult):
 
     def best_fit(self, f: Array) -> Array:
         return self.coordinates.omega(f, self.maximum.position[: self.posterior.n_signal])
+
+    @property
+    def _is_measured(self) -> bool:
+        return self.delta_chi2 >= WEAK_SIGNAL
+
+    @cached_property
+    def _extra_radiation(self) -> ExtraRadiation:
+        return extra_radiation(self.best_fit, self.model.valid_hz)
 
     @cached_property
     def weighted_draws(self) -> tuple[Array, Array]:
@@ -152,7 +161,8 @@ def fit_model(analysis: Analysis, model: Model) -> FitResult:
     without = Posterior(points, posterior.nuisance, form=form).maximum()
     delta_chi2 = max(0.0, 2 * (maximum.value - without.value))
     joint = as_parameters(coordinates, posterior, maximum)
-    warnings = [*model.warnings, *fisher_warnings(coordinates, posterior, maximum, delta_chi2)]
+    warnings = model.doubts(**coordinates.named(maximum.position[: posterior.n_signal]))
+    warnings += fisher_warnings(coordinates, posterior, maximum, delta_chi2)
     if not maximum.converged:
         warnings.append("The fit did not converge. Fix some parameters, or sample importance.yaml.")
     return FitResult(

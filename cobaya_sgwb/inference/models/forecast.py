@@ -40,6 +40,7 @@ from cobaya_sgwb.inference.numerics.optimize import Maximum
 from cobaya_sgwb.instrument.constants import DAY, YEAR
 from cobaya_sgwb.instrument.sensitivity import Sensitivity, evaluate_spectrum
 from cobaya_sgwb.spectra.catalogue import foreground_models
+from cobaya_sgwb.spectra.extra_radiation import ExtraRadiation, extra_radiation
 from cobaya_sgwb.spectra.model import Model
 
 MAX_SCAN_POINTS = 250_000
@@ -92,7 +93,13 @@ class Forecast(Described):
     realistic: bool
     settings: ForecastSettings
     fitted: Sequence[Parameter]
+    extra_radiation: ExtraRadiation
     warnings: list[str]
+
+    @property
+    def delta_neff(self) -> float:
+        """The signal's energy, in species of neutrino."""
+        return self.extra_radiation.delta_neff
 
     @property
     def parameters(self) -> dict[str, Estimate]:
@@ -134,20 +141,28 @@ class Forecast(Described):
         return (np.geomspace if is_log else np.linspace)(first, last, count)
 
     def scan(self, values: Mapping[str, Sequence[float] | Array]) -> Array:
-        """The SNR on a grid of parameter values, as ([without, with foregrounds], *grid)."""
+        """The SNR on a grid of parameter values, as ([without, with foregrounds], *grid).
+
+        It is NaN where no such source can exist. Doubts about the grid join `warnings`.
+        """
         shape = [len(axis) for axis in values.values()]
         if (size := int(np.prod(shape))) > MAX_SCAN_POINTS:
             raise InputError(f"the scan has {size:,} points. Keep it under {MAX_SCAN_POINTS:,}.")
         # Every channel is on the same frequencies, so the spectrum is needed only once.
         f = next(iter(self.data.channels.values())).f
         weights = np.array([s.weight.reshape(-1, len(f)).sum(axis=0) for s in self.sensitivities()])
-        snrs = [
-            weights
-            @ evaluate_spectrum(partial(self.model, **dict(zip(values, point, strict=True))), f)
-            ** 2
-            for point in tqdm(product(*values.values()), "Scan", size, leave=False, delay=1)
-        ]
-        return np.sqrt(np.transpose(snrs)).reshape(2, *shape)
+        grid = [dict(zip(values, point, strict=True)) for point in product(*values.values())]
+        snrs = np.array(
+            [
+                weights @ evaluate_spectrum(partial(self.model, **point), f) ** 2
+                for point in tqdm(grid, "Scan", leave=False, delay=1)
+            ]
+        )
+        snrs[[not self.model.is_possible(**point) for point in grid]] = np.nan
+        doubts = self.model.doubts_among(grid, "the scan", "Its SNR is NaN there.")
+        warn_all(doubts)
+        self.warnings.extend(text for text in doubts if text not in self.warnings)
+        return np.sqrt(snrs.T).reshape(2, *shape)
 
     @cached_property
     def power_law_curves(self) -> Array:
@@ -182,6 +197,7 @@ class Forecast(Described):
             "observing_years": self.observing_years,
             "snr": self.snr,
             "snr_with_foregrounds": self.snr_with_foregrounds,
+            **self.extra_radiation.summary(),
             "detection": asdict(self.detection),
             "realistic": self.realistic,
             "parameters": plain_estimates(self.parameters),
@@ -244,6 +260,7 @@ def forecast_for(settings: ForecastSettings) -> Forecast:
     if foregrounds:
         bare = with_foregrounds([], flexible_foregrounds=0.0)
         clean = as_parameters(coordinates, *_at_truth(model, bare))
+    radiation = extra_radiation(model, model.valid_hz)
     return Forecast(
         model=model,
         foregrounds=foregrounds,
@@ -255,8 +272,10 @@ def forecast_for(settings: ForecastSettings) -> Forecast:
         settings=settings,
         fitted=[*model.free, *analysis.nuisance.reported],
         realistic=bool(settings.analysis.realistic),
+        extra_radiation=radiation,
         warnings=[
-            *model.warnings,
+            *model.doubts(),
+            *radiation.warnings,
             *fisher_warnings(coordinates, posterior, maximum, detection.sigma**2),
             *detection.warnings,
         ],

@@ -27,6 +27,9 @@ class SignalIntegrand:
     def log_prior(self, draws: Array) -> Array:
         c = self._coordinates
         inside = np.all((draws >= c.lower) & (draws <= c.upper), axis=1)
+        # A best fit that is itself impossible is flagged, and leaves nothing to cut down to.
+        if c.is_possible(self._peak[None, : self.size])[0]:
+            inside[inside] = c.is_possible(draws[inside])
         widths = c.scale * np.where(c.is_normal, np.sqrt(2 * np.pi), np.sqrt(12))
         return np.where(inside, c.prior_exponent(draws) - np.log(widths).sum(), -np.inf)
 

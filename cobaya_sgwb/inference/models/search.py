@@ -48,13 +48,15 @@ def _ranked(posterior: Posterior, coordinates: Coordinates, draws: Array) -> tup
     with np.errstate(all="ignore"):
         spectra = np.array([coordinates.omega(posterior.points.f, draw) for draw in draws])
     spectra[~np.all(spectra < 1e30, axis=1)] = 0
+    if (is_possible := coordinates.is_possible(draws)).any():
+        draws, spectra = draws[is_possible], spectra[is_possible]
     fits = fit_amplitudes(posterior, spectra)
     factor = np.ones(len(draws))
     if coordinates.is_amplitude.any():
         columns = coordinates.is_amplitude
-        wanted = np.log10(np.maximum(fits.best, 1e-2 * fits.sigma))[:, None]
+        wanted = np.log10(np.maximum(fits.best, 1e-2 * fits.sigma))[:, None] / coordinates.power
         moved = np.clip(draws + wanted * columns, coordinates.lower, coordinates.upper)
-        factor = 10 ** np.mean((moved - draws)[:, columns], axis=1)
+        factor = 10 ** np.mean(((moved - draws) * coordinates.power)[:, columns], axis=1)
         draws = moved
     return draws, factor * (2 * fits.best - factor) / fits.sigma**2
 

@@ -34,9 +34,14 @@ class Draws:
 
 class _Chains:
     def __init__(
-        self, target: BatchTarget, positions: Array, rng: np.random.Generator, max_steps: int
+        self,
+        target: BatchTarget,
+        positions: Array,
+        rng: np.random.Generator,
+        max_steps: int,
+        on_step: Callable[[], object],
     ) -> None:
-        self.max_steps = max_steps
+        self.max_steps, self.on_step = max_steps, on_step
         self.target, self.rng, self.step = target, rng, 0.15
         self.positions = positions
         self.values, self.gradients = target(positions)
@@ -61,6 +66,7 @@ class _Chains:
         self.positions = np.where(accept[:, None], positions, self.positions)
         self.gradients = np.where(accept[:, None], gradients, self.gradients)
         self.values = np.where(accept, values, self.values)
+        self.on_step()
         return float(probability.mean())
 
     def warm_up(self, colouring: Array, iterations: int) -> Array:
@@ -86,14 +92,16 @@ def sample(
     *,
     max_steps: int = 24,
     adapt: Callable[[Array], None] | None = None,
+    on_step: Callable[[], object] = int,
 ) -> Draws:
     """Draw from a posterior, given its peak and the Fisher matrix there.
 
     `adapt` may change the target during the warm-up, given the positions that were visited.
+    `on_step` is called after each trajectory.
     """
     colouring = solve_triangular(np.linalg.cholesky(fisher), np.eye(len(peak)), lower=True)
     start = peak + 0.1 * rng.standard_normal((N_CHAINS, len(peak))) @ colouring
-    chains = _Chains(target, start, rng, max_steps)
+    chains = _Chains(target, start, rng, max_steps, on_step)
     for iterations in (12, 18):
         visited = chains.warm_up(colouring, iterations)
         if adapt:

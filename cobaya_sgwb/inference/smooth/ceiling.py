@@ -14,7 +14,7 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.numerics.optimize import invert
-from cobaya_sgwb.inference.smooth.roughness import ANCHOR_DEPTH
+from cobaya_sgwb.inference.smooth.grid import sensitivity_at
 from cobaya_sgwb.spectra.spline import Spline
 
 _REACH = 30.0
@@ -59,7 +59,7 @@ class Ceiling:
         spline = self._spline
         basis = spline.basis(f)
         signal = np.exp(basis @ self._coefficients)
-        return signal, basis.T * (signal + spline.anchor_at(f) * np.exp(ANCHOR_DEPTH))
+        return signal, basis.T * (signal + sensitivity_at(spline, f))
 
 
 def _with_presence_settled(nuisance: Nuisance, values: Array) -> Nuisance:

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import format_hz
-from cobaya_sgwb.inference.analysis.bands import band_ends, upper_limits
-from cobaya_sgwb.inference.analysis.draws import ParameterDraws
+from cobaya_sgwb.inference.analysis.bands import band_ends, band_or_limits, is_detected
+from cobaya_sgwb.inference.analysis.draws import ParameterDraws, curve_draws, round_frequencies
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.result import CheckedResult
 from cobaya_sgwb.inference.bins.noise_prior import prior_of
@@ -19,20 +19,16 @@ from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.inference.likelihood.signals import Signal
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian
-from cobaya_sgwb.inference.numerics.quantiles import matrix_root, weighted_quantiles
+from cobaya_sgwb.inference.numerics.quantiles import matrix_root
 from cobaya_sgwb.inference.smooth.ceiling import Ceiling
-from cobaya_sgwb.inference.smooth.roughness import ANCHOR_DEPTH, SplineFit, learn_smoothness
+from cobaya_sgwb.inference.smooth.grid import Grid, SplineFit, sensitivity_at
+from cobaya_sgwb.inference.smooth.roughness import learn_smoothness
 from cobaya_sgwb.inference.smooth.sampling import MarginalTarget, RigidTarget, sample_spline
 from cobaya_sgwb.spectra.spline import Spline, SplinePrior, whitened_parameters
 
-# The signal counts as detected where the 95% band's lower end is above a part of the median, and
-# the median is above so many times the sensitivity. Under that, a band would be extrapolation.
-DETECTION_RATIO = 0.25
-DETECTION_SNR = 3.0
 UNMIXED_R_HAT = 1.5
 _T_MEASURES_A_BY = 0.1  # Hz
 _LOOSE_A, _DEGENERATE = 0.01, 0.9  # a fractional error, and a correlation
-_SHOWN_HZ = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1)
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -57,9 +53,9 @@ class SmoothResult(CheckedResult):
 
     def _noise_lookalike_warnings(self) -> list[str]:
         """In a narrow band only its shape measures A, and the spline can take a share of it."""
-        grid, is_detected = self._detected_on_grid
+        grid, seen = self._detected_on_grid
         (index,) = self.nuisance.indices("A")
-        A, f = self.samples[:, self.prior.spline.size + index], grid[is_detected]
+        A, f = self.samples[:, self.prior.spline.size + index], grid[seen]
         is_wide = self.frequency_range[1] >= _T_MEASURES_A_BY
         if is_wide or A.std() < _LOOSE_A * A.mean() or len(f) < 2:
             return []
@@ -124,31 +120,19 @@ class SmoothResult(CheckedResult):
         return *self.posterior_on(points).model(maximum.position), covariance
 
     def summary(self) -> dict[str, Any]:
-        low, high = self.frequency_range
-        f = np.array([f for f in _SHOWN_HZ if low <= f <= high] or [np.sqrt(low * high)])
-        spectrum = np.vstack([f, self.quantiles(f, [0.5, *band_ends(0.95)])]).T.tolist()
-        own = {"r_hat": self.r_hat, "spline": self.prior.definition, "spectrum": spectrum}
+        own = {"r_hat": self.r_hat, "spline": self.prior.definition, "spectrum": self._in_brief}
         return super().summary() | own
 
     def report(self) -> dict[str, Any]:
-        report = super().report()
-        return report | {"smooth": {key: report[key] for key in self.summary()}}
+        return super().report() | {"smooth": self.summary()}
 
     def parameter_draws(self) -> ParameterDraws:
         """With log10 h²Ω at up to three round frequencies across the detected range."""
-        grid, is_detected = self._detected_on_grid
-        across: Any = np.quantile(grid[is_detected], [0.2, 0.5, 0.8]) if is_detected.any() else []
-        f = np.unique([float(f"{value:.1g}") for value in across]).clip(*self.frequency_range)
-        shown = [f"{1e3 * value:.3g}" for value in f]
-        reported = self.nuisance.reported
-        rest = self.samples[:, self.prior.spline.size :][:, : len(reported)]
-        return ParameterDraws(
-            [f"log10_omega_{mhz.replace('.', 'p')}mHz" for mhz in shown]
-            + [p.name for p in reported],
-            [rf"\log_{{10}} h^2\Omega_{{{mhz}\,\mathrm{{mHz}}}}" for mhz in shown]
-            + [p.latex for p in reported],
-            np.hstack([self._log_draws(f).T / np.log(10), rest]),
-        )
+        grid, seen = self._detected_on_grid
+        f = round_frequencies(grid[seen]).clip(*self.frequency_range)
+        rest = self.samples[:, self.prior.spline.size :]
+        names = "omega", r"h^2\Omega"
+        return curve_draws(*names, f, self._log_draws(f), self.nuisance.reported, rest)
 
     def _log_scatter(self, f: Array) -> Array:
         return self.prior.spline.basis(f) @ matrix_root(np.cov(self._coefficients.T))
@@ -164,9 +148,7 @@ class SmoothResult(CheckedResult):
         return self.samples[:, : self.prior.spline.size]
 
     def _is_detected(self, f: Array) -> Array:
-        spline = self.prior.spline
-        lower, median = np.exp(np.quantile(self._log_draws(f), [0.025, 0.5], axis=1))
-        return _is_detected(spline, f, lower, median)
+        return is_detected(self._log_draws(f), sensitivity_at(self.prior.spline, f))
 
     def _log_draws(self, f: Array) -> Array:
         return self.prior.spline.basis(f) @ self._coefficients.T
@@ -176,23 +158,15 @@ class SmoothResult(CheckedResult):
         return self._ceiling.raised(values, f, quantiles) if self.nuisance.is_loose else values
 
 
-def _is_detected(spline: Spline, f: Array, lower: Array, median: Array) -> Array:
-    sensitivity = spline.anchor_at(f) * np.exp(ANCHOR_DEPTH)
-    return (lower >= DETECTION_RATIO * median) & (median >= DETECTION_SNR * sensitivity)
-
-
 def spline_quantiles(spline: Spline, coefficients: Array, f: Array, quantiles: Array) -> Array:
     """Of h²Ω, as (quantile, f), from equally weighted draws (draw, coefficient)."""
-    log_omega = spline.basis(f) @ coefficients.T
-    values = np.exp(weighted_quantiles(log_omega, None, np.array([0.025, 0.5, *quantiles])))
-    undetected = ~_is_detected(spline, f, values[0], values[1])
-    values[2:, undetected] = upper_limits(log_omega[undetected], None, quantiles)
-    return values[2:]
+    return band_or_limits(spline.basis(f) @ coefficients.T, sensitivity_at(spline, f), quantiles)
 
 
 def reconstruct_smooth(analysis: Analysis) -> SmoothResult:
     nuisance, start = analysis.nuisance, analysis.once(prior_of, "whittle").nuisance.mean
-    fit = learn_smoothness(analysis.points, nuisance, start, analysis.data.band)
+    grid = Grid(analysis.points, nuisance, analysis.data.band)
+    fit = learn_smoothness(grid, start, grid.first_guess(start))
     target, samples, r_hat = sample_spline(fit, analysis.settings.draws)
     size = fit.prior.spline.size
     sampled = np.hstack([fit.prior.whitened(samples[:, :size]), samples[:, size:]])

@@ -1,6 +1,7 @@
 """Sample a spline's posterior, in coordinates where it is as straight as it can be made."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,7 +12,33 @@ from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.inference.likelihood.signals import Signal
 from cobaya_sgwb.inference.numerics import hamiltonian
 from cobaya_sgwb.inference.numerics.optimize import invert
-from cobaya_sgwb.inference.smooth.roughness import ANCHOR_DEPTH, SplineFit, nearer_the_bulk
+from cobaya_sgwb.inference.smooth.grid import ANCHOR_DEPTH, SplineFit, nearer_the_bulk
+
+Pullback = Callable[[Array], Array]
+"""From derivatives by h²Ω at the points, to derivatives by the coefficients."""
+
+
+class Link(Protocol):
+    """From rows of a spline's coefficients to rows of h²Ω at the points."""
+
+    def __call__(self, coefficients: Array) -> Array: ...
+
+    def with_pullback(self, coefficients: Array) -> tuple[Array, Pullback]: ...
+
+
+class Exponential:
+    """For a spline of ln h²Ω itself."""
+
+    def __init__(self, fit: SplineFit) -> None:
+        self._basis = fit.prior.spline.basis(fit.posterior.points.f)
+        self._transposed = self._basis.T.copy()
+
+    def __call__(self, coefficients: Array) -> Array:
+        return np.exp(coefficients @ self._transposed)
+
+    def with_pullback(self, coefficients: Array) -> tuple[Array, Pullback]:
+        signal = self(coefficients)
+        return signal, lambda score: (score * signal) @ self._basis
 
 
 class RigidTarget:
@@ -22,12 +49,11 @@ class RigidTarget:
     needs no Jacobian.
     """
 
-    def __init__(self, fit: SplineFit, background: RigidSpectrum) -> None:
+    def __init__(self, fit: SplineFit, background: RigidSpectrum, link: Link) -> None:
+        self._link = link
         self._background, self.nuisance_values = background, fit.nuisance_values
         self._posterior = posterior = fit.posterior
         self._size = size = fit.prior.spline.size
-        self._basis = fit.prior.spline.basis(posterior.points.f)
-        self._transposed = self._basis.T.copy()
         peak, fisher = fit.maximum.position, fit.maximum.fisher
         model, jacobian = posterior.model(peak)
         weighted = jacobian[size:] * posterior.likelihood.information(model)
@@ -40,21 +66,21 @@ class RigidTarget:
         self.prior_precision = posterior.prior_precision
 
     def coordinates(self, positions: Array) -> Array:
-        return 2 * positions - self._unsheared(positions)[0]
+        return 2 * positions - self._unsheared(positions, self._link(positions[:, : self._size]))
 
     def positions(self, coordinates: Array, rng: np.random.Generator) -> Array:
-        return self._unsheared(coordinates)[0]
+        return self._unsheared(coordinates, self._link(coordinates[:, : self._size]))
 
-    def _unsheared(self, positions: Array) -> tuple[Array, Array]:
-        """The posterior's own coordinates, and the signal."""
-        signal = np.exp(positions[:, : self._size] @ self._transposed)
+    def _unsheared(self, positions: Array, signal: Array) -> Array:
+        """The posterior's own coordinates."""
         positions = positions.copy()
         positions[:, self._size :] += signal @ self._shear.T
-        return positions, signal
+        return positions
 
     def __call__(self, sheared: Array) -> tuple[Array, Array]:
         posterior, size = self._posterior, self._size
-        positions, signal = self._unsheared(sheared)
+        signal, pullback = self._link.with_pullback(sheared[:, :size])
+        positions = self._unsheared(sheared, signal)
         templates, (factors, slopes) = (
             self._background.templates,
             self._background.factors(positions[:, size:]),
@@ -65,7 +91,7 @@ class RigidTarget:
         values += np.einsum("ij,ij->i", offsets, gradients) / 2
         gradients[:, size:] += score @ templates.T * slopes
         score += gradients[:, size:] @ self._shear
-        gradients[:, :size] += (score * signal) @ self._basis
+        gradients[:, :size] += pullback(score)
         return values, gradients
 
 
@@ -77,10 +103,9 @@ class MarginalTarget:
     spline may have taken over much of the noise, and `adapt` moves them to the posterior's bulk.
     """
 
-    def __init__(self, fit: SplineFit) -> None:
-        self._posterior, self._prior = fit.posterior, fit.prior
+    def __init__(self, fit: SplineFit, link: Link) -> None:
+        self._posterior, self._prior, self._link = fit.posterior, fit.prior, link
         self._size = size = fit.prior.spline.size
-        self._basis = fit.prior.spline.basis(fit.posterior.points.f)
         self._colouring = np.linalg.cholesky(fit.posterior.nuisance.covariance).T
         log_sensitivity = np.log(np.pad(fit.prior.spline.anchor, 1, mode="edge")) + ANCHOR_DEPTH
         self.peak = nearer_the_bulk(fit.maximum.position[:size], log_sensitivity)
@@ -92,7 +117,7 @@ class MarginalTarget:
 
     def adapt(self, coefficients: Array) -> None:
         posterior, values = self._posterior, self.nuisance_values
-        signal = np.exp(coefficients @ self._basis.T).mean(axis=0)
+        signal = self._link(coefficients).mean(axis=0)
         # The first pass lets the deviations grow with a term that the spline had taken over.
         for is_scaled in (False, True):
             nuisance = posterior.nuisance.scaled_at(values) if is_scaled else posterior.nuisance
@@ -116,15 +141,15 @@ class MarginalTarget:
 
     def positions(self, coordinates: Array, rng: np.random.Generator) -> Array:
         """With a draw of the nuisance parameters for each spline."""
-        white = self._likelihood.draw(np.exp(coordinates @ self._basis.T) + self._background, rng)
+        white = self._likelihood.draw(self._link(coordinates) + self._background, rng)
         return np.hstack([coordinates, self._nuisance.mean + white @ self._colouring])
 
     def __call__(self, coefficients: Array) -> tuple[Array, Array]:
-        signal = np.exp(coefficients @ self._basis.T)
+        signal, pullback = self._link.with_pullback(coefficients)
         values, score = self._likelihood.with_score(signal + self._background)
         offsets = coefficients - self._prior.mean
         pull = offsets @ self.prior_precision
-        return values - np.sum(offsets * pull, axis=1) / 2, (score * signal) @ self._basis - pull
+        return values - np.sum(offsets * pull, axis=1) / 2, pullback(score) - pull
 
 
 class SplineDraws(NamedTuple):
@@ -134,16 +159,20 @@ class SplineDraws(NamedTuple):
     r_hat: float
 
 
+def target_of(fit: SplineFit, link: Link) -> RigidTarget | MarginalTarget:
+    background = fit.posterior.background
+    if isinstance(background, RigidSpectrum):
+        return RigidTarget(fit, background, link)
+    return MarginalTarget(fit, link)
+
+
 def sample_spline(fit: SplineFit, n_draws: int) -> SplineDraws:
     """The same on every call."""
-    background, rng = fit.posterior.background, np.random.default_rng(0)
-    target: RigidTarget | MarginalTarget
-    if isinstance(background, RigidSpectrum):
-        target = RigidTarget(fit, background)
+    target, rng = target_of(fit, Exponential(fit)), np.random.default_rng(0)
+    if isinstance(target, RigidTarget):
         draws = hamiltonian.sample(target, target.peak, target.fisher, n_draws, rng)
     else:
         # Each step costs more, and in so few dimensions longer paths mix no better.
-        target = MarginalTarget(fit)
         draws = hamiltonian.sample(
             target, target.peak, target.fisher, n_draws, rng, max_steps=9, adapt=target.adapt
         )

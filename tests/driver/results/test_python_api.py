@@ -143,7 +143,7 @@ def test_help_has_every_keyword_and_an_example(name):
     assert "Example:" in function.__doc__
     assert ": None" not in function.__doc__
     for parameter in inspect.signature(function).parameters.values():
-        assert parameter.kind is not parameter.VAR_KEYWORD or name == "spectrum"
+        assert parameter.kind is not parameter.VAR_KEYWORD or name in ("spectrum", "induced")
         assert parameter.kind is not parameter.KEYWORD_ONLY or parameter.name in function.__doc__
 
 

@@ -3,7 +3,7 @@ import pytest
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.inference.numerics import hamiltonian
-from cobaya_sgwb.inference.smooth.sampling import MarginalTarget, RigidTarget
+from cobaya_sgwb.inference.smooth.sampling import Exponential, MarginalTarget, RigidTarget
 
 F = np.geomspace(1e-4, 0.1, 121)
 POWER_LAW = sgwb.spectrum("power_law")
@@ -87,7 +87,7 @@ def test_the_sampler_follows_a_skewed_target():
 def test_the_batched_target_is_the_posterior():
     data = sgwb.simulate("bump", 1, foregrounds="galactic", fmax=0.05)
     fit = sgwb.reconstruct(data, method="smooth", prior_Q=(0, 10), draws=500).fit
-    target = RigidTarget(fit, fit.posterior.background)
+    target = RigidTarget(fit, fit.posterior.background, Exponential(fit))
     direction = np.random.default_rng(0).normal(size=len(target.peak))
     direction /= np.sqrt(target.fisher.diagonal())
     positions = target.peak + np.outer([0.999, 1, 1.001], direction)
@@ -99,7 +99,7 @@ def test_the_batched_target_is_the_posterior():
 def test_the_marginal_target_has_the_gradient_of_its_value():
     data = sgwb.simulate("bump", 1, foregrounds="galactic", fmax=0.05)
     fit = sgwb.reconstruct(data, method="smooth", flexible_noise=0.05, draws=500).fit
-    target = MarginalTarget(fit)
+    target = MarginalTarget(fit, Exponential(fit))
     direction = np.random.default_rng(0).normal(size=len(target.peak))
     direction /= np.sqrt(target.fisher.diagonal())
     values, gradients = target(target.peak + np.outer([0.98, 1, 1.02], direction))

@@ -36,6 +36,7 @@ _DEGREES_OF_FREEDOM = np.array(
         (1000, 103.846, 103.835),
     ]
 )
+_ENERGY_DEGREES = PchipInterpolator(np.log(_DEGREES_OF_FREEDOM[:, 0]), _DEGREES_OF_FREEDOM[:, 1])
 
 
 class History(NamedTuple):
@@ -54,6 +55,12 @@ def expansion_history(*, constant_degrees_of_freedom: bool = False) -> History:
     return History(
         log_a, hubble, 0.5 / hubble[0] + cumulative_trapezoid(1 / hubble, log_a, initial=0)
     )
+
+
+def degrees_of_freedom(temperature: float) -> float:
+    """g* of the Standard Model at `temperature` [GeV]."""
+    ends = _DEGREES_OF_FREEDOM[[0, -1], 0]
+    return float(_ENERGY_DEGREES(np.log(min(max(temperature, ends[0]), ends[1]))))
 
 
 def _radiation_factor(log_a: Array) -> Array:

@@ -16,8 +16,8 @@ from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.constants import HUBBLE_100
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.parameters import Parameter, Uniform
-from cobaya_sgwb.spectra.cosmology import History, expansion_history
 from cobaya_sgwb.spectra.model import define
+from cobaya_sgwb.spectra.sources.cosmology import History, expansion_history
 
 POWER = 50.0  # Γ
 LARGE_LOOP_SHARE = 0.1  # 𝓕
@@ -104,6 +104,7 @@ def _log_spectrum(node: int) -> Array:
         "log10_gmu", -13, Uniform(-19, -8), r"\log_{10} G\mu", "log10 of the tension", "", (-20, -7)
     ),
     source="Blanco-Pillado et al., arXiv:2405.03740, model I; constants as in GWB_templates",
+    valid_hz=_VALID_HZ,
 )
 def cosmic_strings(f: Array, *, log10_gmu: float) -> Array:
     """Nambu-Goto loops with cusps, in the velocity-dependent one-scale model."""

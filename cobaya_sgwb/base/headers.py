@@ -1,0 +1,94 @@
+"""Which of the lines above a text table names its columns, and what it calls them."""
+
+import csv
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from cobaya_sgwb.base.errors import InputError
+
+_UNIT = r"(?:\s*[\[(](?:[^\[\]]*\]|(?:[^()]|\([^()]*\))*\)))"
+_TELLING = re.compile(
+    r"^(log_?1?0?|ln|lg)?[ _(]*(f|freqs?|frequency|frequencies|nu|k|t|time)\)?"
+    r"([ _/]*(in )?[nµμumk]?hz)?"
+    rf"{_UNIT}?$",
+    re.IGNORECASE,
+)
+"""A name that no sentence would be."""
+_DESCRIBED = re.compile(r"(?:col(?:umn)?\.?\s*)?\(?(\d+)\s*[:=.)-]\s+(\S.*)", re.IGNORECASE)
+
+
+def split(text: str, separator: str) -> list[str]:
+    if '"' in text:
+        try:
+            cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            cells = [text]
+    else:
+        cells = text.split() if separator == " " else text.split(separator)
+    cells = [cell.strip(" \t'{}") for cell in cells]
+    return cells if separator != " " else [cell for cell in cells if cell]
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """Without the empty cells that a spreadsheet leaves at the end of a row."""
+    return cells[: max((i for i, cell in enumerate(cells, 1) if cell), default=0)]
+
+
+def padded(cells: list[str], width: int) -> list[str]:
+    return (cells + [""] * width)[:width]
+
+
+def column_names(
+    path: Path,
+    lines: list[tuple[int, str]],
+    separator: str,
+    widths: range,
+    is_data: Callable[[list[str]], bool],
+) -> list[str]:
+    """The nearest line that names a frequency or a time; or else the nearest that is not prose.
+
+    A row of units is folded in.
+    """
+    width = widths[-1]
+    texts = [re.sub(r"(?i)^columns?\s*[:=]\s*", "", line.lstrip("#%!/ \t")) for _, line in lines]
+    described = {int(m[1]): m[2] for text in texts if (m := _DESCRIBED.fullmatch(text))}
+    if sorted(described) == list(range(1, width + 1)):
+        return [described[number] for number in sorted(described)]
+    units, fallback = [""] * width, None
+    for (number, line), text in reversed(list(zip(lines, texts, strict=True))):
+        for names in _readings(text, separator, width):
+            if len(names) < widths[0] or len(trimmed(names)) > width or is_data(names):
+                continue
+            if not any(names[1:]) and not re.fullmatch(r"[\[(]?m?Hz[\])]?", names[0]):
+                continue  # a title
+            names = padded(names, width)
+            if all(re.fullmatch(r"[\[(].*[\])]|(1/)?m?Hz|-|", name) for name in names):
+                units = [f" [{name.strip('[]()')}]" if "Hz" in name else "" for name in names]
+                break
+            if text == line and not fallback and re.match(r"[-+]?\.?\d[^ ]*$", names[0]):
+                raise InputError(
+                    f"{path}, line {number}: {line!r} is neither a header nor a row of numbers. "
+                    "Correct it or remove it."
+                )
+            with_units = [name + unit for name, unit in zip(names, units, strict=True)]
+            if any(_TELLING.match(name) for name in names):
+                return with_units
+            # A line that is no comment, right above the data, is a header whatever it says.
+            if text == line and number == lines[-1][0]:
+                return with_units
+            if not fallback and max(len(re.sub(_UNIT, "", name).split()) for name in names) <= 3:
+                fallback = with_units
+            break
+    return fallback or [unit.strip() for unit in units]
+
+
+def _readings(text: str, separator: str, width: int) -> Iterator[list[str]]:
+    """The ways to cut a line into names. A header need not use the separator of the data."""
+    for attempt in dict.fromkeys((separator, ",", "\t", ";", "|")):
+        if attempt != " ":
+            yield split(text, attempt)
+    yield (words := re.findall(rf"[^\s\"]+?(?:{_UNIT}+|(?=[\s\"]|$))(?:[^\s\"]*)", text))
+    yield re.split(r"\s{2,}", text.strip())
+    if width == 2 and len(words) > 2 and _TELLING.match(words[0]) and "=" not in text:
+        yield [words[0], " ".join(words[1:])]

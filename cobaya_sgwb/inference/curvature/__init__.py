@@ -1,0 +1,1 @@
+"""The curvature spectrum P_ζ(k), reconstructed from the waves that it induces."""

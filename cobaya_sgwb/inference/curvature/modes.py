@@ -1,0 +1,94 @@
+"""Find the curvature spectra that fit about equally well, and sample the posterior about each."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.inference.curvature.grid import CurvatureGrid
+from cobaya_sgwb.inference.curvature.waves import COARSE_STEP, Convolution, Waves
+from cobaya_sgwb.inference.numerics import hamiltonian
+from cobaya_sgwb.inference.smooth.grid import SplineFit
+from cobaya_sgwb.inference.smooth.roughness import learn_smoothness
+from cobaya_sgwb.inference.smooth.sampling import MarginalTarget, target_of
+
+MOST_MODES = 3
+_RIVAL_EVIDENCE = 6.0
+"""A lower ln Z than the best by this much still counts: Laplace's estimate is rough."""
+_DISTINCT_SIGMAS = 3.0
+_MEASURED = 0.3
+"""An error in ln P. A peak that is less well measured comes and goes within one mode."""
+_TOLERATED_CHI2 = 50.0
+"""Of the correction to the coarse convolution. It varies far less across the posterior."""
+_SHARP_STEP = 0.07  # in ln f
+_FEWEST_DRAWS = 500
+
+
+def find_modes(grid: CurvatureGrid, noise: Array) -> list[SplineFit]:
+    """The best first."""
+    fits = [learn_smoothness(grid, noise, guess) for guess in grid.guesses()]
+    fits.sort(key=_log_evidence, reverse=True)
+    modes: list[SplineFit] = []
+    for fit in fits:
+        is_rival = _log_evidence(fit) >= _log_evidence(fits[0]) - _RIVAL_EVIDENCE
+        if is_rival and all(_are_distinct(fit, mode, grid) for mode in modes):
+            modes.append(fit)
+    return modes[:MOST_MODES]
+
+
+def _log_evidence(fit: SplineFit) -> float:
+    narrowing = np.linalg.slogdet(fit.prior.precision)[1] - np.linalg.slogdet(fit.maximum.fisher)[1]
+    return float(fit.maximum.value + narrowing / 2 - fit.roughness_cost)
+
+
+def _are_distinct(first: SplineFit, second: SplineFit, grid: CurvatureGrid) -> bool:
+    """Whether one of them measures a P, somewhere, that is far above the other's."""
+    powers, errors = [], []
+    for fit in (first, second):
+        basis = fit.prior.spline.basis(grid.f)
+        powers.append(np.exp(fit.log_curve(grid.f)))
+        errors.append(np.sqrt(np.sum(basis @ fit.covariance * basis, axis=1)))
+    error = np.where(powers[0] > powers[1], *errors)
+    unit = np.maximum(np.maximum(*powers) * error, np.exp(grid.log_sensitivity))
+    is_far = np.abs(powers[0] - powers[1]) > _DISTINCT_SIGMAS * unit
+    return bool(np.any(is_far & (error < _MEASURED)))
+
+
+class ModeDraws(NamedTuple):
+    fit: SplineFit
+    coefficients: Array
+    nuisance: Array
+    """(draw, parameter)."""
+    best_nuisance: Array
+    r_hat: float
+
+    def thinned_to(self, count: int) -> "ModeDraws":
+        rows = np.linspace(0, len(self.nuisance) - 1, count).round().astype(int)
+        return self._replace(coefficients=self.coefficients[rows], nuisance=self.nuisance[rows])
+
+
+def sample_mode(
+    fit: SplineFit, fine: Convolution, n_draws: int, on_step: Callable[[], object]
+) -> ModeDraws:
+    """With a coarse convolution, which is many times as fast, corrected by the `fine` one."""
+    spline, points, rng = fit.prior.spline, fit.posterior.points, np.random.default_rng(0)
+    exact, size = Waves(spline, fine), spline.size
+    for step in (COARSE_STEP, _SHARP_STEP):
+        waves = Waves(spline, Convolution(points.f, step, np.float32))
+        waves.correct(exact, fit.maximum.position[None, :size])
+        if (waves.correction / points.smoothed) ** 2 @ points.modes < _TOLERATED_CHI2:
+            break
+    target = target_of(fit, waves)
+
+    def adapt(visited: Array) -> None:
+        waves.correct(exact, visited[-hamiltonian.N_CHAINS :, :size])
+        if isinstance(target, MarginalTarget):
+            target.adapt(visited)
+
+    n_draws = max(n_draws if step == COARSE_STEP else n_draws // 2, _FEWEST_DRAWS)
+    draws = hamiltonian.sample(
+        target, target.peak, target.fisher, n_draws, rng, adapt=adapt, on_step=on_step
+    )
+    samples = target.positions(draws.flat, rng)
+    return ModeDraws(fit, samples[:, :size], samples[:, size:], target.nuisance_values, draws.r_hat)

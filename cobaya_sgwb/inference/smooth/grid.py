@@ -1,0 +1,249 @@
+"""The grid on which a spline's sensitivity, roughness and knots are tabulated, and fits on it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.inference.likelihood.amplitudes import fit_amplitudes
+from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
+from cobaya_sgwb.inference.likelihood.points import Points
+from cobaya_sgwb.inference.likelihood.posterior import Posterior
+from cobaya_sgwb.inference.likelihood.signals import Signal
+from cobaya_sgwb.inference.likelihood.thinning import thinned
+from cobaya_sgwb.inference.numerics.optimize import Maximum, invert
+from cobaya_sgwb.spectra.spline import Spline, SplinePrior
+
+# ln roughness is an Ornstein-Uhlenbeck process in ln f. Where the data say nothing it returns to
+# a value that lets the slope change by a few in one e-fold.
+TYPICAL_ROUGHNESS = 10.0
+LOG_ROUGHNESS_SIGMA = 5.0
+LOG_ROUGHNESS_LENGTH = 4.0
+MIN_ROUGHNESS = 0.001
+ANCHOR_DEPTH = 3.5
+"""E-folds from the sensitivity down to the anchor."""
+
+MAX_KNOTS = 200
+COARSEST_KNOTS = 0.5  # in ln f
+_GRID_STEP = 0.05
+_INSISTENCE = 10.0
+"""The factor on the prior precision of a foreground that may be absent, during the search."""
+PROBE_WIDTH = 0.4
+"""In ln f, of the bump whose error is the sensitivity: about an e-fold at half height."""
+_INFORMATION_WIDTH = 0.08  # in ln f
+_WELL_MEASURED = 100.0
+"""Information in one e-fold, which is an error of 10%."""
+_QUIET = 0.01
+"""A signal under this share of T's noise needs no points of its own there."""
+_WIDEST_AVERAGE = 0.1  # in ln f
+
+# Near the sensitivity the roughness is multiplied, and under it a floor is added. The numbers were
+# set on the shapes of docs/validation.md, so that valleys and tails are covered.
+_NEAR_FACTOR, _NEAR_HEIGHT = 20.0, 2.0  # the height is in e-folds above the sensitivity
+_UNDER_ROUGHNESS = 50.0
+_UNSEEN_HEIGHTS = (-3.0, 1.2)
+"""From about the anchor to three times the sensitivity."""
+
+
+@dataclass(frozen=True, eq=False)
+class SplineFit:
+    """A spline's posterior on fewer points, and its maximum."""
+
+    prior: SplinePrior
+    posterior: Posterior
+    maximum: Maximum
+    roughness_cost: float = 0.0
+    """−ln prior of the roughness, relative to the typical one."""
+
+    @property
+    def nuisance_values(self) -> Array:
+        return self.maximum.position[self.prior.spline.size :]
+
+    @property
+    def covariance(self) -> Array:
+        """Of the coefficients, by Laplace's approximation."""
+        size = self.prior.spline.size
+        return self.posterior.covariance(self.maximum.fisher)[:size, :size]
+
+    @property
+    def effective_parameters(self) -> float:
+        """How many of the coefficients the data set, and not the prior."""
+        return float(self.prior.spline.size - np.sum(self.covariance * self.prior.precision))
+
+    def log_curve(self, f: Array) -> Array:
+        spline = self.prior.spline
+        return spline.basis(f) @ self.maximum.position[: spline.size]
+
+
+def sensitivity_at(spline: Spline, f: Array) -> Array:
+    return spline.anchor_at(f) * np.exp(ANCHOR_DEPTH)
+
+
+def nearer_the_bulk(log_curve: Array, log_sensitivity: Array) -> Array:
+    """A maximum, lowered towards the anchor where it is within a few times the sensitivity.
+
+    With free shapes, an undetected spline peaks there, in a narrow corner of its posterior.
+    """
+    height = log_curve - log_sensitivity
+    low, high = _UNSEEN_HEIGHTS
+    return log_curve - ANCHOR_DEPTH * expit(3 * (high - height)) * expit(2 * (height - low))
+
+
+class Grid:
+    """Even steps in ln f, on which roughness, anchor and knot density are tabulated.
+
+    The curve is h²Ω itself. A subclass may make it something that h²Ω follows from.
+    """
+
+    finest_knots = 0.015  # in ln f
+
+    def __init__(self, points: Points, nuisance: Nuisance, band: tuple[float, float]) -> None:
+        self.points, self.nuisance, self.band = points, nuisance, band
+        low, high = np.log(band)
+        self.u = np.linspace(low, high, max(5, round((high - low) / _GRID_STEP) + 1))
+        self.f, self.step = np.exp(self.u), self.u[1] - self.u[0]
+        self.coarse = points.coarsened(self.f)
+        self._null = Posterior(self.coarse, nuisance)
+        # A maximum pays nothing for the spline's freedom, so it would hand the spline all of a
+        # foreground that may be absent. The search insists on it; the posterior does not.
+        precision = nuisance.precision.copy()
+        precision[nuisance.optional] *= _INSISTENCE
+        self._insistent = replace(nuisance, precision=precision)
+        self.measure_sensitivity(nuisance.mean)
+        correlation = np.exp(-np.abs(self.u - self.u[:, None]) / LOG_ROUGHNESS_LENGTH)
+        self.colouring = LOG_ROUGHNESS_SIGMA * np.linalg.cholesky(correlation)
+
+    def measure_sensitivity(self, noise: Array) -> None:
+        """As the error of a Gaussian bump in ln f at each grid point."""
+        sigma = fit_amplitudes(self._null, self.probes, noise).sigma
+        if self.nuisance.is_loose:
+            sigma = np.maximum(sigma, self._confusion(noise))
+        self.log_sensitivity = np.log(sigma)
+
+    @cached_property
+    def probes(self) -> Array:
+        """(grid point, coarse point): h²Ω of a bump of unit height in the curve."""
+        return self.bumps(np.log(self.coarse.f), PROBE_WIDTH)
+
+    def bumps(self, u: Array, width: float) -> Array:
+        return np.exp(-(((u - self.u[:, None]) / width) ** 2) / 2)
+
+    def _confusion(self, noise: Array) -> Array:
+        """The error of noise and foregrounds that is left if the signal can have any shape.
+
+        With free shapes it is far above the error of a bump, whose flanks give it away.
+        """
+        model, jacobian = self._null.background.with_derivatives(noise)
+        weight = self.coarse.modes / np.maximum(model, self.coarse.smoothed) ** 2
+        _, starts, cell = np.unique(
+            np.searchsorted(self.f, self.coarse.f), return_index=True, return_inverse=True
+        )
+        shared = np.add.reduceat(jacobian * weight, starts, axis=1) / np.add.reduceat(
+            weight, starts
+        )
+        differences = jacobian - shared[:, cell]
+        covariance = invert(self.nuisance.precision + (differences * weight) @ differences.T)
+        variance = np.sum(shared * (covariance @ shared), axis=0)
+        return np.interp(self.f, self.coarse.f[starts], np.sqrt(variance))
+
+    def roughness(self, white: Array) -> Array:
+        return MIN_ROUGHNESS + TYPICAL_ROUGHNESS * np.exp((self.colouring @ white).clip(-30, 14))
+
+    def first_guess(self, noise: Array) -> Array:
+        """The power above the noise, or the sensitivity where there is none."""
+        coarse = self.coarse
+        weight = coarse.modes / coarse.smoothed**2
+        near = np.exp(-(((np.log(coarse.f) - self.u[:, None]) / _GRID_STEP) ** 2)) + 1e-300
+        excess = coarse.omega - self._null.background(noise)
+        local = near @ (weight * excess) / (near @ weight)
+        return np.log(np.maximum(local, np.exp(self.log_sensitivity)))
+
+    def information(self, log_curve: Array, noise: Array) -> Array:
+        """The Fisher information on ln h²Ω in one e-fold."""
+        u = np.log(self.coarse.f)
+        if self.nuisance.is_loose:
+            log_curve = nearer_the_bulk(log_curve, self.log_sensitivity)
+        signal = np.exp(np.interp(u, self.u, log_curve))
+        each = self.coarse.modes * (signal / (signal + self._null.background(noise))) ** 2
+        return self._near(each)
+
+    def _near(self, each: Array) -> Array:
+        """From an amount at each coarse point to the amount in one e-fold."""
+        u = np.log(self.coarse.f)
+        near = np.exp(-(((u - self.u[:, None]) / _INFORMATION_WIDTH) ** 2) / 2)
+        return near / (_INFORMATION_WIDTH * np.sqrt(2 * np.pi)) @ each
+
+    def loosened(self, roughness: Array, log_curve: Array) -> Array:
+        """More roughness where the signal nears the sensitivity, or is under it.
+
+        However smooth it is where it is seen, the data do not say that it goes on so. A stiff
+        curve would fill the valleys and tails, and take that power from the noise.
+        """
+        height = log_curve - self.log_sensitivity
+        is_near, is_under = expit(2 * (_NEAR_HEIGHT - height)), expit(-5 * height)  # soft steps
+        return roughness * (1 + _NEAR_FACTOR * is_near) + _UNDER_ROUGHNESS * is_under
+
+    def knots(
+        self, roughness: Array, information: Array, per_bandwidth: float, detected_spacing: float
+    ) -> Array:
+        """A penalized spline is a kernel smoother of bandwidth (roughness × information)^(−1/4)."""
+        density = per_bandwidth * (roughness * information) ** 0.25
+        density = np.maximum(
+            density, np.where(information > _WELL_MEASURED, 1 / detected_spacing, 0)
+        )
+        density = density.clip(1 / COARSEST_KNOTS, 1 / self.finest_knots)
+        count = np.concatenate([[0], np.cumsum(density[1:] + density[:-1]) * self.step / 2])
+        n_intervals = min(int(np.ceil(count[-1])), MAX_KNOTS)
+        inner = np.exp(np.interp(np.linspace(0, count[-1], n_intervals + 1)[1:-1], count, self.u))
+        return np.array([self.band[0], *_rounded(inner, 5), self.band[1]])
+
+    def fit(
+        self,
+        knots: Array,
+        roughness: Array,
+        guess: Callable[[Array], Array],
+        noise: Array,
+        *,
+        exact: bool = False,
+    ) -> SplineFit:
+        u = np.log(knots)
+        anchor = np.exp(np.interp(u, self.u, self.log_sensitivity) - ANCHOR_DEPTH)
+        spline = Spline(knots, _rounded(anchor, 3))
+        prior = SplinePrior(spline, _rounded(self.averaging(u) @ roughness, 3))
+        coarse, signal = self.points_and_signal(prior, guess, exact=exact)
+        posterior = Posterior(coarse, self.nuisance, signal)
+        start = spline.nearest_to(guess)
+        search = Posterior(coarse, self._insistent, signal) if self.nuisance.optional else posterior
+        maximum = search.maximum(
+            np.concatenate([start, noise]), tolerance=1e-4 if exact else 1e-2, max_steps=60
+        )
+        return SplineFit(prior, posterior, maximum)
+
+    def points_and_signal(
+        self, prior: SplinePrior, guess: Callable[[Array], Array], *, exact: bool
+    ) -> tuple[Points, Signal]:
+        points, knots, u = self.points, prior.spline.knots, prior.spline.u
+        shape = np.exp(guess(points.f).clip(-200))
+        if exact:
+            quiet = not np.any((shape > _QUIET * points.nominal) & (points.is_t))
+            coarse = thinned(points, knots, t_is_quiet=quiet, noise_is_loose=self.nuisance.is_loose)
+        else:
+            # Plain averages are quicker to make, and good enough to learn the roughness from.
+            pieces = np.maximum(np.ceil(np.diff(u) / _WIDEST_AVERAGE), 2).astype(int)
+            edges = np.interp(np.arange(pieces.sum() + 1), [0, *np.cumsum(pieces)], u)
+            coarse = points.coarsened(np.exp(edges), shape)
+        return coarse, Signal.spline(coarse, prior)
+
+    def averaging(self, u: Array) -> Array:
+        """(interval, grid point): takes values on the grid to their means between knots `u`."""
+        fractions = (np.arange(8) + 0.5) / 8
+        samples = u[:-1, None] + np.diff(u)[:, None] * fractions
+        return np.maximum(1 - np.abs(samples[..., None] - self.u) / self.step, 0).mean(axis=1)
+
+
+def _rounded(values: Array, digits: int) -> Array:
+    """Short numbers, so that the YAML for Cobaya holds exactly this model."""
+    return np.array([float(f"{value:.{digits}g}") for value in values])

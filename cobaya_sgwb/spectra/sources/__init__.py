@@ -1,0 +1,1 @@
+"""Spectra that follow from the physics of a source."""

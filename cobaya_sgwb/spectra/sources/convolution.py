@@ -1,0 +1,187 @@
+"""Waves that Gaussian curvature perturbations induce in the radiation era.
+
+Two modes uk and vk source the mode k (Kohri and Terada, arXiv:1804.08577).
+With s = u + v and d = u − v:
+
+    Ω(k) = ∫₁^∞ ds ∫₀¹ dd T(s, d) P(uk) P(vk)
+
+T has no scale. So on even steps in ln k, Ω[m] = Σ C[i, j] P[m + i] P[m + j] with one matrix C.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import InputError
+
+TODAY = 0.39 * 4.2e-5
+"""h²Ω today over Ω in the radiation era, for modes that enter above 1 TeV: c_g times Ω_r h²."""
+FLAT = 0.822244
+"""Ω/P² for a flat P."""
+BELOW, ABOVE = 8.0, 12.0
+"""The e-folds under and over k from which P counts."""
+COARSEST, _HALVINGS = 0.05, 4
+_MAX_DIAGONALS = 512
+_RESOLVED = 0.0125
+"""The fourth difference, over its height, of a Gaussian that is four steps wide."""
+_RESONANCE = np.log(3) / 2
+
+
+def transfer(s: Array, d: Array) -> Array:
+    """T, averaged over the oscillations."""
+    y = (s**2 + d**2 - 6) / (s**2 - d**2)
+    bracket = y * np.log(np.abs((s**2 - 3) / (3 - d**2))) - 2
+    # Its two terms cancel near s = d = 1.
+    series = np.polyval([2 / 7, 2 / 5, 2 / 3, 0], np.maximum(y**2, 1) ** -1.0)
+    resonant = np.where(np.abs(y) > 30, series, bracket) ** 2 + (np.pi * y) ** 2 * (s**2 > 3)
+    return 12 * (y * (s**2 - 1) * (1 - d**2)) ** 2 / (s**2 - d**2) ** 4 * resonant
+
+
+def cubic_weights(x: Array) -> tuple[Array, Array]:
+    """The first of the four whole numbers about each x, and their weights (4, x) in a cubic."""
+    first = np.floor(x).astype(int) - 1
+    t = x - first - 1
+    outer, inner = t * (t - 1) / 6, (t + 1) * (t - 2) / 2
+    return first, np.array([outer * (2 - t), inner * (t - 1), -inner * t, outer * (t + 1)])
+
+
+def _gauss(edges: Array) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.legendre.leggauss(3)
+    halves = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel()
+
+
+def _nodes(step: float, widest: float) -> tuple[Array, Array, Array]:
+    """ln u, ln v, and T times the weight, for ln(u/v) up to `widest`."""
+    # T diverges as ln² at s = √3, and has a step there. Towards s = 1, v gets ever smaller.
+    closing = 2 * step * 0.6 ** np.arange(32)
+    special = [*closing[:22], _RESONANCE, *(_RESONANCE - closing), *(_RESONANCE + closing)]
+    log_s, outer = _gauss(np.unique([*np.arange(0, ABOVE, step), *special]))
+    s = np.exp(log_s)
+    reach = np.minimum(2 * np.arctanh(1 / s), widest)
+    panels, parts = np.ceil(reach / step).astype(int) + 1, []
+    for count in np.unique(panels):
+        rows, (share, inner) = panels == count, _gauss(np.linspace(0, 1, count + 1))
+        ratio, these = reach[rows, None] * share, s[rows, None]
+        log_v = np.log(these) - np.logaddexp(0, ratio)
+        area = (outer * reach)[rows, None] * inner * these**2 / (2 * np.cosh(ratio / 2) ** 2)
+        weight = area * transfer(these, these * np.tanh(ratio / 2))
+        parts.append(np.reshape([log_v + ratio, log_v, weight], (3, -1)))
+    log_u, log_v, weight = np.hstack(parts)
+    return log_u, log_v, weight
+
+
+class Diagonals(NamedTuple):
+    values: Array
+    """(δ, i): the weight of P[m + first + i] P[m + first + i + δ] in Ω[m]."""
+    first: int
+
+
+@lru_cache(maxsize=8)
+def diagonals(step: float, count: int) -> Diagonals:
+    """Of C, for modes up to `count` steps apart."""
+    log_u, log_v, weight = _nodes(step, count * step)
+    (high, high_weights), (low, low_weights) = (
+        cubic_weights(log_u / step),
+        cubic_weights(log_v / step),
+    )
+    first = int(low.min())
+    shape = int((high - low).max()) + 4, int(high.max()) + 4 - first
+    values = np.zeros(shape[0] * shape[1])
+    for a, b in np.ndindex(4, 4):
+        cells = np.abs(high + a - low - b) * shape[1] + np.minimum(high + a, low + b) - first
+        values += np.bincount(cells, weight * high_weights[a] * low_weights[b], len(values))
+    return Diagonals(values.reshape(shape), first)
+
+
+def matrix(step: float, below: int, above: int) -> Array:
+    """The symmetric C, from `below` steps under k to `above` steps over it."""
+    values, first = diagonals(step, round(BELOW / step))
+    offsets = np.arange(-below, above + 1) - first
+    apart, lower = np.abs(offsets - offsets[:, None]), np.minimum(offsets, offsets[:, None])
+    padded = np.pad(values, [(0, len(offsets))] * 2)
+    return padded[apart, lower] / np.where(apart, 2, 1)
+
+
+@lru_cache(maxsize=8)
+def _transformed(step: float, count: int, length: int) -> Array:
+    return fft.rfft(diagonals(step, count).values, length).conj()
+
+
+class _Sampled(NamedTuple):
+    values: Array
+    first: int
+    """ln(f/Hz) of the first value, in steps."""
+    step: float
+    n_diagonals: int
+    """That matter."""
+    is_resolved: bool
+
+
+def _sample(curvature: Callable[[Array], Array], low: float, high: float) -> _Sampled:
+    """P for waves between ln f = `low` and `high`, in steps as long as its features allow."""
+    ratio = 2**_HALVINGS
+    first, last = int((low - BELOW) // COARSEST) - 8, int((high + ABOVE) // COARSEST) + 8
+    u = np.arange(first * ratio, last * ratio + 1) * (COARSEST / ratio)
+    fine = np.broadcast_to(curvature(np.exp(u)), u.shape)
+    if not (fine.min() >= 0 and fine.max() < np.inf):
+        bad = np.argmin(np.isfinite(fine) & (fine >= 0))
+        raise InputError(
+            f"the curvature spectrum is {fine[bad]:g} at {np.exp(u[bad]):.3g} Hz. Give a finite "
+            "P ≥ 0, not its logarithm, also far from LISA's band."
+        )
+    # What P adds to the waves falls about like this with its distance from them.
+    reach = np.exp(-1.5 * np.maximum(np.maximum(low - u, u - high), 0))
+    relevant = fine * reach / (np.max(fine * reach) + 1e-300)
+    if relevant[-1] > 0.02 and fine[-1] > fine[-ratio * 20] * np.e:
+        raise InputError(
+            f"the curvature spectrum still grows faster than k at {np.exp(u[-1]):.2g} Hz, so the "
+            "integral for the waves does not converge. Let it turn over."
+        )
+    support = np.ptp(u[relevant >= 1e-7]) if relevant.any() else 0
+    for stride in ratio // 2 ** np.arange(_HALVINGS + 1):
+        step = float(COARSEST * stride / ratio)
+        count = int(min(2 ** np.ceil(np.log2(support / step + 8)), round(BELOW / step)))
+        spaced = [fine[i * stride : len(fine) - (4 - i) * stride] for i in range(5)]
+        bend = np.dot([1, -4, 6, -4, 1], spaced) * reach[2 * stride : len(fine) - 2 * stride]
+        roughness = np.abs(bend).max() / (np.max(fine * reach) + 1e-300)
+        if roughness <= _RESOLVED or min(2 * count, 2 * BELOW / step) > _MAX_DIAGONALS:
+            break
+    # Averaging with the cubic's own weights keeps the area and the place of an edge or a spike.
+    weights = cubic_weights(np.arange(stride) / stride)[1][::-1].ravel() / stride
+    windows = sliding_window_view(np.pad(fine, 2 * stride, "edge"), 4 * stride)[::stride]
+    return _Sampled(
+        windows @ weights, first * ratio // stride, step, count, roughness < 10 * _RESOLVED
+    )
+
+
+def finest_feature(curvature: Callable[[Array], Array], band: tuple[float, float]) -> float | None:
+    """The width in ln k to which sharper features of `curvature` are smoothed, if it has any."""
+    sampled = _sample(curvature, *np.log(band))
+    return None if sampled.is_resolved else 2 * sampled.step
+
+
+def induced_omega(curvature: Callable[[Array], Array], f: Array) -> Array:
+    """h²Ω today at `f` [Hz]. `curvature` gives P at the frequencies of its modes."""
+    if not f.size:
+        return np.zeros(f.shape)
+    if not f.min() > 0:
+        raise InputError("induced waves need frequencies above 0 Hz. Remove the others.")
+    u = np.log(f).ravel()
+    power, start, step, count, _ = _sample(curvature, u.min(), u.max())
+    values, first = diagonals(step, count)
+    # The sum over i is a correlation.
+    length = fft.next_fast_len(len(power), real=True)
+    products = sliding_window_view(np.pad(power, (0, len(values) - 1)), len(power)) * power
+    spectrum = np.einsum("ij,ij->j", fft.rfft(products, length), _transformed(step, count, length))
+    omega = fft.irfft(spectrum, length)
+    floor = 1e-15 * np.abs(omega).max() + 1e-300
+    index, weights = cubic_weights(u / step - start + first)
+    log_omega = np.log(np.maximum(omega, floor))
+    result = np.exp(np.einsum("ij,ij->j", weights, log_omega[index + np.arange(4)[:, None]]))
+    return TODAY * np.where(result > 10 * floor, result, 0).reshape(f.shape)

@@ -1,0 +1,1 @@
+"""Spectra from the tables that users bring."""

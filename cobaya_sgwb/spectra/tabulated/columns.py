@@ -1,0 +1,146 @@
+"""Which columns of a table, and which of its rows, hold the spectrum."""
+
+import re
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import InputError, unknown
+from cobaya_sgwb.base.tables import Column, Table, frequency_column
+
+_NOT_THE_SIGNAL = re.compile(r"sens|noise|err|sigma|uncert")
+_MIN_BLOCK = 4
+"""Rows. Shorter runs of rising frequency are a table out of order, not stacked spectra."""
+
+
+def label(table: Table, column: Column) -> str:
+    number = _place(table, column) + 1
+    return f"column {column.name!r}" if column.name else f"column {number}"
+
+
+def choose(
+    table: Table, wanted: str | int | None, pick: int | None
+) -> tuple[Table, Column, Column, str]:
+    """The picked part of the table, its frequency and its spectrum, and a word on the choice."""
+    f, others = _split(table)
+    note = ""
+    if len(blocks := _blocks(f, others)) > 1:
+        # What is constant in each block names it, and is not the spectrum.
+        tags = [
+            c for c in others if _is_whole(c, f) and all(np.ptp(c.values[b]) == 0 for b in blocks)
+        ]
+        names = [_block_name(table, tags, rows) for rows in blocks]
+        index = _picked(table, names, pick, "spectra, one below the other", "--pick N")
+        places = [
+            _place(table, c) for c in (f, *(c for c in others if all(c is not t for t in tags)))
+        ]
+        table, note, pick = (
+            _rows_of(table, blocks[index]),
+            f"spectrum {index + 1} ({names[index]})",
+            None,
+        )
+        f, *others = (table.columns[i] for i in places)
+    if wanted is not None:
+        by_name = {str(i): c for i, c in enumerate(table.columns, 1)} | {c.name: c for c in others}
+        by_name = {name.lower(): column for name, column in by_name.items()} | by_name
+        if (found := by_name.get(str(wanted)) or by_name.get(str(wanted).lower(), f)) is f:
+            raise unknown("column", wanted, [n for n, c in by_name.items() if n and c is not f])
+        return table, f, found, note
+    # PTPlot puts the detector's sensitivity before the spectra.
+    fitting = [c for c in others if _is_whole(c, f)] or others
+    spectra = [c for c in fitting if not _NOT_THE_SIGNAL.search(c.key)]
+    if not spectra:
+        names = [label(table, column) for column in others[:6]]
+        raise InputError(
+            f"{table.path}: {', '.join(names)} does not look like h²Ω of a signal. "
+            "Choose with --column."
+        )
+    names = [label(table, column) for column in spectra]
+    return (
+        table,
+        f,
+        spectra[_picked(table, names, pick, "possible spectra", "--column, or --pick N")],
+        note,
+    )
+
+
+def _split(table: Table) -> tuple[Column, list[Column]]:
+    columns = list(table.columns)
+    first = columns[0] if columns else None
+    if first and len(columns) > 2 and (first.key in ("", "index") or "unnamed" in first.key):
+        is_count = len(first.values) and np.all(np.abs(np.diff(first.values)) == 1)
+        if table.has_header or (is_count and first.values.real.min() in (0, 1)):
+            del columns[0]
+    if len(columns) < 2:
+        raise InputError(f"{table.path} has {table.describe()}. It needs frequency and h²Ω.")
+    f = (
+        frequency_column(table)
+        or table.find("k", "wavenumber", "x")
+        or _first_varying(table, columns)
+    )
+    return f, [column for column in columns if column is not f]
+
+
+def _first_varying(table: Table, columns: list[Column]) -> Column:
+    if table.lines is None and table.has_header:
+        # Named arrays have no order that the user chose. Frequencies are in order, if any array is.
+        longest = max(len(column.values) for column in columns)
+        columns = [column for column in columns if len(column.values) == longest]
+        return next((c for c in columns if np.all(np.diff(c.values.real) > 0)), columns[0])
+    # A first column that holds a few values, each many times, tells stacked spectra apart.
+    distinct = [len(np.unique(column.values)) for column in columns[:2]]
+    is_tag = len(columns) > 2 and 0 < _MIN_BLOCK * distinct[0] <= len(columns[0].values)
+    return columns[int(is_tag and distinct[0] < distinct[1])]
+
+
+def _is_whole(column: Column, f: Column) -> bool:
+    return len(column.values) == len(f.values)
+
+
+def _blocks(f: Column, others: list[Column]) -> list[Array]:
+    """The rows of each spectrum, if there are several on overlapping frequencies."""
+    values = f.values.real
+    if len(values) < 2 * _MIN_BLOCK or np.isnan(values).any():
+        return []
+    steps = np.sign(np.diff(values))
+    restarts = 1 + np.flatnonzero(steps == (-1 if steps.sum() >= 0 else 1))
+    candidates = [[np.arange(*ends) for ends in pairwise([0, *restarts, len(values)])]]
+    if len(np.unique(values)) <= len(values) / 2:  # sorted by frequency, with a column of tags
+        for tags in (c.values.real for c in others if _is_whole(c, f)):
+            if len(distinct := np.unique(tags)) <= len(values) / _MIN_BLOCK:
+                candidates.append([np.flatnonzero(tags == tag) for tag in distinct])
+    for blocks in candidates:
+        if len(blocks) > 1 and min(map(len, blocks)) >= _MIN_BLOCK:
+            first, second = np.sort(values[blocks[0]]), values[blocks[1]]
+            if np.mean((second >= first[0]) & (second <= first[-1])) > 0.3:
+                return blocks
+    return []
+
+
+def _block_name(table: Table, tags: list[Column], rows: Array) -> str:
+    values = [f"{c.name or label(table, c)} = {c.values[rows[0]].real:g}" for c in tags[:3]]
+    return ", ".join(values) or "from " + table.where(rows[0]).rpartition(", ")[2]
+
+
+def _picked(table: Table, names: list[str], pick: int | None, what: str, flag: str) -> int:
+    if (pick or 1) <= len(names) and (pick or len(names) == 1):
+        return (pick or 1) - 1
+    listed = "; ".join(f"{i}: {name}" for i, name in enumerate(names[:6], 1))
+    more = "; …" if len(names) > 6 else ""
+    raise InputError(
+        f"{table.path} holds {len(names)} {what} ({listed}{more}). Choose with {flag}."
+    )
+
+
+def _place(table: Table, column: Column) -> int:
+    return next(i for i, other in enumerate(table.columns) if other is column)
+
+
+def _rows_of(table: Table, rows: Array) -> Table:
+    size = max(len(column.values) for column in table.columns)
+    columns = [
+        replace(c, values=c.values[rows]) if len(c.values) == size else c for c in table.columns
+    ]
+    return replace(table, columns=columns, lines=None if table.lines is None else table.lines[rows])

@@ -1,0 +1,146 @@
+"""A spectrum from the user's table. It says how it read the file, and never extrapolates."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.constants import F_MAX, F_MIN, HERTZ_MPC
+from cobaya_sgwb.base.errors import InputError, warn_all
+from cobaya_sgwb.base.tables import Column, Table, read_table
+from cobaya_sgwb.spectra.model import Model, overall_scale
+from cobaya_sgwb.spectra.tabulated.columns import choose
+from cobaya_sgwb.spectra.tabulated.quantities import NEAR_BAND, Reading, TableOptions
+
+_SAME_VALUE = 0.02
+"""Two rows of one frequency that differ by less are a join of two pieces."""
+_HIGHEST_IN_MILLIHERTZ = 3e4
+"""A table that goes on beyond 30 Hz was not made for LISA, and so not in mHz."""
+_MILLIHERTZ_IN_PROSE = re.compile(r"(\bin\s+|[\[(/]\s*)mhz\b", re.IGNORECASE)
+
+
+def from_arrays(x: ArrayLike, y: ArrayLike, *, is_curvature: bool = False, **options: Any) -> Model:
+    """Frequencies in Hz and h²Ω, or wavenumbers and P_ζ, read as a table would be."""
+    names = ("x", "P") if is_curvature else ("f [Hz]", "h2Omega")
+    columns = [Column(n, np.ravel(v).astype(float)) for n, v in zip(names, (x, y), strict=True)]
+    settings, table = TableOptions(table="arrays", **options), Table(Path("arrays"), columns)
+    return replace(tabulated(settings, table, is_curvature=is_curvature), definition=None)
+
+
+def tabulated(
+    options: TableOptions, table: Table | None = None, *, is_curvature: bool = False
+) -> Model:
+    table, f_column, column, picked = choose(
+        table or read_table(options.table), options.column, options.pick
+    )
+    reading = Reading(table, options, [picked] if picked else [])
+    f = reading.frequencies(f_column, guess_wavenumbers=is_curvature)
+    if is_curvature:
+        values, taken = reading.values(column, f, "P_ζ", 10)
+        reading.notes.append(f"{taken}P_ζ")
+    else:
+        values = reading.omegas(column, f)
+    f, values = _in_order(reading, f, values)
+    if is_curvature:
+        _check_ends(reading, f, values)
+    else:
+        _check_coverage(reading, f, bool(options.frequency_unit or f_column.stated_frequency_unit))
+    if not values.any():
+        raise InputError(
+            f"{table.path}: the spectrum is zero everywhere. Check --column and its digits."
+        )
+    log_f, log_values = np.log(f), np.log(np.maximum(values, 1e-300))
+
+    def formula(f: Array, *, log10_scale: float) -> Array:
+        u = np.log(f)
+        # Next to a zero, a power law has nothing to join.
+        alive = np.interp(u, log_f, values > 0, left=0, right=0) == 1
+        return 10**log10_scale * np.exp(np.interp(u, log_f, log_values)) * alive
+
+    ends = formula(np.array([F_MIN, F_MAX]), log10_scale=0)
+    if not is_curvature and ends.max() > 1:
+        raise reading.refusal(
+            column, f"gives h²Ω = {ends.max():.2g} at an end of LISA's band. Undo any scaling."
+        )
+    warn_all(reading.warnings)
+    definition: dict[str, Any] = options.model_dump(exclude_defaults=True)
+    return Model(
+        table.path.name.partition(".")[0] or "table",
+        formula,
+        (overall_scale(),),
+        definition=definition | {"table": str(table.path.resolve())},
+        notes=(f"{table.path.name}: {'; '.join(reading.notes)}.",),
+        warnings=tuple(reading.warnings),
+    )
+
+
+def _in_order(reading: Reading, f: Array, values: Array) -> tuple[Array, Array]:
+    order = np.argsort(f, kind="stable")[int(np.sum(f == 0) == 1) :]  # a linear grid may start at 0
+    first, second = values[order[:-1]], values[order[1:]]
+    is_repeat = np.diff(f[order]) == 0
+    differs = np.abs(first - second) > _SAME_VALUE * np.maximum(first, second)
+    # Far from the band, such as a step at the end of a table, it cannot matter which is kept.
+    matters = (f[order[1:]] <= NEAR_BAND[1]) & (f[order[1:]] >= NEAR_BAND[0])
+    if len(wrong := np.flatnonzero(is_repeat & ((differs & matters) | (f[order[1:]] == 0)))):
+        row = order[wrong[0] + 1]
+        raise InputError(
+            f"{reading.table.where(row)}: frequency {f[row]:g} Hz is repeated, with another value. "
+            "Keep one row."
+        )
+    if is_repeat.any():
+        reading.notes.append(f"the first row of each of {is_repeat.sum()} repeated frequencies")
+    order = order[np.append(True, ~is_repeat)]
+    return f[order], values[order]
+
+
+def _share_of_band(low: float, high: float) -> float:
+    return max(0.0, float(np.log(min(high, F_MAX) / max(low, F_MIN)) / np.log(F_MAX / F_MIN)))
+
+
+def _check_coverage(reading: Reading, f: Array, unit_is_stated: bool) -> None:
+    path = reading.table.path
+    share, span = _share_of_band(f[0], f[-1]), f"{f[0]:.3g} to {f[-1]:.3g} Hz"
+    is_better_in_millihertz = _share_of_band(f[0] / 1e3, f[-1] / 1e3) > share + 0.05
+    may_be_millihertz = (
+        is_better_in_millihertz and (f[-1] > 5 or f[0] > 0.05) and not unit_is_stated
+    )
+    remedy = "Pass --frequency-unit mHz or --frequency-unit Hz."
+    if may_be_millihertz and f[-1] <= _HIGHEST_IN_MILLIHERTZ:
+        raise InputError(
+            f"{path} runs from {span}, and would cover more of LISA's band in mHz. {remedy}"
+        )
+    if not unit_is_stated and _MILLIHERTZ_IN_PROSE.search(reading.table.comments):
+        reading.warnings.append(f"{path.name} speaks of mHz, but was read in Hz. {remedy}")
+    if share == 0:
+        remedy = "Check the order of the columns and --frequency-unit, or extend the table."
+        if _share_of_band(HERTZ_MPC * f[0], HERTZ_MPC * f[-1]) > 0:
+            remedy = "If these are wavenumbers k, pass --frequency-unit 1/Mpc."
+        raise InputError(
+            f"{path} runs from {span} and misses LISA's band, {F_MIN:g} to {F_MAX:g} Hz. {remedy}"
+        )
+    reading.notes.append(f"{len(f)} rows from {span} cover {share:.0%} of LISA's band")
+    if share < 0.995:
+        reading.warnings.append(
+            f"{path.name} covers {share:.0%} of LISA's band ({span}). Outside, h²Ω is taken as 0."
+        )
+
+
+def _check_ends(reading: Reading, f: Array, values: Array) -> None:
+    """P_ζ counts from well beyond the band, so a table must go on until it has fallen."""
+    path, span = reading.table.path, f"{f[0]:.3g} to {f[-1]:.3g} Hz"
+    if f[-1] < F_MIN / 100 or f[0] > 1e4 * F_MAX:
+        raise InputError(
+            f"{path} runs from {span}, too far from LISA's band to induce waves there. Check the "
+            "columns, and pass --frequency-unit 1/Mpc or Hz."
+        )
+    reading.notes.append(f"{len(f)} rows from {span}")
+    for end, is_near in ((0, f[0] > NEAR_BAND[0]), (-1, f[-1] < NEAR_BAND[1])):
+        if is_near and values[end] > 0.01 * values.max():
+            reading.warnings.append(
+                f"{path.name} ends at {f[end]:.3g} Hz, where P_ζ is still {values[end]:.2g}. "
+                "Beyond, it is taken as 0, which lowers the waves near and under that frequency."
+            )
