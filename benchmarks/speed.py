@@ -136,6 +136,15 @@ def effective_samples(scratch: Path) -> Rows:
         )
 
 
+def induced_waves(scratch: Path) -> Rows:
+    f = np.geomspace(3e-5, 0.5, 4000)
+    models = [sgwb.induced(name) for name in ("log_normal", "broken_power_law")]
+    models.insert(1, sgwb.induced("log_normal", width=0.1))
+    times = 1e3 * best_times(*(partial(model, f) for model in models), repeats=30)
+    work = "One induced spectrum: log-normals of width 0.5 and 0.1, broken power law"
+    yield work, ", ".join(f"{ms:.1f}" for ms in times) + " ms", "about 3 ms", times.max() < 4
+
+
 def campaign(scratch: Path) -> Rows:
     command = (
         "campaign",
@@ -249,7 +258,7 @@ def time_series(scratch: Path) -> Rows:
 
 BENCHMARKS = (
     *(logposterior, simulation, effective_samples, campaign, scaling),
-    *(commands, smooth_fit, realistic, time_series),
+    *(commands, smooth_fit, realistic, induced_waves, time_series),
 )
 
 

@@ -50,9 +50,11 @@ class DrawnCurve(SpectrumPosterior):
     def _excursions(self) -> Array:
         return largest_excursions(self.log_scatter(np.exp(self.u[2:-3])))
 
+    def sensitivity(self, f: Array) -> Array:
+        return np.exp(np.interp(np.log(f), self.u, self.log_sensitivity))
+
     def _quantiles(self, f: Array, quantiles: Array) -> Array:
-        sensitivity = np.exp(np.interp(np.log(f), self.u, self.log_sensitivity))
-        return band_or_limits(self.log_draws(f), sensitivity, quantiles)
+        return band_or_limits(self.log_draws(f), self.sensitivity(f), quantiles)
 
 
 class OfWavenumbers:

@@ -19,6 +19,8 @@ BELOW_THE_DATA, ABOVE_THE_DATA = 1.0, 2.0
 """The e-folds by which P is modelled beyond the band: its waves reach far to lower frequencies."""
 OF_UNIT_POWER = FLAT * TODAY
 """h²Ω of a flat P = 1."""
+_MOST_CONFUSION = 25.0
+"""As a factor on the error of a bump's waves."""
 _GUESS_WIDTHS = (0.15, 0.4, 1.0)  # in ln f
 _GUESS_DEPTH = 2.0  # e-folds under the sensitivity
 
@@ -48,7 +50,9 @@ class CurvatureGrid(Grid):
         self.log_sensitivity /= 2
 
     def _confusion(self, noise: Array) -> Array:
-        return super()._confusion(noise) / OF_UNIT_POWER
+        """Noise that passes for the waves in one place does not bring their tail with it."""
+        with_tail = fit_amplitudes(self._null, self.probes, noise).sigma
+        return np.minimum(super()._confusion(noise) / OF_UNIT_POWER, _MOST_CONFUSION * with_tail)
 
     def guesses(self) -> list[Array]:
         """Different ln P that give about the guide's waves.

@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import format_hz
+from cobaya_sgwb.inference.analysis.bands import DETECTION_SNR
 from cobaya_sgwb.inference.analysis.draws import ParameterDraws, curve_draws, round_frequencies
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.result import CheckedResult
@@ -40,7 +41,9 @@ class CurvaturePosterior(DrawnCurve):
         if self.ceiling and upper.any():
             room = self.ceiling.quantiles(f, [*quantiles[upper]])
             room -= self.waves.quantiles(f, [*quantiles[upper]])
-            values[upper] = np.sqrt(values[upper] ** 2 + room.clip(0) / OF_UNIT_POWER)
+            # Any more would be detected, if only by its tail.
+            most = (DETECTION_SNR * self.sensitivity(f)) ** 2
+            values[upper] = np.sqrt(values[upper] ** 2 + (room / OF_UNIT_POWER).clip(0, most))
         return values
 
 

@@ -107,8 +107,11 @@ class MarginalTarget:
         self._posterior, self._prior, self._link = fit.posterior, fit.prior, link
         self._size = size = fit.prior.spline.size
         self._colouring = np.linalg.cholesky(fit.posterior.nuisance.covariance).T
-        log_sensitivity = np.log(np.pad(fit.prior.spline.anchor, 1, mode="edge")) + ANCHOR_DEPTH
-        self.peak = nearer_the_bulk(fit.maximum.position[:size], log_sensitivity)
+        self.peak = fit.maximum.position[:size]
+        # Through any other link, lowering the curve in one place would spoil the fit in another.
+        if isinstance(link, Exponential):
+            log_sensitivity = np.log(np.pad(fit.prior.spline.anchor, 1, mode="edge")) + ANCHOR_DEPTH
+            self.peak = nearer_the_bulk(self.peak, log_sensitivity)
         self.prior_precision = fit.prior.precision
         fisher = fit.posterior(np.concatenate([self.peak, fit.nuisance_values]))[2]
         self.fisher = invert(invert(fisher)[:size, :size])
