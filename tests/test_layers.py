@@ -40,6 +40,7 @@ ORDER = {
     "inference": [
         "numerics",
         "likelihood",
+        "year",
         "checks",
         "analysis",
         "bins",

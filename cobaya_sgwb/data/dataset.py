@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,6 +13,7 @@ from cobaya_sgwb import __version__
 from cobaya_sgwb.base.arrays import Array, OmegaFunction
 from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.base.files import PathLike, atomic, existing_file, refuse_to_replace
+from cobaya_sgwb.data.phases import COLUMNS, Phases
 from cobaya_sgwb.instrument.constants import ARM_LENGTH
 from cobaya_sgwb.instrument.lisa import channel_names
 from cobaya_sgwb.instrument.noise import NoiseModel, total_noise
@@ -20,7 +21,7 @@ from cobaya_sgwb.instrument.noise_curves import Curve
 from cobaya_sgwb.instrument.sensitivity import Sensitivity
 
 FORMAT_NAME = "cobaya_sgwb.dataset"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +46,11 @@ class Channel:
         return noise.total(self.f, self.acceleration, self.metrology, **amplitudes)
 
     def within(self, low: float, high: float) -> Self:
-        keep = (self.f >= low) & (self.f <= high)
+        keep = self.is_within(low, high)
         return type(self)(**{name: values[keep] for name, values in vars(self).items()})
+
+    def is_within(self, low: float, high: float) -> Array:
+        return (self.f >= low) & (self.f <= high)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,9 +67,12 @@ class Dataset:
     injected: Mapping[str, Array] = field(default_factory=dict)
     """For a mock: a table with the columns f, signal, and one for each foreground."""
     warnings: tuple[str, ...] = ()
+    phases: Phases | None = None
+    """The same data phase by phase through the year, if asked for. `channels` is their mean."""
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name}: {len(c.f)} points" for name, c in self.channels.items())
+        sizes += f"; {len(self.phases)} of {self.phases.count} phases" if self.phases else ""
         return f"<Dataset from {format_hz(self.band[0])} to {format_hz(self.band[1])}; {sizes}>"
 
     @property
@@ -100,7 +107,13 @@ class Dataset:
                 f"almost no data lie between {low:g} and {high:g} Hz. "
                 f"Choose fmin and fmax within {self.band[0]:g} to {self.band[1]:g} Hz."
             )
-        return Dataset(kept, (low, high), self.noise, self.provenance, self.injected, self.warnings)
+        rows = {name: self.channels[name].is_within(low, high) for name in names}
+        phases = self.phases.at(rows) if self.phases else None
+        return replace(self, channels=kept, band=(low, high), phases=phases)
+
+    def averaged(self) -> "Dataset":
+        """The yearly mean alone."""
+        return replace(self, phases=None)
 
     def injected_signal(self, f: Array) -> Array:
         """A mock's signal, interpolated from the stored table."""
@@ -112,7 +125,7 @@ class Dataset:
         self, channels: str | None = None, foreground: OmegaFunction | None = None
     ) -> Sensitivity:
         """What sets the SNR in these data: the nominal noise, and any `foreground`."""
-        chosen = self.select(channels).channels.values()
+        chosen = self.averaged().select(channels).channels.values()
         f = np.concatenate([channel.f for channel in chosen])
         noise = np.concatenate([channel.nominal(self.noise) for channel in chosen])
         noise += foreground(f) if foreground else 0
@@ -138,6 +151,13 @@ class Dataset:
                 warnings=json.dumps(self.warnings),
             )
             groups = {name: vars(channel) for name, channel in self.channels.items()}
+            if phases := self.phases:
+                file.attrs["n_phases"] = phases.count
+                groups["phases"] = {
+                    "shares": phases.shares,
+                    "waves": phases.waves,
+                    **phases.spectra,
+                }
             for group, arrays in (groups | {"injected": dict(self.injected)}).items():
                 file.create_group(group, track_order=True)
                 for name, values in arrays.items():
@@ -225,4 +245,15 @@ def _read(file: h5py.File, path: PathLike) -> Dataset:
         json.loads(attrs["provenance"]),
         {name: values[()] for name, values in file["injected"].items()},
         tuple(json.loads(attrs["warnings"])),
+        _read_phases(file, channels) if "n_phases" in attrs else None,
     )
+
+
+def _read_phases(file: h5py.File, channels: Mapping[str, Channel]) -> Phases:
+    shares, waves = (file["phases"][name][()] for name in ("shares", "waves"))
+    spectra = {name: file["phases"][name][()] for name in channels}
+    for name, values in spectra.items():
+        shape = (len(COLUMNS), len(waves), len(channels[name].f))
+        if values.shape != shape or len(shares) != len(waves) or not np.all(values >= 0):
+            raise ValueError(f"the phases of {name} do not match their mean")
+    return Phases(int(file.attrs["n_phases"]), shares, waves, spectra)

@@ -25,7 +25,7 @@ from cobaya_sgwb.data.settings import (
 )
 
 _SECTIONS = (InstrumentSettings, NoiseSettings, DataSettings, InputSettings)
-_UNUSED = (*OF_MOCKS, "channels", "n_segments", "file")
+_UNUSED = (*OF_MOCKS, "channels", "n_segments", "sky", "file")
 
 
 @takes(*_SECTIONS, but=_UNUSED)
@@ -101,6 +101,11 @@ def _compress_table(path: Path, settings: DataSourceSettings) -> Dataset:
         raise InputError(
             "it holds spectra, which have no times to look up in --orbits. Give their mean arms "
             "with --arms L12,L23,L31."
+        )
+    if settings.data.phases and table.find("phase") is None:
+        raise InputError(
+            "it holds spectra with no times. For --phases, stack those of each phase, with a "
+            "column 'phase': the middle of its time as a fraction of the year."
         )
     return compress_table(
         table,

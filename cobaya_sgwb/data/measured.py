@@ -12,6 +12,7 @@ from cobaya_sgwb.data.compression import Weights, channel_from, group_edges, ins
 from cobaya_sgwb.data.conventions import normalization_warnings
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.masks import Mask
+from cobaya_sgwb.data.phases import DEFAULT_COUNT, PhaseSums, modulation_warnings
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.unequal_arms import AET, Constellation
 
@@ -19,11 +20,23 @@ from cobaya_sgwb.instrument.unequal_arms import AET, Constellation
 class Accumulator:
     """Running weighted sums. Its size does not depend on how much is added."""
 
-    def __init__(self, lisa: LISA, band: tuple[float, float], points_per_decade: float) -> None:
+    def __init__(
+        self, lisa: LISA, band: tuple[float, float], points_per_decade: float, phases: int = 0
+    ) -> None:
+        self._phase_count = phases
+        self._by_phase: PhaseSums | None = None
         self._lisa, self._band, self._points_per_decade = lisa, band, points_per_decade
         self._edges = group_edges(band, points_per_decade)
         lisa.noise.check_covers(*band)
         self._sums: dict[str, Array] = {}
+
+    def begin(
+        self, middle: float, width: float, weight: float | None = None, phase: int | None = None
+    ) -> None:
+        """What is added next was taken over `width` years about the time `middle`, in years."""
+        # Even if no phases are wanted, to see whether they should be.
+        self._by_phase = self._by_phase or PhaseSums(self._phase_count or DEFAULT_COUNT)
+        self._by_phase.begin(middle, width, weight, phase)
 
     def add_psd(self, name: str, f: Array, psd: Array, modes: float | Array) -> None:
         """One channel's PSD [1/Hz], taken to be independent of the others."""
@@ -62,6 +75,8 @@ class Accumulator:
         omega = ratio * noise.total(f, *templates)
         sums = Weights(f, self._edges, templates, modes, noise).sums(omega)
         self._sums[name] = self._sums.get(name, 0) + sums
+        if self._by_phase:
+            self._by_phase.add(name, sums)
 
     def dataset(
         self,
@@ -80,6 +95,11 @@ class Accumulator:
             *checks.t_excess_warnings(channels, lisa.noise),
             *checks.scatter_warnings(channels, lisa.noise),
         ]
+        phases = self._by_phase.phases(lisa.noise) if self._by_phase else None
+        if phases and not self._phase_count:
+            f = {name: channel.f for name, channel in channels.items()}
+            warnings += modulation_warnings(phases, f, lisa.noise)
+            phases = None
         warn_all(warnings)
         record = {
             **provenance,
@@ -87,4 +107,4 @@ class Accumulator:
             "points_per_decade": float(self._points_per_decade),
             "masks": [list(mask) for mask in masks],
         }
-        return Dataset(channels, self._band, lisa.noise, record, warnings=tuple(warnings))
+        return Dataset(channels, self._band, lisa.noise, record, {}, tuple(warnings), phases)

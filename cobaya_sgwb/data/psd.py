@@ -1,7 +1,7 @@
 """Compress spectra that the user has already averaged over segments."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,7 @@ from cobaya_sgwb.data.conventions import POWERS
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.masks import null_masks, usable, user_masks
 from cobaya_sgwb.data.measured import Accumulator
+from cobaya_sgwb.data.phases import count_between
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.tdi import AET_FROM_XYZ
 from cobaya_sgwb.instrument.unequal_arms import AET
@@ -28,8 +29,9 @@ _XYZ = tuple(first + second for first in "XYZ" for second in "XYZ")
 def compress(
     f: ArrayLike,
     psds: Mapping[str, ArrayLike],
-    n_segments: float,
+    n_segments: Any,
     *,
+    phases: ArrayLike | None = None,
     lisa: LISA | None = None,
     fmin: float = F_MIN,
     fmax: float = F_MAX,
@@ -46,6 +48,8 @@ def compress(
     of `n_segments` independent modes.
 
     Keywords:
+        phases: for spectra phase by phase, the middle of each as a fraction of the year. Each PSD
+            then has a row for each phase, and `n_segments` is that of each, or one for each.
         lisa: the instrument and its nominal noise.
         fmin, fmax: the band, Hz.
         points_per_decade: after compression.
@@ -57,12 +61,9 @@ def compress(
         sgwb.compress(f, {"AA": aa, "EE": ee, "TT": tt}, n_segments=95)
     """
     lisa = lisa or LISA()
-    if not (isinstance(n_segments, int | float | np.number) and 0 < n_segments < np.inf):
-        raise InputError(f"the number of segments is {n_segments!r}. Give a positive number.")
     frequencies = _column("f", f, None).real
-    spectra = {name: _column(name, psd, len(frequencies)) for name, psd in psds.items()}
-    matrix = _aet_matrix(spectra)
-    is_aet = any(name in spectra for name in AET)
+    count, parts = _parts(psds, n_segments, phases, len(frequencies))
+    is_aet = any(name in psds for name in AET)
     powers = _powers(convention, is_aet=is_aet, lisa=lisa)
     rows = _ascending(frequencies, where)
     group_edges((fmin, fmax), points_per_decade)
@@ -73,21 +74,28 @@ def compress(
     rows = rows[usable(frequencies[rows], (fmin, fmax), all_masks)]
     used = frequencies[rows]
     band = (max(fmin, _outer_edge(used[0], used[1])), min(fmax, _outer_edge(used[-1], used[-2])))
-    total, warnings = Accumulator(lisa, band, points_per_decade), []
-    if matrix is not None:
-        for i, name in enumerate(AET):
-            _check_power(name, matrix[rows, i, i].real, lambda row: where(rows[row]), rotated=True)
-        total.add_matrix(used, matrix[rows], n_segments, lisa.constellation)
-    else:
+    total, warnings = Accumulator(lisa, band, points_per_decade, count), []
+    for phase, (spectra, segments, centre, matrix) in enumerate(parts):
+
+        def place(row: int, centre: float | None = centre) -> str:
+            return where(rows[row]) if centre is None else f"phase {centre:g}, {used[row]:g} Hz"
+
+        if centre is not None:
+            total.begin(centre, 1 / count, segments, phase)
+        if matrix is not None:
+            for i, name in enumerate(AET):
+                _check_power(name, matrix[rows, i, i].real, place, rotated=True)
+            total.add_matrix(used, matrix[rows], segments, lisa.constellation)
+            continue
         for name in [name for name in AET if name in spectra] or ["XX"]:
             psd = spectra[name][rows].real
-            _check_power(name, psd, lambda row: where(rows[row]), rotated=False)
-            total.add_psd(name, used, psd / powers.get(name, 1), n_segments)
-        if lisa.constellation and "TT" in spectra:
-            warnings.append(
-                "With unequal arms T is correlated with A and E, most of all below 3 mHz, so the "
-                "errors are too small. Give the XYZ auto- and cross-spectra instead."
-            )
+            _check_power(name, psd, place, rotated=False)
+            total.add_psd(name, used, psd / powers.get(name, 1), segments)
+    if lisa.constellation and "TT" in psds:
+        warnings.append(
+            "With unequal arms T is correlated with A and E, most of all below 3 mHz, so the "
+            "errors are too small. Give the XYZ auto- and cross-spectra instead."
+        )
     remedy = (
         "Check the units: f in Hz, and one-sided PSDs of fractional frequency in 1/Hz "
         "(not amplitudes, strain, h²Ω or Hz²/Hz)."
@@ -95,11 +103,57 @@ def compress(
     provenance = {
         "origin": "spectra",
         "source": source,
-        "n_segments": float(n_segments),
+        "n_segments": float(sum(part.n_segments for part in parts)),
         "frequencies": {"given": len(frequencies), "used": len(used)},
         **({"convention": convention} if is_aet else {}),
     }
     return total.dataset(provenance, all_masks, remedy, warnings)
+
+
+class _Part(NamedTuple):
+    spectra: dict[str, Array]
+    n_segments: float
+    centre: float | None
+    matrix: Array | None
+
+
+def _parts(
+    psds: Mapping[str, ArrayLike], n_segments: Any, phases: ArrayLike | None, length: int
+) -> tuple[int, list[_Part]]:
+    """The number of phases in a year or 0, and the spectra of each."""
+
+    def part(own: Mapping[str, Any], segments: Any, centre: float | None = None) -> _Part:
+        if not (isinstance(segments, int | float | np.number) and 0 < segments < np.inf):
+            raise InputError(f"the number of segments is {segments!r}. Give a positive number.")
+        spectra = {name: _column(name, psd, length) for name, psd in own.items()}
+        return _Part(spectra, segments, centre, _aet_matrix(spectra))
+
+    if phases is None:
+        return 0, [part(psds, n_segments)]
+    centres = _column("phases", phases, None).real
+    count = count_between(centres)
+    rows = {name: np.asarray(psd) for name, psd in psds.items()}
+    segments = list(n_segments) if np.ndim(n_segments) else [n_segments] * len(centres)
+    if {len(segments), *(len(np.atleast_2d(psd)) for psd in rows.values())} != {len(centres)}:
+        raise InputError(
+            f"there are {len(centres)} phases. Give each spectrum a row for each, and n_segments "
+            "as one number or one for each."
+        )
+    return count, [
+        part({name: psd[i] for name, psd in rows.items()}, segments[i], float(centre))
+        for i, centre in enumerate(centres)
+    ]
+
+
+def _by_phase(table: Table, phase: Array, f: Array) -> Array:
+    """The rows of a table of stacked phases, as (phase, frequency)."""
+    centres, sizes = np.unique(phase, return_counts=True)
+    count_between(centres)
+    if np.ptp(sizes) == 0:
+        rows = np.lexsort([f, phase]).reshape(len(centres), -1)
+        if np.allclose(f[rows], f[rows[0]], rtol=1e-6, atol=0):
+            return rows
+    raise InputError(f"{table.path}: the phases have different frequencies. Give all the same.")
 
 
 def compress_table(
@@ -115,6 +169,15 @@ def compress_table(
             f"{table.path} has {table.describe()}. Name the columns f, AA, EE and TT, "
             "or f, XX, YY, ZZ, XY, XZ and YZ. A table of h²Ω goes to --signal, or under signal:."
         )
+    hertz, phase = f.in_hertz(frequency_unit), table.find("phase")
+    segments: Any = n_segments
+    spectra = {name: column.numbers() for name, column in psds.items()}
+    firsts: Any = 0
+    if phase is not None:
+        rows = _by_phase(table, phase.numbers().real, hertz)
+        spectra = {name: values[rows] for name, values in spectra.items()}
+        hertz, firsts = hertz[rows[0]], rows[:, 0]
+        options["phases"] = phase.numbers().real[firsts]
     if n_segments is None:
         stored = table.find("n_segments")
         if stored is None:
@@ -122,15 +185,9 @@ def compress_table(
                 f"{table.path} does not say how many segments were averaged, and the errors "
                 "depend on it. Pass --segments N."
             )
-        n_segments = float(stored.numbers()[0].real)
-    return compress(
-        f.in_hertz(frequency_unit),
-        {name: column.numbers() for name, column in psds.items()},
-        n_segments,
-        where=table.where,
-        source=table.path.name,
-        **options,
-    )
+        values = stored.numbers().real
+        segments = values[firsts if len(values) > 1 else 0].tolist()
+    return compress(hertz, spectra, segments, where=table.where, source=table.path.name, **options)
 
 
 def _powers(convention: str, *, is_aet: bool, lisa: LISA) -> Mapping[str, float]:

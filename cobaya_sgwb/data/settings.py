@@ -22,6 +22,7 @@ from cobaya_sgwb.base.settings import (
 )
 from cobaya_sgwb.data.compression import POINTS_PER_DECADE
 from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.data.phases import phase_count
 from cobaya_sgwb.data.simulation import simulate
 from cobaya_sgwb.instrument import constants
 from cobaya_sgwb.instrument.lisa import LISA
@@ -57,6 +58,10 @@ def noise_excess(lisa: LISA) -> Model:
         for name, low in (("A", lisa.noise.A), ("P", lisa.noise.P))
     )
     return Model("noise_excess", formula, parameters, definition={"model": "noise_excess"})
+
+
+def _phase_count(value: Any) -> int:
+    return phase_count(int(value) if isinstance(value, str) and value.isdigit() else value)
 
 
 def _unit_name(value: Any) -> Any:
@@ -122,10 +127,16 @@ class DataSettings(Section):
     fmin: Frequency = about(F_MIN, "the lowest frequency, Hz.")
     fmax: Frequency = about(F_MAX, "the highest frequency, Hz.")
     points_per_decade: Positive = about(POINTS_PER_DECADE, "after compression.")
+    phases: Annotated[int, BeforeValidator(_phase_count)] = about(
+        0, "resolve the year in so many phases, such as 12, to tell the Galaxy by its modulation."
+    )
+    sky: Any = about(None, "with phases: the Galaxy's scales, as in {'disc_radius': 3}.")
     injected_A: Amplitude | None = None
     injected_P: Amplitude | None = None
     injected_Q: ThirdAmplitude | None = None
     shape_errors: Number = 0.0
+    galaxy_lumps: Number = 0.0
+    noise_drift: Number = 0.0
 
 
 OF_MOCKS: tuple[str, ...] = (
@@ -135,6 +146,8 @@ OF_MOCKS: tuple[str, ...] = (
     "injected_P",
     "injected_Q",
     "shape_errors",
+    "galaxy_lumps",
+    "noise_drift",
 )
 
 
@@ -216,4 +229,5 @@ class DataSourceSettings(Section):
             fmin=data.fmin,
             fmax=data.fmax,
             points_per_decade=data.points_per_decade,
+            **data.model_dump(include={"phases", "sky", "galaxy_lumps", "noise_drift"}),
         )

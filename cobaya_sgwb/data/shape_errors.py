@@ -17,6 +17,7 @@ from cobaya_sgwb.spectra.model import Model
 MAX_SIZE = 0.3
 _KNEES = ("acceleration_low_knee", "acceleration_high_knee", "metrology_knee")
 _N_WAVES = 16
+_LUMP_LENGTH = 0.5  # in ln f
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,15 @@ class Ripple:
         grid = np.linspace(u.min(), u.max(), 5000)
         waves = np.cos(np.outer(grid, self.wavenumbers) + self.phases) - np.cos(self.phases)
         return np.exp(self.amplitude * np.interp(u, grid, waves.sum(axis=1)))
+
+
+def lumpy(galaxy: OmegaFunction, size: float, seed: int) -> OmegaFunction:
+    """With lumps of half an e-fold, of the standard deviation `size` in the logarithm."""
+    if isinstance(size, bool) or not 0 <= size <= 1:
+        raise InputError(f"galaxy_lumps is {size!r}. Give a fraction from 0 to 1: 0.3 is 30%.")
+    lumps = Ripple.draw(np.random.default_rng([seed, 3]), size, _LUMP_LENGTH, PIVOT)
+    at_pivot = np.exp(lumps.amplitude * np.cos(lumps.phases).sum())
+    return lambda f: galaxy(f) * lumps(f) * at_pivot
 
 
 class ShapeErrors:
@@ -82,5 +92,5 @@ class ShapeErrors:
             for p in model.shape
         }
         self.record[model.name] = shifts
-        lumps = Ripple.draw(self._rng, self._size, 0.5, PIVOT)
+        lumps = Ripple.draw(self._rng, self._size, _LUMP_LENGTH, PIVOT)
         return lambda f: model(f, **shifts) * lumps(f)

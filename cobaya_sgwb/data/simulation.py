@@ -20,12 +20,15 @@ from cobaya_sgwb.data.compression import (
 )
 from cobaya_sgwb.data.dataset import Channel, Dataset
 from cobaya_sgwb.data.masks import null_masks, usable
-from cobaya_sgwb.data.shape_errors import ShapeErrors
+from cobaya_sgwb.data.phases import phase_count
+from cobaya_sgwb.data.seasons import Seasons, measured
+from cobaya_sgwb.data.shape_errors import ShapeErrors, lumpy
 from cobaya_sgwb.instrument.constants import DAY, N_SEGMENTS, SEGMENT_DAYS
 from cobaya_sgwb.instrument.lisa import LISA, channel_names
 from cobaya_sgwb.instrument.noise import NoiseModel, total_noise
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 from cobaya_sgwb.spectra.catalogue import foreground_models, spectrum
+from cobaya_sgwb.spectra.foregrounds import is_galaxy
 from cobaya_sgwb.spectra.model import Model
 
 
@@ -46,6 +49,10 @@ def simulate(
     fmin: float = F_MIN,
     fmax: float = F_MAX,
     points_per_decade: float = POINTS_PER_DECADE,
+    phases: int = 0,
+    sky: Any = None,
+    galaxy_lumps: float = 0.0,
+    noise_drift: float = 0.0,
 ) -> Dataset:
     """Inject `omega` (f in Hz -> h²Ω, anything `spectrum` takes, or None) and compress.
 
@@ -61,6 +68,10 @@ def simulate(
         n_segments, segment_days: how many segments, of how many days.
         fmin, fmax: the band, Hz.
         points_per_decade: after compression.
+        phases: resolve the year in so many, such as 12. A Galaxy is then modulated.
+        sky: with phases, its scales in kpc, as in {"disc_radius": 3}; or "random".
+        galaxy_lumps: 0.3 gives the Galaxy's spectrum random lumps of 30%.
+        noise_drift: with phases, 0.05 makes A and P differ by 5% among them.
 
     Example:
         sgwb.simulate(lambda f: 1e-11 * (f / 3e-3) ** 0.5, seed=1, foregrounds=["galactic"])
@@ -70,7 +81,9 @@ def simulate(
     A, P = lisa.noise.A if A is None else A, lisa.noise.P if P is None else P
     if not (n_segments >= 1 and segment_days > 0 and A > 0 and P > 0):
         raise InputError("n_segments must be 1 or more, and segment_days, A and P above 0.")
-    if seed is None and (shape_errors or not asimov):
+    if seed is None and (
+        shape_errors or galaxy_lumps or noise_drift or sky == "random" or not asimov
+    ):
         seed = int(np.random.default_rng().integers(2**32))
     if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
         raise InputError(f"the seed is {seed!r}. Give a whole number, 0 or more.")
@@ -80,6 +93,13 @@ def simulate(
     true_noise = replace(lisa.noise, A=A, P=P, Q=lisa.noise.Q if Q is None else Q)
     errors = ShapeErrors(shape_errors, seed or 0, true_noise) if shape_errors else None
     true_extras = [errors.foreground(model) if errors else model for model in extras]
+    galaxies = [i for i, model in enumerate(extras) if is_galaxy(model)]
+    if (galaxy_lumps or sky is not None) and not galaxies:
+        raise InputError("sky and galaxy_lumps need a Galaxy. Add foregrounds: [galactic_2021].")
+    for i in galaxies if galaxy_lumps else ():
+        true_extras[i] = lumpy(true_extras[i], galaxy_lumps, seed or 0)
+    seasons = _seasons(phases, n_segments, segment_days, sky, noise_drift, seed or 0)
+    galaxy = sum(true_extras[i](f) for i in galaxies) if seasons else 0.0
     background = sum((extra(f) for extra in true_extras), evaluate_spectrum(signal, f))
     if errors:
         true_noise, factors = replace(true_noise, Q=errors.Q), errors.noise_factors(f)
@@ -90,10 +110,13 @@ def simulate(
         if errors:
             acceleration, metrology = (np.array(factors) - 1) * templates
             power += total_noise(acceleration, metrology, A, P)
-        if not asimov:
-            # Signal and noise add as amplitudes, so the mean over segments is one Gamma draw.
-            power *= rng.standard_gamma(n_segments, len(f)) / n_segments
-        compressed[name] = channel_from(weights.sums(power), lisa.noise)
+        if seasons:
+            acceleration = A**2 * templates[0] * (factors[0] if errors else 1)
+            parts = galaxy, acceleration, power - background - acceleration
+            total = seasons.add(name, power, parts, weights.sums, None if asimov else rng)
+        else:
+            total = weights.sums(power if asimov else measured(power, n_segments, rng))
+        compressed[name] = channel_from(total, lisa.noise)
     provenance: dict[str, Any] = {
         "origin": "asimov" if asimov else "simulation",
         "seed": None if seed is None else int(seed),
@@ -115,7 +138,18 @@ def simulate(
     if notes := getattr(signal, "notes", ()):
         provenance["notes"] = list(notes)
     doubts = signal.doubts() if isinstance(signal, Model) else []
-    return Dataset(compressed, band, lisa.noise, provenance, injected, tuple(doubts))
+    data = Dataset(compressed, band, lisa.noise, provenance, injected, tuple(doubts))
+    return seasons.resolved(data) if seasons else data
+
+
+def _seasons(
+    phases: Any, n_segments: int, days: float, sky: Any, drift: float, seed: int
+) -> Seasons | None:
+    if count := phase_count(phases):
+        return Seasons(count, n_segments, days, sky, drift, seed)
+    if sky is not None or drift:
+        raise InputError("sky and noise_drift show only in phases of the year. Add --phases.")
+    return None
 
 
 def expected_data(
@@ -125,18 +159,26 @@ def expected_data(
     channels: str,
     band: tuple[float, float],
     duration: float,
+    phases: int = 0,
+    sky: Any = None,
 ) -> Dataset:
     """Noise-free data for `duration` seconds, made directly at a few frequencies."""
     edges = group_edges(band, 400)
     f, noise = np.sqrt(edges[1:] * edges[:-1]), lisa.noise
     noise.check_covers(*band)
     background = sum((model(f) for model in foregrounds), evaluate_spectrum(signal, f))
-    compressed = {}
+    compressed, count = {}, int(np.ceil(duration / DAY))
+    seasons = _seasons(phases, count, duration / DAY / count, sky, 0, 0)
+    galaxy = sum(model(f) for model in foregrounds if is_galaxy(model))
     for name in channel_names(channels):
         templates = lisa.independent_templates(f, name)
         omega = background + noise.total(f, *templates)
         compressed[name] = Channel(f, omega, duration * np.diff(edges), *templates)
-    return Dataset(compressed, band, noise, _injection_record(foregrounds, noise))
+        if seasons:
+            sums = Weights(f, edges, templates, compressed[name].modes, noise).sums
+            compressed[name] = channel_from(seasons.add(name, omega, (galaxy, 0, 0), sums), noise)
+    data = Dataset(compressed, band, noise, _injection_record(foregrounds, noise))
+    return seasons.resolved(data) if seasons else data
 
 
 def _injection_record(foregrounds: Sequence[Model], noise: NoiseModel) -> dict[str, Any]:

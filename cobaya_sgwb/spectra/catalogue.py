@@ -295,6 +295,7 @@ def foreground_models(definitions: Any) -> list[Model]:
     for model in models:
         free = model.free
         has_amplitude = any(p.is_amplitude or p.name == "galactic_scale" for p in free)
+        has_amplitude |= foregrounds.is_free_galaxy(model)
         if not (has_amplitude and all(isinstance(p.prior, Normal) for p in free)):
             raise InputError(
                 f"the foreground {model.name} must have one free amplitude, and a "

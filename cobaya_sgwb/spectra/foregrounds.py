@@ -144,6 +144,32 @@ def galactic_optional(f: Array, *, galactic_scale: float, **shape: float) -> Arr
     )
 
 
+DEPTH, DEPTH_SLOPE = "galactic_depth", "galactic_depth_slope"
+
+
+@define(
+    Parameter(
+        DEPTH,
+        0.45,
+        Normal(0.45, 0.12),
+        r"d_\mathrm{Gal}",
+        "amplitude of the half-yearly modulation at 1 mHz, over the mean",
+        valid=(0.05, 1),
+    ),
+    Parameter(
+        DEPTH_SLOPE, 0, Normal(0, 0.1), r"d'_\mathrm{Gal}", "d ln depth/d ln f", valid=(-1, 1)
+    ),
+    source="published models of the Galaxy have depths from 0.34 to 0.55",
+)
+def galactic_free(f: Array, **_: float) -> Array:
+    """A Galaxy of any smooth spectrum, known by its modulation. Injected, it is galactic_2021."""
+    return galactic_2021(f)
+
+
+def is_free_galaxy(model: Model) -> bool:
+    return model.formula is galactic_free.formula
+
+
 @define(
     _amplitude("compact_binaries", -12.38, 0.23, "CB", "log10 h²Ω at 1 mHz"),
     source="Babak et al., arXiv:2304.06368: quartiles of 5.65e-13 and 11.5e-13 at 3 mHz",

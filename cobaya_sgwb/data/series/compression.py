@@ -8,12 +8,13 @@ from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.masks import Mask, null_masks, unmasked, usable, user_masks
 from cobaya_sgwb.data.measured import Accumulator
+from cobaya_sgwb.data.seasons import check_segment_length
 from cobaya_sgwb.data.series import segments as cutting
 from cobaya_sgwb.data.series.arms import geometry, given_orbits
 from cobaya_sgwb.data.series.recording import FlatBand, Recording
 from cobaya_sgwb.data.series.segments import Segment
 from cobaya_sgwb.data.settings import DataSourceSettings
-from cobaya_sgwb.instrument.constants import DAY, SPEED_OF_LIGHT
+from cobaya_sgwb.instrument.constants import DAY, SPEED_OF_LIGHT, YEAR
 from cobaya_sgwb.instrument.unequal_arms import Constellation
 
 NYQUIST_FRACTION = 0.8
@@ -50,7 +51,9 @@ def compress_recording(recording: Recording, settings: DataSourceSettings, sourc
     first, last = float(kept[0]) - 1 / longest, float(kept[-1]) + 1 / longest
     band = (max(lowest, first), min(highest, last))
 
-    total = Accumulator(lisa, band, settings.data.points_per_decade)
+    if phases := settings.data.phases:
+        check_segment_length(longest / DAY, phases)
+    total = Accumulator(lisa, band, settings.data.points_per_decade, phases)
     for i, segment in enumerate(tqdm(segments, "Segments", leave=False, delay=1)):
         f, modes, independent = cutting.fourier_modes(
             segment, cutting.TAPERS[settings.input.window]
@@ -60,6 +63,7 @@ def compress_recording(recording: Recording, settings: DataSourceSettings, sourc
             f, matrix, counts = cutting.block_means(f, modes, keep)
             matrix *= (scale**2 / recording.gain(f))[:, None, None]
             constellation = Constellation(arms[i], tdi, lisa.noise) if arms else lisa.constellation
+            total.begin(segment.middle / YEAR, segment.duration / YEAR)
             total.add_matrix(f, matrix, independent * counts, constellation)
     provenance = {
         "origin": "time series",

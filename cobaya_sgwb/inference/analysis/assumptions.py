@@ -11,18 +11,23 @@ from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
 from cobaya_sgwb.inference.likelihood.deviations import Deviations, checked_width
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
-from cobaya_sgwb.inference.likelihood.terms import foreground_term, noise_terms
+from cobaya_sgwb.inference.likelihood.terms import Term, foreground_term, noise_terms
+from cobaya_sgwb.inference.year.galaxy import FreeGalaxy
+from cobaya_sgwb.inference.year.modulation import Modulation, swing_of
 from cobaya_sgwb.instrument.constants import DAY, YEAR
 from cobaya_sgwb.spectra.catalogue import foreground_models, names_a_function, spectrum
-from cobaya_sgwb.spectra.foregrounds import is_galaxy
+from cobaya_sgwb.spectra.foregrounds import DEPTH, galactic_free, is_free_galaxy, is_galaxy
 from cobaya_sgwb.spectra.model import Model
 
 
 class Assumptions:
     """Three views of one data set: with `exact` shapes, with `realistic` ones, and as `chosen`."""
 
-    def __init__(self, data: Dataset, settings: AnalysisSettings) -> None:
-        self._noise, self._settings = data.noise, settings
+    def __init__(
+        self, data: Dataset, settings: AnalysisSettings, modulation: Modulation | None = None
+    ) -> None:
+        self._noise, self._settings, self._modulation = data.noise, settings, modulation
+        self._true_depth = data.provenance.get("sky", {}).get("depth")
         given = {"A": settings.prior_A, "P": settings.prior_P, "Q": settings.prior_Q}
         self._priors = {name: Normal(*prior) for name, prior in given.items() if prior}
         flexibility = checked_width("flexible_noise", settings.flexible_noise)
@@ -31,14 +36,18 @@ class Assumptions:
         self.named_foregrounds = [model.definition for model in models] if is_named else None
         """As plain values, for the record."""
         unnamed = not is_named and data.is_measured
+        if unnamed and modulation:
+            models, unnamed = [galactic_free], False
         possible = [_possible_galaxy(data)] if unnamed else models
+        if sum(map(is_galaxy, models)) > 1 and any(map(is_free_galaxy, models)):
+            raise InputError("galactic_free is all of the Galaxy. Remove the other one.")
         widths = _foreground_widths(settings.flexible_foregrounds, possible)
 
         self.realistic = self._realistic(possible, widths, flexibility)
         self.chosen = self.exact = self._nuisance([_with_shape_held(m) for m in models], {})
         if settings.realistic:
             self.chosen = self.realistic
-        elif flexibility or any(widths.values()) or any(len(m.free) > 1 for m in models):
+        elif flexibility or any(widths.values()) or any(map(_has_free_shape, models)):
             self.chosen = self._nuisance(
                 models, widths, deviations=Deviations.flexible_noise(flexibility)
             )
@@ -48,6 +57,10 @@ class Assumptions:
     ) -> Nuisance:
         settings = self._settings
         galaxies = [model for model in models if is_galaxy(model)]
+        if len(galaxies) == 1 and self._modulation and self._modulation.separates:
+            # Its modulation tells more of the Galaxy's shape than a formula with errors does.
+            free = galaxies[0] if is_free_galaxy(galaxies[0]) else galactic_free
+            models = [free if model is galaxies[0] else model for model in models]
         # Two Galaxies would share the names of their shapes, and one free shape is enough.
         freed = [
             _with_shape_freed(model, settings.realistic_galaxy_shape)
@@ -73,9 +86,21 @@ class Assumptions:
         return Nuisance.from_terms(
             [
                 *noise_terms(self._noise, priors=self._priors, **noise_options),
-                *(foreground_term(model, widths.get(model.name, 0.0)) for model in models),
+                *(self._term(model, widths.get(model.name, 0.0)) for model in models),
             ]
         )
+
+    def _term(self, model: Model, width: float) -> Term:
+        if not is_free_galaxy(model):
+            return foreground_term(model, width)
+        if self._true_depth and model.parameter(DEPTH).free:
+            # A forecast is made at the defaults. The prior stays where it is.
+            model = model.changed(DEPTH, default=self._true_depth)
+        return FreeGalaxy.of(model, swing_of(self._modulation))
+
+
+def _has_free_shape(model: Model) -> bool:
+    return len(model.free) > 1 and not is_free_galaxy(model)
 
 
 def _named_foregrounds(data: Dataset, settings: AnalysisSettings) -> list[Model]:
@@ -131,6 +156,8 @@ def _fixed_in(definition: Any) -> Iterator[str]:
 
 
 def _with_shape_held(model: Model) -> Model:
+    if not _has_free_shape(model):
+        return model
     amplitude = next((p for p in model.free if p.is_amplitude), model.free[0])
     held = [parameter.name for parameter in model.free if parameter is not amplitude]
     return spectrum(model, fixed=held) if held else model

@@ -11,6 +11,9 @@ from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
 from cobaya_sgwb.inference.analysis.verdicts import Verdicts
 from cobaya_sgwb.inference.checks.detection import Detection
 from cobaya_sgwb.inference.likelihood.points import Points
+from cobaya_sgwb.inference.year.galaxy import FreeGalaxy
+from cobaya_sgwb.inference.year.modulation import modulation_of
+from cobaya_sgwb.spectra.foregrounds import is_galaxy
 from cobaya_sgwb.spectra.model import Model
 
 T = TypeVar("T")
@@ -28,9 +31,16 @@ class Analysis:
             raise InputError(
                 f"{data!r:.60} is not a Dataset. Make one with load, simulate or compress."
             )
-        self.settings, self.assumptions = settings, Assumptions(data, settings)
+        wanted = data if settings.use_phases else data.averaged()
+        selected = wanted.select(settings.channels, settings.fmin, settings.fmax)
+        found = modulation_of(selected)
+        self.modulation, self._why_averaged = (
+            (None, found) if isinstance(found, str) else (found, "")
+        )
+        self.settings, self.assumptions = settings, Assumptions(data, settings, self.modulation)
         self.nuisance = self.assumptions.chosen
-        selected = data.select(settings.channels, settings.fmin, settings.fmax)
+        self._mean = selected.averaged()
+        selected = self.modulation.steady if self.modulation else self._mean
         self.verdicts = Verdicts(selected, self.assumptions, insist_on_t=bool(settings.channels))
         self.left_out_t = not self.verdicts.keeps_t(self.nuisance)
         self.data = self.verdicts.data(with_t=not self.left_out_t)
@@ -41,6 +51,34 @@ class Analysis:
     @property
     def points(self) -> Points:
         return self.verdicts.points(with_t=not self.left_out_t)
+
+    @property
+    def yearly_mean(self) -> Dataset:
+        """`data`, with no use made of its phases."""
+        return self._mean.select(self.data.letters) if self.modulation else self.data
+
+    @cached_property
+    def averaged(self) -> "Analysis":
+        """The same with no use of phases."""
+        if not self.modulation:
+            return self
+        return Analysis(self.whole_data, self.settings.model_copy(update={"use_phases": False}))
+
+    @property
+    def free_galaxy(self) -> FreeGalaxy | None:
+        return next((t for t in self.nuisance.terms if isinstance(t, FreeGalaxy)), None)
+
+    def year_warnings(self, *, is_free: bool, has_galaxy: bool) -> list[str]:
+        if self.modulation:
+            return self.modulation.warnings(is_free=is_free, has_galaxy=has_galaxy)
+        if is_free:
+            remedy = "" if self.whole_data.phases else " Make the data with --phases."
+            return [
+                f"{self._why_averaged}, so a free Galaxy cannot be told from a background. From 0.2 "
+                f"to 5 mHz the limits allow for any Galaxy.{remedy}"
+            ]
+        is_unused = self.whole_data.phases and self.settings.use_phases
+        return [f"{self._why_averaged}, so the phases are not used."] if is_unused else []
 
     def once(self, work: Callable[..., T], *arguments: Hashable) -> T:
         """`work(self, *arguments)`, kept for the next method that needs it."""
@@ -69,4 +107,6 @@ class Analysis:
             )
         if data.is_measured and settings.realistic is None:
             warnings.append(EXACT_SHAPES)
+        has_galaxy = any(map(is_galaxy, self.nuisance.foregrounds))
+        warnings += self.year_warnings(is_free=bool(self.free_galaxy), has_galaxy=has_galaxy)
         return warnings + self.verdicts.detection_warnings()

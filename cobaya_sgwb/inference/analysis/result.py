@@ -18,7 +18,6 @@ from cobaya_sgwb.inference.checks.goodness import Goodness, goodness_of_fit
 from cobaya_sgwb.inference.checks.imbalance import bias_warnings
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
-from cobaya_sgwb.inference.likelihood.terms import foreground_spectrum
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian, plain_estimates
 from cobaya_sgwb.inference.numerics.quantiles import largest_excursions
 from cobaya_sgwb.spectra.extra_radiation import ExtraRadiation, within
@@ -55,7 +54,7 @@ class Result(SpectrumPosterior, Described):
     @property
     def snr(self) -> dict[str, float]:
         """Of the reconstructed signal, in one channel and in all."""
-        return channel_snrs(self.data, self.best_fit)
+        return channel_snrs(self.analysis.yearly_mean, self.best_fit)
 
     @property
     def delta_neff(self) -> float:
@@ -70,7 +69,7 @@ class Result(SpectrumPosterior, Described):
         """The fitted h²Ω of each foreground."""
         values = self.best_nuisance
         return {
-            term.name: foreground_spectrum(term, f, values[own], values[modes])
+            term.name: term.spectrum(f, values[own], values[modes])
             for term, (own, modes) in zip(self.nuisance.terms, self.nuisance.slices, strict=True)
             if term.foreground
         }
@@ -106,7 +105,9 @@ class Result(SpectrumPosterior, Described):
             "warnings": list(dict.fromkeys(self.warnings)),
         }
         if self.data.injected:
-            report["snr_injected"] = channel_snrs(self.data, self.data.injected_signal)
+            report["snr_injected"] = channel_snrs(
+                self.analysis.yearly_mean, self.data.injected_signal
+            )
         return report
 
     def reach(self, level: float) -> float:

@@ -45,6 +45,7 @@ class AnalysisSettings(Section):
     realistic_galaxy_shape: Annotated[Number, Field(ge=0, le=0.6)] = about(
         0.12, "its width for the Galaxy's four parameters."
     )
+    use_phases: bool = about(True, "False takes the yearly mean of data that have phases.")
     initial_bins: Annotated[tuple[Whole, ...], Listed] = about(
         (10, 20, 30), "the numbers of bins to start from."
     )

@@ -18,6 +18,11 @@ def explain(exact: Nuisance, realistic: Posterior) -> str:
     """Free the terms of `realistic` one at a time, the most helpful first, and name at most two."""
     points, held = realistic.points, {term.name: term for term in exact.terms}
     loose = {term.name: term for term in realistic.nuisance.terms}
+    # With phases, a free Galaxy stands in for one with a formula.
+    for name, free in zip(
+        set(held) - set(loose), [n for n in loose if loose[n].own_modes], strict=False
+    ):
+        held[free] = held.pop(name)
 
     def fit(freed: Sequence[str]) -> tuple[Posterior, Maximum]:
         terms = held | {name: loose[name] for name in freed}
@@ -38,6 +43,8 @@ def explain(exact: Nuisance, realistic: Posterior) -> str:
 
 
 def _is_looser(term: Term, held: Term | None) -> bool:
+    if held and term.own_modes:
+        return not held.own_modes
     return held is None or bool(term.deviations) or len(term.parameters) > len(held.parameters)
 
 

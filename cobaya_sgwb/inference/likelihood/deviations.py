@@ -13,7 +13,6 @@ from scipy.special import expit
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.parameters import Normal, Parameter
 from cobaya_sgwb.instrument.noise import ACCELERATION_PIVOT, METROLOGY_PIVOT, NoiseModel
 from cobaya_sgwb.spectra.foregrounds import PIVOT
 
@@ -81,22 +80,23 @@ class Deviations:
     def n_modes(self) -> int:
         return self.n_waves + len(self.knees)
 
-    def parameters(self, name: str) -> list[Parameter]:
-        return [
-            Parameter(f"z_{name}_{k}", 0, Normal(0, 1), f"z^{name}_{{{k}}}")
-            for k in range(1, self.n_modes + 1)
-        ]
-
     def basis(self, f: Array) -> Array:
         """b_k as (mode, f)."""
+        modes = self._modes(np.append(f, self.pivot))
+        return modes[:, :-1] - modes[:, -1:]
+
+    def free_basis(self, f: Array) -> Array:
+        """The same with no pivot, and with a constant."""
+        return np.vstack([np.full(len(f), self.width), self._modes(f)])
+
+    def _modes(self, f: Array) -> Array:
         (low, high), nu = np.log(self.domain), self.smoothness
         wavenumbers = np.arange(1, self.n_waves + 1)[:, None] * np.pi / (high - low)
         amplitudes = (1 + (self.length * wavenumbers) ** 2 / (2 * nu)) ** -(nu / 2 + 0.25)
         amplitudes *= self.width / np.linalg.norm(amplitudes)
-        u = np.log(np.append(f, self.pivot)).clip(low, high)
+        u = np.log(f).clip(low, high)
         shifts = [self.width * n * expit(n * (u - np.log(knee))) for knee, n in self.knees]
-        modes = np.vstack([amplitudes * np.cos(wavenumbers * (u - low)), *shifts])
-        return modes[:, :-1] - modes[:, -1:]
+        return np.vstack([amplitudes * np.cos(wavenumbers * (u - low)), *shifts])
 
 
 NoiseDeviations = tuple[Deviations | None, Deviations | None]

@@ -41,12 +41,7 @@ class Nuisance:
     def from_terms(cls, terms: Sequence[Term]) -> Self:
         parameters = (
             *(p for term in terms for p in term.parameters),
-            *(
-                p
-                for term in terms
-                if term.deviations
-                for p in term.deviations.parameters(term.name)
-            ),
+            *(p for term in terms for p in term.modes),
         )
         normals = [p.prior for p in parameters if isinstance(p.prior, Normal)]
         mean, sigma = np.array([(prior.mean, prior.sigma) for prior in normals], dtype=float).T
@@ -87,7 +82,7 @@ class Nuisance:
     def slices(self) -> list[tuple[slice, slice]]:
         """Where each term has its parameters, and its deviations."""
         own = [len(term.parameters) for term in self.terms]
-        modes = [term.deviations.n_modes if term.deviations else 0 for term in self.terms]
+        modes = [len(term.modes) for term in self.terms]
         ends = np.cumsum([0, *own, *modes]).tolist()
         blocks = list(map(slice, ends, ends[1:]))
         return list(zip(blocks[: len(own)], blocks[len(own) :], strict=True))
@@ -114,7 +109,9 @@ class Nuisance:
     @cached_property
     def is_loose(self) -> bool:
         """Whether there are deviations beyond those of `flexible_noise`."""
-        return any(term.deviations and not term.deviations.is_sampled for term in self.terms)
+        return any(
+            t.own_modes or (t.deviations and not t.deviations.is_sampled) for t in self.terms
+        )
 
     def scaled_at(self, values: Array) -> Self:
         """With the size of the deviations fixed by `values`, a fit's present best.
@@ -154,7 +151,8 @@ class NuisanceSpectrum:
                 basis = term.deviations.basis(points.f)
                 if nuisance.reference is not None and not term.deviations.is_sampled:
                     scale = linearized(nuisance.reference[own])[0]
-            self._parts.append((linearized, basis, scale, own, modes))
+            taken = np.r_[own, modes] if term.own_modes else own
+            self._parts.append((linearized, basis, scale, taken, modes))
 
     def __call__(self, values: Array) -> Array:
         return self.with_derivatives(values)[0]

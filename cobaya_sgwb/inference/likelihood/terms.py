@@ -54,10 +54,28 @@ class Term(ABC):
     """The amplitude first."""
     deviations: Deviations | None = None
     foreground: Model | None = None
+    own_modes: int = 0
+    """In place of deviations: standard normal values that `on` takes after the parameters."""
 
     @abstractmethod
     def on(self, points: Points) -> Linearization:
         """Without the deviations."""
+
+    @property
+    def modes(self) -> list[Parameter]:
+        """Of the deviations, or its own."""
+        count = self.deviations.n_modes if self.deviations else self.own_modes
+        return [
+            Parameter(f"z_{self.name}_{k}", 0, Normal(0, 1), f"z^{self.name}_{{{k}}}")
+            for k in range(1, count + 1)
+        ]
+
+    def spectrum(self, f: Array, values: Array, modes: Array) -> Array:
+        """Of a foreground."""
+        assert self.foreground
+        named = {p.name: value for p, value in zip(self.parameters, values, strict=True)}
+        factor = np.maximum(1 + modes @ self.deviations.basis(f), 0) if self.deviations else 1
+        return self.foreground(f, **named) * factor
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -166,16 +184,6 @@ def foreground_term(model: Model, width: float = 0.0) -> Term:
     if len(parameters) > 1 or not parameters[0].is_amplitude or parameters[0].power != 1:
         return ShapedTerm(**common)
     return ScaledTerm(**common, template=partial(_unit_template, model), scaling="log10")
-
-
-def foreground_spectrum(term: Term, f: Array, values: Array, deviations: Array) -> Array:
-    assert term.foreground
-    omega = term.foreground(f, **{p.name: v for p, v in zip(term.parameters, values, strict=True)})
-    return (
-        omega * np.maximum(1 + deviations @ term.deviations.basis(f), 0)
-        if term.deviations
-        else omega
-    )
 
 
 def _unit_template(model: Model, points: Points) -> Array:

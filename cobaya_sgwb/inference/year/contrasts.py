@@ -1,0 +1,122 @@
+"""Fit how the phases differ from each other. What is steady, such as any background, drops out.
+
+In each cell of frequency, the power in phase p is a free level, plus
+
+    H(f) × pattern(f, p)  +  a_p × acceleration noise  +  b_p × the other noise.
+
+The pattern is a second harmonic of unit amplitude, with the first, third and fourth beside it.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtrc
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.data.phases import Phases
+from cobaya_sgwb.inference.numerics.optimize import invert, maximize
+from cobaya_sgwb.inference.numerics.residuals import normal_scores
+from cobaya_sgwb.inference.year.cells import Cells
+from cobaya_sgwb.inference.year.galaxy import from_pivot, swing_prior
+
+_PATTERN_SIGMAS = (10, 0.1, 0.6, 0.6, 0.1, 0.1, 0.04, 0.04, 0.04, 0.04)
+"""The second harmonic's angle and its slope in ln f; the first's cosine and sine, and their slopes;
+and those of the third and fourth."""
+_DRIFT_SIGMA = 1.0
+"""Of a_p and b_p: in effect, free."""
+
+
+def pattern(values: Array, waves: Array, f: Array) -> tuple[Array, Array]:
+    """As (phase, f), and its derivatives by the `values` of `_PATTERN_SIGMAS`."""
+    x, (first, second, third, fourth) = from_pivot(f), waves.T[..., None]
+    turned = second * np.exp(-1j * (values[0] + values[1] * x))
+    others = [part for w in (first, first * x, third, fourth) for part in (w.real, w.imag)]
+    slopes = np.array(np.broadcast_arrays(turned.imag, turned.imag * x, *others))
+    return turned.real + np.tensordot(values[2:], slopes[2:], 1), slopes
+
+
+class Contrasts:
+    """The parameters are those of H, of the pattern, and all a_p and b_p."""
+
+    def __init__(self, cells: Cells, phases: Phases) -> None:
+        self.cells, self.phases = cells, phases
+        self._swing = swing_prior(cells.f) * ~cells.is_t
+        sizes = len(self._swing) - 1, len(_PATTERN_SIGMAS), 2 * len(phases)
+        ends = np.cumsum([0, *sizes])
+        self.of_swing, self.of_pattern, self.of_noise = map(slice, ends, ends[1:])
+        sigmas = [np.ones(sizes[0]), _PATTERN_SIGMAS, np.full(sizes[2], _DRIFT_SIGMA)]
+        self._sigma = np.concatenate(sigmas)
+        # −H at the opposite angle is the same model.
+        for angle in self._first_angle() + np.array([0, np.pi]):
+            self._fit(angle)
+            if self.galaxy_weights @ self.swing(self.values) > 0:
+                break
+
+    def _first_angle(self) -> float:
+        waves = self.phases.waves[:, 1] - self.phases.shares @ self.phases.waves[:, 1]
+        return float(np.angle(self.cells.omega @ self.galaxy_weights * self.phases.shares @ waves))
+
+    def _fit(self, angle: float) -> None:
+        self._mean = np.zeros(len(self._sigma))
+        self._mean[self.of_pattern.start] = angle
+        # From no Galaxy, at which every model is positive.
+        start, endless = self._mean.copy(), np.full(len(self._sigma), np.inf)
+        reach = self._swing / self.cells.omega.min(axis=0)
+        fit = reach[1:] @ reach[1:].T + 1e-4 * np.eye(len(reach) - 1)
+        start[self.of_swing] = -np.linalg.solve(fit, reach[1:] @ reach[0])
+        self._level = np.mean(self.cells.omega - self.cells.acceleration - self.cells.metrology, 0)
+        best = maximize(self._objective, start, -endless, endless, self._sigma, tolerance=1e-2)
+        self.values, self.covariance = best.position, invert(best.fisher)
+        self.converged, self.model = best.converged, self._with_level(self.changes(self.values)[0])
+
+    @cached_property
+    def galaxy_weights(self) -> Array:
+        """For a mean of H over the cells in which a usual Galaxy shows."""
+        weights = self._swing[0] * np.sum(self.cells.modes, 0) / np.mean(self.cells.omega, 0) ** 2
+        return weights / (weights @ self._swing[0] + 1e-300)
+
+    @property
+    def significance(self) -> float:
+        """Of the Galaxy's modulation, in σ."""
+        slopes = self._swing[1:] @ self.galaxy_weights
+        variance = slopes @ self.covariance[self.of_swing, self.of_swing] @ slopes
+        return float(self.galaxy_weights @ self.swing(self.values) / np.sqrt(variance + 1e-300))
+
+    @property
+    def p_value(self) -> float:
+        """Of the residuals."""
+        cells, filled = self.cells, self.cells.modes > 0
+        scores = normal_scores((cells.omega / self.model)[filled], cells.modes[filled])
+        fitted = len(cells.f) + np.sum(1 - self.covariance.diagonal() / self._sigma**2)
+        return float(chdtrc(max(len(scores) - fitted, 1), scores @ scores))
+
+    def swing(self, values: Array) -> Array:
+        return np.append(1, values[self.of_swing]) @ self._swing
+
+    def changes(self, values: Array) -> tuple[Array, Array]:
+        """The model without its levels as (phase, cell), and its derivatives."""
+        cells, swing = self.cells, self.swing(values)
+        shape, slopes = pattern(values[self.of_pattern], self.phases.waves, cells.f)
+        parts, own = np.array([cells.acceleration, cells.metrology]), np.eye(len(shape))[..., None]
+        drifts = values[self.of_noise].reshape(2, -1, 1)
+        jacobian = [self._swing[1:, None] * shape, slopes * swing, *(own * part for part in parts)]
+        return swing * shape + np.sum((1 + drifts) * parts, axis=0), np.concatenate(jacobian)
+
+    def _with_level(self, changes: Array) -> Array:
+        cells, level = self.cells, self._level
+        level = np.maximum(level, np.max(0.1 * cells.omega.min(axis=0) - changes, axis=0))
+        for _ in range(5):
+            weight = cells.modes / (level + changes) ** 2
+            level = np.sum(weight * (cells.omega - changes), axis=0) / weight.sum(axis=0)
+        return level + changes
+
+    def _objective(self, values: Array) -> tuple[float, Array, Array]:
+        cells, (changes, jacobian) = self.cells, self.changes(values)
+        model = self._with_level(changes)
+        weight, ratio = cells.modes / model**2, cells.omega / model
+        jacobian -= np.sum(jacobian * weight, axis=1, keepdims=True) / weight.sum(axis=0)
+        whitened = (jacobian * np.sqrt(weight)).reshape(len(values), -1)
+        pulls = (values - self._mean) / self._sigma
+        value = np.sum(cells.modes * (np.log(ratio) - ratio + 1)) - pulls @ pulls / 2
+        gradient = whitened @ (np.sqrt(cells.modes) * (ratio - 1)).ravel() - pulls / self._sigma
+        return float(value), gradient, whitened @ whitened.T + np.diag(self._sigma**-2)

@@ -1,0 +1,100 @@
+"""A Galaxy of any smooth spectrum, as a term of the yearly mean.
+
+The phases measure H(f), the amplitude of the Galaxy's half-yearly swing. Its mean is H/depth. The
+data say nothing of the depth but that a background cannot be negative, so it has a physical prior.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.inference.likelihood.deviations import Deviations
+from cobaya_sgwb.inference.likelihood.points import Points
+from cobaya_sgwb.inference.likelihood.terms import Linearization, Term
+from cobaya_sgwb.spectra.foregrounds import DEPTH, DEPTH_SLOPE, PIVOT, galactic_2021, galactic_free
+from cobaya_sgwb.spectra.model import Model
+
+GRID = np.geomspace(1e-5, 1e-2, 1400)
+"""Hz. Beyond it there is no Galaxy."""
+_FREEDOM = Deviations(1.5, 48, PIVOT, length=0.5, domain=(1e-4, 1e-2))
+_SLOPE_REACH = 1.5  # e-folds from the pivot
+
+
+def from_pivot(f: Array) -> Array:
+    """What the slopes of the harmonics multiply."""
+    return np.log(f / PIVOT).clip(-_SLOPE_REACH, _SLOPE_REACH)
+
+
+def swing_prior(f: Array) -> Array:
+    """H at `f`: its mean, and then modes with standard normal amplitudes.
+
+    They are several times as large as the Galaxy of one year, whose knee is moved up further.
+    """
+    envelope = galactic_2021(f, years=1, knee_shift=0.2, cutoff_shift=0.2)
+    rows = np.vstack([galactic_free(f), _FREEDOM.free_basis(f) * envelope])
+    return galactic_free.values[DEPTH] * rows
+
+
+@dataclass(frozen=True, eq=False)
+class Swing:
+    """Each is a mean on `GRID`, followed by the same standard normal modes."""
+
+    amplitude: Array
+    """H."""
+    offset: Array
+    """What the data's mean holds beyond the yearly mean, as some phases count for more."""
+
+    @classmethod
+    def unmeasured(cls) -> Self:
+        prior = swing_prior(GRID)
+        return cls(prior, np.zeros(prior.shape))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FreeGalaxy(Term):
+    foreground: Model
+    swing: Swing
+
+    @classmethod
+    def of(cls, model: Model, swing: Swing) -> Self:
+        return cls(
+            name=model.name,
+            label="the Galaxy",
+            parameters=model.free,
+            foreground=model,
+            own_modes=len(swing.amplitude) - 1,
+            swing=swing,
+        )
+
+    def on(self, points: Points) -> Linearization:
+        return self.at(points.f, with_offset=True)
+
+    def at(self, f: Array, *, with_offset: bool = False) -> Linearization:
+        """By default, of the yearly mean."""
+        offset = _on(f, self.swing.offset) if with_offset else np.zeros((1 + self.own_modes, 1))
+        return partial(self._linearized, from_pivot(f), _on(f, self.swing.amplitude), offset)
+
+    def spectrum(self, f: Array, values: Array, modes: Array) -> Array:
+        return self.at(f)(np.concatenate([values, modes]))[0].clip(0)
+
+    def _linearized(
+        self, x: Array, amplitude: Array, offset: Array, values: Array
+    ) -> tuple[Array, Array]:
+        names = [parameter.name for parameter in self.parameters]
+        own = self.foreground.values | dict(zip(names, values, strict=False))
+        weights = np.append(1, values[len(names) :])
+        per_depth = np.exp(-own[DEPTH_SLOPE] * x) / own[DEPTH]
+        galaxy = weights @ amplitude * per_depth
+        slopes = {DEPTH: -galaxy / own[DEPTH], DEPTH_SLOPE: -galaxy * x}
+        modes = amplitude[1:] * per_depth + offset[1:]
+        return galaxy + weights @ offset, np.vstack([*map(slopes.__getitem__, names), modes])
+
+
+def _on(f: Array, rows: Array) -> Array:
+    inside, values = (f >= GRID[0]) & (f <= GRID[-1]), np.zeros((len(rows), len(f)))
+    values[:, inside] = make_interp_spline(np.log(GRID), rows, 1, axis=1)(np.log(f[inside]))
+    return values

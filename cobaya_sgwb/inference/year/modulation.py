@@ -1,0 +1,150 @@
+"""Split phased data into what changes and what is steady, which are independent.
+
+The first is fitted here, once. The second is a mean over the phases with the weights of their
+variances, less what those weights pick up of the changes. It has the form of any Dataset, so every
+method can fit it. The error of what was taken off goes into the Galaxy's term.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.data.dataset import Channel, Dataset
+from cobaya_sgwb.data.phases import FEWEST
+from cobaya_sgwb.inference.numerics.quantiles import matrix_root
+from cobaya_sgwb.inference.year.cells import BAND, Cells, noise_parts
+from cobaya_sgwb.inference.year.contrasts import Contrasts, pattern
+from cobaya_sgwb.inference.year.galaxy import GRID, Swing, swing_prior
+
+_VISIBLE_SIGMA = 5.0
+_WIDEST_GAP = 0.29  # years
+"""Between the middles of two phases. A wider one can hide a whole swing of the second harmonic."""
+_UNSEEN_FACTOR = 2.0
+"""On the errors of a Galaxy that is not seen: its pattern is then a guess."""
+_BAD_FIT_LEVEL = 1e-3
+
+
+def modulation_of(data: Dataset) -> "Modulation | str":
+    """Or why there is none, as the start of a sentence."""
+    if not data.phases:
+        return "The data are averaged over the year"
+    if not {"AA", "EE"} <= set(data.channels):
+        return "The modulation needs both A and E"
+    if len(data.phases) < 3:
+        return (
+            f"The data cover only {len(data.phases)} of the {data.phases.count} phases of the year"
+        )
+    cells = Cells.of(data)
+    if np.sum(~cells.is_t) < 5:
+        return "The data miss the Galaxy's band"
+    return Modulation(data, Contrasts(cells, data.phases))
+
+
+def swing_of(modulation: "Modulation | None") -> Swing:
+    return modulation.swing if modulation else Swing.unmeasured()
+
+
+class Modulation:
+    def __init__(self, data: Dataset, fit: Contrasts) -> None:
+        self._data, self.fit, self.phases = data, fit, fit.phases
+        centres = np.sort(self.phases.centres)
+        gap = np.diff(centres, append=centres[0] + 1).max()
+        self.covers_the_year = bool(len(centres) >= FEWEST and gap <= _WIDEST_GAP)
+        self.is_visible = fit.significance > _VISIBLE_SIGMA
+        self.separates = self.covers_the_year and self.is_visible and fit.converged
+        """Whether the Galaxy's spectrum is measured."""
+
+    def warnings(self, *, is_free: bool, has_galaxy: bool) -> list[str]:
+        """For a model whose Galaxy, if any, `is_free` or has a formula."""
+        found, filled = [], f"{len(self.phases)} of the {self.phases.count} phases of the year"
+        if not self.covers_the_year:
+            outcome = "its limits allow for any Galaxy" if is_free else "it rests on the formula"
+            found.append(
+                f"The data cover only {filled}, too little to tell the Galaxy from a background by "
+                f"its modulation. So from 0.2 to 5 mHz {outcome}."
+            )
+        elif len(self.phases) < self.phases.count:
+            found.append(
+                f"Only {filled} hold data. The Galaxy's yearly mean rests on its harmonics."
+            )
+        if self.covers_the_year and has_galaxy and not self.is_visible:
+            found.append(
+                f"No Galaxy is seen to change through the year ({max(self.fit.significance, 0):.1f}σ), "
+                "so its harmonics are unknown. One that is steady cannot be told from a background. "
+                "Check the time stamps."
+            )
+        if self.is_visible and not has_galaxy:
+            found.append(
+                f"The data hold a Galaxy, modulated at {self.fit.significance:,.0f}σ, and the model "
+                "has none. It will pass for a background. Pass --foregrounds galactic_free."
+            )
+        if self.fit.p_value < _BAD_FIT_LEVEL or not self.fit.converged:
+            found.append(
+                f"Bad fit through the year (p = {self.fit.p_value:.1g}): the phases differ in ways "
+                "that neither the Galaxy nor the two noise amplitudes explain, so the Galaxy may be "
+                "wrong. Look for glitches, bright sources, and noise whose shape changes."
+            )
+        return found
+
+    @cached_property
+    def swing(self) -> Swing:
+        if not (self.covers_the_year and self.fit.converged):
+            return Swing.unmeasured()
+        fit, prior, root = self.fit, swing_prior(GRID), matrix_root(self.fit.covariance)
+        modes = root[fit.of_swing].T @ prior[1:]
+        if not self.is_visible:
+            amplitude = np.vstack([np.zeros(len(GRID)), _UNSEEN_FACTOR * modes])
+            return Swing(amplitude, np.zeros(amplitude.shape))
+        swing = np.append(1, fit.values[fit.of_swing]) @ prior
+        offsets = [np.interp(GRID, self._f, row, 0, 0) for row in root.T @ self._picked_up]
+        return Swing(
+            np.vstack([swing, modes]), np.vstack([swing * self._mean_pattern(GRID), *offsets])
+        )
+
+    @property
+    def _f(self) -> Array:
+        return self.fit.cells.f[~self.fit.cells.is_t]
+
+    @property
+    def _picked_up(self) -> Array:
+        """The derivatives of what the weighted mean of A + E holds of the changes."""
+        fit, ours = self.fit, ~self.fit.cells.is_t
+        weight = (fit.cells.modes / fit.model**2)[:, ours]
+        slopes = np.sum(fit.changes(fit.values)[1][..., ours] * weight, axis=1) / weight.sum(axis=0)
+        # The mean over time of each noise's drift belongs to its amplitude.
+        drifts = slopes[fit.of_noise].reshape(2, len(weight), -1)
+        drifts -= self.phases.shares[:, None] * drifts.sum(axis=1, keepdims=True)
+        return slopes
+
+    def _pattern(self, f: Array) -> Array:
+        return pattern(self.fit.values[self.fit.of_pattern], self.phases.waves, f)[0]
+
+    def _mean_pattern(self, f: Array) -> Array:
+        return self.phases.shares @ self._pattern(f)
+
+    @cached_property
+    def steady(self) -> Dataset:
+        """Its errors are those of the plain mean, which are a little too large for a free Galaxy."""
+        channels = {name: self._steady_channel(name) for name in ("AA", "EE")}
+        return replace(self._data, channels={**self._data.channels, **channels}, phases=None)
+
+    def _steady_channel(self, name: str) -> Channel:
+        fit, channel, shares = self.fit, self._data.channels[name], self.phases.shares
+        f, (omega, modes, *templates) = channel.f, self.phases.spectra[name]
+        model = fit.model[:, ~fit.cells.is_t]
+        louder = np.array([np.interp(f, self._f, row, 1, 1) for row in model / (shares @ model)])
+        fewer = channel.modes / (shares @ louder**2)
+        if not self.separates:
+            return replace(channel, modes=fewer)
+        drifts = fit.values[fit.of_noise].reshape(2, -1, 1)
+        drifts = drifts - (shares @ drifts)[:, None]
+        changes = np.sum(drifts * noise_parts(self._data, name), axis=0)
+        swing = np.interp(f, GRID, self.swing.amplitude[0], 0, 0)
+        changes += swing * (self._pattern(f) - self._mean_pattern(f))
+        weight = modes / louder**2 / np.sum(modes / louder**2, axis=0)
+        ours = np.sum(weight * np.array([omega - changes, *templates]), axis=1)
+        theirs = channel.omega, channel.acceleration, channel.metrology
+        mean, *templates = np.where((f >= BAND[0]) & (f < BAND[1]), ours, theirs)
+        return Channel(f, np.maximum(mean, 0.1 * channel.omega), fewer, *templates)
