@@ -20,6 +20,8 @@ thin: true
 # An error stops the run, rather than counting as zero likelihood.
 stop_at_error: true
 #
+# Data with phases of the year are fitted with them. For their plain mean, add 'use_phases: false'.
+#
 # With several likelihoods, `snr` is that of all together. Each may add:
 #   prefix: a_          # its own a_snr
 #   noise_prefix: a_    # the InstrumentNoise that has this prefix

@@ -3,6 +3,7 @@
 
 # The shape. `cobaya-sgwb models` lists the others, with their parameters.
 # To free a part of it: {model: galactic, free: [knee_shift]}
+# For any smooth spectrum, known by its modulation in data with phases: galactic_free
 signal: galactic
 # A foreground is not part of the derived `snr`.
 is_signal: false

@@ -48,9 +48,11 @@ class AETLikelihood(Credited, CobayaLikelihood):
     # These have no default in the YAML file: Cobaya would not resume a chain that lacks them.
     prefix: str
     noise_prefix: str
+    use_phases: bool
 
     def set_instance_defaults(self) -> None:
         self.prefix = self.noise_prefix = ""
+        self.use_phases = True
         self.spectra: list[SpectrumTheory] = []
         self._model: Any = None
         self._is_wiring = False
@@ -62,7 +64,8 @@ class AETLikelihood(Credited, CobayaLikelihood):
             data = self._data().select(self.channels, self.fmin, self.fmax)
             # The theories are not known yet, so T is judged by the loosest noise model.
             settings = {"channels": self.channels, "foregrounds": "none", "realistic": True}
-            analysis = Analysis(data, AnalysisSettings.parse(settings))
+            settings["use_phases"] = self.use_phases
+            self._analysis = analysis = Analysis(data, AnalysisSettings.parse(settings))
             self._all_points = analysis.points
             self._use(analysis.points)
         for warning in filter(
@@ -140,6 +143,12 @@ class AETLikelihood(Credited, CobayaLikelihood):
         self._use(
             thinned(self._all_points, np.concatenate(breaks)) if can_thin else self._all_points
         )
+        for spectrum in self.spectra:
+            spectrum._meet(self.points, self._analysis.modulation)
+        is_free = any(getattr(spectrum, "is_free_galaxy", False) for spectrum in self.spectra)
+        has_galaxy = any(not (s.is_signal or isinstance(s, InstrumentNoise)) for s in self.spectra)
+        for warning in self._analysis.year_warnings(is_free=is_free, has_galaxy=has_galaxy):
+            self.mpi_warning("%s", warning)
         modes = [m for s in self.spectra if (m := s.linear_modes(self.points)) is not None]
         if modes:
             plain = Likelihood(self.points, self.form)

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from cobaya.log import LoggedError
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
@@ -14,7 +15,10 @@ from cobaya_sgwb.components.spectrum import Evaluator, SpectrumTheory, deviation
 from cobaya_sgwb.inference.likelihood.deviations import checked_width
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.terms import foreground_term
+from cobaya_sgwb.inference.year.galaxy import FreeGalaxy
+from cobaya_sgwb.inference.year.modulation import Modulation, swing_of
 from cobaya_sgwb.spectra.catalogue import FOREGROUNDS, MODELS, foreground_models, spectrum
+from cobaya_sgwb.spectra.foregrounds import is_free_galaxy
 
 _PRIOR_DRAWS = 400
 
@@ -31,6 +35,7 @@ class SignalModel(SpectrumTheory):
     def set_instance_defaults(self) -> None:
         super().set_instance_defaults()
         self.deviations, self.reference = 0.0, {}
+        self._galaxies: dict[Points, FreeGalaxy] = {}
 
     @classmethod
     def params_for(cls, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -73,12 +78,28 @@ class SignalModel(SpectrumTheory):
             return False
         return super().calculate(state, want_derived, **params)
 
+    @property
+    def is_free_galaxy(self) -> bool:
+        return is_free_galaxy(self._model)
+
     def breaks(self) -> list[float] | None:
         # By formula, since a user's table may have the name of a model.
         gentle = [MODELS[name].formula for name in (*FOREGROUNDS, "power_law", "cosmic_strings")]
         return [] if self._model.formula in gentle else None
 
+    def _meet(self, points: Points, modulation: Modulation | None) -> None:
+        if not self.is_free_galaxy:
+            return
+        if self.is_signal:
+            raise LoggedError(self.log, "galactic_free is a foreground. Add 'is_signal: false'.")
+        # Cobaya decides which parameters vary.
+        model = spectrum(self._model, free=self._names)
+        self._galaxies[points] = FreeGalaxy.of(model, swing_of(modulation))
+
     def evaluator(self, points: Points) -> Evaluator:
+        if galaxy := self._galaxies.get(points):
+            mean = galaxy.without_modes().on(points)
+            return lambda params: mean(np.array([*self._values(params).values()]))[0]
         general = super().evaluator(points)
         amplitudes = [p for p in self._model.parameters if p.is_amplitude]
         if len(amplitudes) != 1 or len(self._model.free) != 1:
@@ -96,6 +117,8 @@ class SignalModel(SpectrumTheory):
 
     def linear_modes(self, points: Points) -> Array | None:
         with one_line_errors(self.log):
+            if galaxy := self._galaxies.get(points):
+                return deviation_modes([galaxy], self.reference, points)
             if not checked_width("deviations", self.deviations):
                 return None
             if self.is_signal:

@@ -24,6 +24,7 @@ from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.components.common import Credited, one_line_errors
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.terms import Term
+from cobaya_sgwb.inference.year.modulation import Modulation
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 from cobaya_sgwb.spectra.extra_radiation import extra_radiation
 
@@ -64,6 +65,9 @@ class SpectrumTheory(Credited, Theory):
         If every spectrum knows them, the likelihood can use far fewer points.
         """
         return None
+
+    def _meet(self, points: Points, modulation: Modulation | None) -> None:
+        """Before `evaluator`: what changes through the year in the data of `points`."""
 
     def evaluator(self, points: Points) -> Evaluator:
         """Override this in place of `omega` to do work once for a likelihood's frequencies."""
@@ -157,12 +161,12 @@ def deviation_modes(terms: Sequence[Term], reference: Any, points: Points) -> Ar
         if name not in values:
             raise unknown("parameter in reference", name, values)
     values |= reference
-    modes = [
-        term.deviations.basis(points.f)
-        * term.on(points)(np.array([values[p.name] for p in term.parameters], dtype=float))[0]
-        for term in terms
-        if term.deviations
-    ]
+    modes = []
+    for term in (term for term in terms if term.modes):
+        own = np.array([values[p.name] for p in term.parameters], dtype=float)
+        omega, jacobian = term.on(points)(np.pad(own, (0, term.own_modes)))
+        deviations = term.deviations
+        modes.append(deviations.basis(points.f) * omega if deviations else jacobian[len(own) :])
     return np.vstack(modes) if modes else None
 
 

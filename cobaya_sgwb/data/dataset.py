@@ -121,6 +121,12 @@ class Dataset:
         omega = np.exp(np.interp(np.log(f), np.log(self.injected["f"]), log_omega))
         return np.where(omega > 1e-290, omega, 0.0)
 
+    @property
+    def injected_galaxy(self) -> Array | None:
+        """A mock's Galaxy at the frequencies `injected["f"]`, if it has one."""
+        parts = [values for name, values in self.injected.items() if name.startswith("galactic")]
+        return np.sum(parts, axis=0) if parts else None
+
     def sensitivity(
         self, channels: str | None = None, foreground: OmegaFunction | None = None
     ) -> Sensitivity:

@@ -126,7 +126,7 @@ def _parts(
         if not (isinstance(segments, int | float | np.number) and 0 < segments < np.inf):
             raise InputError(f"the number of segments is {segments!r}. Give a positive number.")
         spectra = {name: _column(name, psd, length) for name, psd in own.items()}
-        return _Part(spectra, segments, centre, _aet_matrix(spectra))
+        return _Part(spectra, float(segments), centre, _aet_matrix(spectra))
 
     if phases is None:
         return 0, [part(psds, n_segments)]

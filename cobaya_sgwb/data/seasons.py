@@ -66,7 +66,7 @@ class Seasons:
         for phase in np.flatnonzero(shares := self._sums.shares):
             own = power + sum((x - 1) * part for x, part in zip(factors[phase], parts, strict=True))
             own = measured(own, shares[phase] * self._n_segments, rng) if rng else own
-            self._sums.add(name, sums := shares[phase] * sums_of(own), phase)
+            self._sums.add(name, sums := shares[phase] * sums_of(own), int(phase))
             total += sums
         return total
 

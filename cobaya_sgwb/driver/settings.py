@@ -11,11 +11,18 @@ from cobaya_sgwb.driver.results.folder import plain
 from cobaya_sgwb.inference.models.forecast import ForecastSettings
 from cobaya_sgwb.spectra.catalogue import with_paths
 
-_OF_A_MOCK = ("data.seed", "data.asimov", "data.injected", "data.shape_errors")
+_OF_A_MOCK = (
+    "data.seed",
+    "data.asimov",
+    "data.injected",
+    "data.shape_errors",
+    "data.galaxy_lumps",
+    "data.noise_drift",
+)
 _UNUSED = {
     "mock": (("input.", "mission."), "Drop it. The length of a mock is data.n_segments."),
     "file": (
-        (*_OF_A_MOCK, "data.channels", "data.n_segments", "mission."),
+        (*_OF_A_MOCK, "data.channels", "data.n_segments", "data.sky", "mission."),
         "Drop it, or see analysis.channels and --segments.",
     ),
     "data set": (

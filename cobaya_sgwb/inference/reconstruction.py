@@ -1,6 +1,6 @@
 """`reconstruct`: the spectrum without a model of its shape."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from cobaya_sgwb.base.errors import unknown, warn_all
@@ -20,7 +20,10 @@ def smooth(analysis: Analysis) -> SmoothResult:
     return analysis.once(reconstruct_smooth)
 
 
-def bins(analysis: Analysis) -> BinnedResult:
+def bins(analysis: Analysis, *, beside_smooth: bool = False) -> BinnedResult:
+    """Of the yearly mean, unless a free Galaxy is asked for, or in the smooth fit beside them."""
+    if not (analysis.free_galaxy and (beside_smooth or analysis.averaged.free_galaxy)):
+        analysis = analysis.averaged
     return reconstruct_bins(analysis, smooth(analysis) if analysis.nuisance.is_loose else None)
 
 
@@ -28,7 +31,7 @@ def curvature(analysis: Analysis) -> CurvatureResult:
     return reconstruct_curvature(analysis, smooth(analysis))
 
 
-METHODS = {"bins": bins, "smooth": smooth, "curvature": curvature}
+METHODS: dict[str, Callable[[Analysis], Result]] = {"bins": bins, "smooth": smooth, "curvature": curvature}
 
 
 @takes(AnalysisSettings)

@@ -52,6 +52,9 @@ def draw_coverage(axes: Axes, summary: Mapping[str, Any], level: int) -> None:
         lines = [(rf"Induced {style.OMEGA_LABEL}", style.GREEN, induced)]
         if "curvature" in induced:
             lines.append((style.CURVATURE_LABEL, style.PINK, induced["curvature"]))
+    lines += [
+        ("Galaxy", style.RED, e["galaxy"]) for e in summary["methods"].values() if "galaxy" in e
+    ]
     for label, colour, entry in lines:
         pooled = entry[f"coverage_{level}"]
         axes.plot(

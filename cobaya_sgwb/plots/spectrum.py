@@ -23,6 +23,7 @@ class Band:
     """Rows f, median, lower 68, upper 68, lower 95, upper 95. A median of 0 marks a limit."""
     colour: str = style.BLUE
     edges: Sequence[float] = ()
+    is_galaxy: bool = False
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Curves:
     noise: Mapping[str, Any]
     power_law_sensitivity: Any
     injected: Any = None
+    injected_galaxy: Any = None
     foregrounds: Mapping[str, Any] = field(default_factory=dict)
 
 
@@ -39,9 +41,11 @@ def plot_spectrum(curves: Curves, bands: Sequence[Band]) -> Figure:
     """One panel of spectra, and below it one of residuals for each band with a detection."""
     detected = [band for band in bands if measured(band.table).any()]
     heights = [4.3, *[1.15] * len(detected)]
-    total = sum(heights) + 1.55
+    # The legend grows by a row with the Galaxy.
+    legend = 0.95 + 0.2 * any(band.is_galaxy for band in bands)
+    total = sum(heights) + 0.6 + legend
     with style.figure(7.5, total) as figure:
-        margins = {"left": 0.115, "right": 0.975, "bottom": 0.6 / total, "top": 1 - 0.95 / total}
+        margins = {"left": 0.115, "right": 0.975, "bottom": 0.6 / total, "top": 1 - legend / total}
         panels = figure.subplots(
             len(heights),
             sharex=True,
@@ -51,7 +55,8 @@ def plot_spectrum(curves: Curves, bands: Sequence[Band]) -> Figure:
         )[:, 0]
         legend_above(panels[0], draw_spectrum(panels[0], curves, bands))
         for axes, band in zip(panels[1:], detected, strict=True):
-            draw_residuals(axes, band, curves.injected, named=len(bands) > 1)
+            truth = curves.injected_galaxy if band.is_galaxy else curves.injected
+            draw_residuals(axes, band, truth, named=len(bands) > 1)
         for axes in panels:
             axes.yaxis.set_label_coords(-0.085, 0.5)
             for edge in (edge for band in bands for edge in band.edges[1:-1]):
@@ -63,7 +68,8 @@ def plot_spectrum(curves: Curves, bands: Sequence[Band]) -> Figure:
 def draw_spectrum(axes: Axes, curves: Curves, bands: Sequence[Band]) -> list[tuple[Any, str]]:
     """Returns the entries of its legend, as all functions that draw onto given axes do."""
     entries = [entry for band in bands for entry in draw_band(axes, band)]
-    return entries + draw_curves(axes, curves, [band.table[1] for band in bands])
+    medians, has_galaxy_band = [band.table[1] for band in bands], any(b.is_galaxy for b in bands)
+    return entries + draw_curves(axes, curves, medians, has_galaxy_band=has_galaxy_band)
 
 
 def legend_inside(axes: Axes, entries: Sequence[tuple[Any, str]]) -> None:
@@ -97,7 +103,9 @@ def legend_above(axes: Axes, entries: Sequence[tuple[Any, str]]) -> None:
     )
 
 
-def draw_curves(axes: Axes, curves: Curves, shown: Sequence[Array]) -> list[tuple[Any, str]]:
+def draw_curves(
+    axes: Axes, curves: Curves, shown: Sequence[Array], *, has_galaxy_band: bool = False
+) -> list[tuple[Any, str]]:
     """Draw noise, sensitivity, foregrounds and injection, and set limits that suit `shown` too."""
     entries = []
 
@@ -108,7 +116,9 @@ def draw_curves(axes: Axes, curves: Curves, shown: Sequence[Array]) -> list[tupl
     if curves.injected is not None and np.any(np.asarray(curves.injected[1]) > 0):
         draw(curves.injected, "Injected", color="black", linestyle=(0, (5, 3)), lw=1, zorder=5)
         shown = [*shown, np.asarray(curves.injected[1])]
-    colours = (style.GREEN, style.PINK, style.RED, style.SKY)
+    if curves.injected_galaxy is not None:
+        draw(curves.injected_galaxy, "Injected Galaxy", color="black", ls=":", lw=1, zorder=5)
+    colours = (style.GREEN, style.PINK, style.RED, style.SKY)[int(has_galaxy_band) :]
     for (name, curve), colour in zip(curves.foregrounds.items(), colours, strict=False):
         draw(curve, f"{name.replace('_', ' ').capitalize()} foreground", color=colour, ls="-.")
     for name, curve in curves.noise.items():

@@ -54,6 +54,10 @@ def realize(task: tuple[Settings, int, Sequence[str]]) -> dict[str, Any] | Input
                     record[method]["curvature_bands"] = bands
                 if isinstance(result, CheckedResult):
                     record[method]["goodness_p"] = result.goodness_of_fit.p_value
+                    if analysis.free_galaxy and (truth := data.injected_galaxy) is not None:
+                        f = frequencies(settings)
+                        record[method]["galaxy_bands"] = result.galaxy.quantiles(f, TABLE_QUANTILES)
+                        record["galaxy"] = np.interp(f, data.injected["f"], truth)
             record["detection_p"] = analysis.detection.p_value
             record["detection"] = asdict(analysis.detection)
             record["injected"] = data.provenance["injected_values"]
@@ -80,6 +84,10 @@ def statistics(
     detections = [r["detection"] for r in records if "detection" in r]
     robust = [detection["robust_sigma"] for detection in detections]
     each = {m: _of_method([r[m] for r in records], f, truth, measured, injected) for m in methods}
+    for method in (m for m in methods if "galaxy_bands" in records[0][m]):
+        bands = np.array([r[method]["galaxy_bands"] for r in records], dtype=float)
+        truths = np.array([r["galaxy"] for r in records])
+        each[method]["galaxy"] = coverage(bands, truths, bands[:, 0] > 0, bands[:, 0] == 0)
     if "curvature" in methods and signal.curvature:
         bands = np.array([r["curvature"]["curvature_bands"] for r in records], dtype=float)
         power = signal.curvature(f, **signal.values)

@@ -52,6 +52,7 @@ def cli(context: click.Context) -> None:
         flags.SEED,
         flags.ASIMOV,
         flags.SHAPE_ERRORS,
+        flags.PHASES,
         flags.INITIAL_BINS,
         flags.LIKELIHOOD,
         *flags.NUISANCE,
@@ -74,6 +75,7 @@ def run(**options: Any) -> None:
     flags.SEED,
     flags.ASIMOV,
     flags.SHAPE_ERRORS,
+    flags.PHASES,
     flags.POINTS,
     *flags.band("data"),
     *flags.INSTRUMENT,
@@ -87,7 +89,9 @@ def simulate(**options: Any) -> None:
 @click.argument("input_file", metavar="INPUT", type=flags.PATH)
 @flags.output(metavar="FILE")
 @flags.settings_file
-@flags.with_settings(*flags.band("data"), *flags.INSTRUMENT, *flags.INPUT, flags.POINTS)
+@flags.with_settings(
+    *flags.band("data"), *flags.INSTRUMENT, *flags.INPUT, flags.PHASES, flags.POINTS
+)
 def compress(**options: Any) -> None:
     """Turn your own spectra or TDI time series into a data set.
 
@@ -140,7 +144,12 @@ def compare(**options: Any) -> None:
 )
 @flags.settings_file
 @flags.with_settings(
-    *flags.SIGNAL, *flags.MISSION, *flags.NUISANCE, *flags.band("data"), *flags.INSTRUMENT
+    *flags.SIGNAL,
+    *flags.MISSION,
+    flags.PHASES,
+    *flags.NUISANCE,
+    *flags.band("data"),
+    *flags.INSTRUMENT,
 )
 def forecast(**options: Any) -> None:
     """Say whether LISA would see a spectrum, and how well."""
@@ -183,7 +192,12 @@ def sample(**options: Any) -> None:
 @click.option("--workers", type=click.IntRange(1, 1024), help="Processes; all cores by default.")
 @flags.resume
 @flags.with_settings(
-    flags.SEED, flags.SHAPE_ERRORS, flags.INITIAL_BINS, flags.LIKELIHOOD, *flags.NUISANCE
+    flags.SEED,
+    flags.SHAPE_ERRORS,
+    flags.PHASES,
+    flags.INITIAL_BINS,
+    flags.LIKELIHOOD,
+    *flags.NUISANCE,
 )
 def campaign(**options: Any) -> None:
     """Measure coverage, pulls and detection rate. Works under mpiexec."""

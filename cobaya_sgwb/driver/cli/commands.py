@@ -253,7 +253,10 @@ def _reconstruct_into(
         result = reconstruction.METHODS[method](analysis)
         _finish(output, result, recorded, hint=hint and method == "bins")
         return
-    bins, smooth = reconstruction.bins(analysis), reconstruction.smooth(analysis)
+    bins, smooth = (
+        reconstruction.bins(analysis, beside_smooth=True),
+        reconstruction.smooth(analysis),
+    )
     _finish(output, bins, recorded, hint=hint, smooth=smooth)
 
 

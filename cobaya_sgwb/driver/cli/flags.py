@@ -36,6 +36,9 @@ class Flag(NamedTuple):
 
 SEED = Flag("seed", "data.seed", "N", "Seed of the mock.")
 ASIMOV = Flag("asimov", "data.asimov", None, "No random scatter.")
+PHASES = Flag(
+    "phases", "data.phases", "[N]", "Resolve the year, in 12 phases by default, for the Galaxy."
+)
 POINTS = Flag("points-per-decade", "data.points_per_decade", "N", "Compression; 1000 by default.")
 INITIAL_BINS = Flag(
     "initial-bins", "analysis.initial_bins", "N,N,…", "Numbers of bins to start from."
@@ -158,6 +161,10 @@ def _option(flag: Flag) -> Decorator:
     if flag.metavar is None:
         names = f"--{flag.name}" + f"/--no-{flag.name}" * flag.has_opposite
         return click.option(names, is_flag=True, default=None, help=flag.help)
+    if flag is PHASES:
+        return click.option(
+            "--phases", metavar=flag.metavar, is_flag=False, flag_value="12", help=flag.help
+        )
     repeatable = flag.help.endswith("Repeatable.")
     once = None if repeatable else _at_most_once
     return click.option(

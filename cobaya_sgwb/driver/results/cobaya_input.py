@@ -13,6 +13,7 @@ from cobaya_sgwb.base.settings import parse_yaml
 from cobaya_sgwb.driver.results.folder import CHAINS, DATA, plain
 from cobaya_sgwb.inference.analysis.result import Result
 from cobaya_sgwb.inference.bins.result import BinnedResult
+from cobaya_sgwb.inference.likelihood.terms import Term
 from cobaya_sgwb.inference.models.fit import FitResult
 from cobaya_sgwb.inference.numerics.estimates import Gaussian
 from cobaya_sgwb.inference.numerics.optimize import invert
@@ -55,6 +56,8 @@ def _write_inputs_of(result: Result, scratch: Path, folder: Path, signal: Any) -
     likelihood |= analysis.settings.model_dump(
         include={"channels", "fmin", "fmax"}, exclude_none=True
     )
+    if analysis.whole_data.phases and not analysis.settings.use_phases:
+        likelihood["use_phases"] = False
     if analysis.left_out_t:
         likelihood["channels"] = result.data.letters
     joint = result.joint.marginal([parameter.name for parameter in parameters])
@@ -117,17 +120,20 @@ def _nuisance_options(result: Result) -> tuple[dict[str, Any], dict[str, dict[st
         options = foregrounds.setdefault(term.name, {}) if term.foreground else noise
         if switch := _NOISE_SWITCHES.get(term.name):
             options[switch] = True
+        if term.own_modes:
+            options["reference"] = _fitted(result, term)
         if term.deviations is None:
             continue
         if not (term.foreground or result.analysis.settings.realistic):
             options["flexible_noise"] = term.deviations.width
         else:
-            fitted = {
-                p.name: float(f"{result.parameters[p.name].value:.5g}") for p in term.parameters
-            }
             options["deviations"] = term.deviations.width
-            options["reference"] = options.get("reference", {}) | fitted
+            options["reference"] = options.get("reference", {}) | _fitted(result, term)
     return noise, foregrounds
+
+
+def _fitted(result: Result, term: Term) -> dict[str, float]:
+    return {p.name: float(f"{result.parameters[p.name].value:.5g}") for p in term.parameters}
 
 
 def _params(parameters: list[Parameter], joint: Gaussian) -> dict[str, Any]:

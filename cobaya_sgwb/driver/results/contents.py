@@ -18,6 +18,7 @@ from cobaya_sgwb.inference.models.forecast import Forecast
 from cobaya_sgwb.inference.smooth.result import SmoothResult
 
 BANDS, SMOOTH_BANDS, CURVATURE_BANDS = "bands", "smooth_bands", "curvature_bands"
+GALAXY_BANDS = "galaxy_bands"
 # Δχ² that holds 68% and 95% of a two-dimensional Gaussian.
 _CONTOUR_LEVELS = {"68": -2 * np.log(0.32), "95": -2 * np.log(0.05)}
 
@@ -34,8 +35,9 @@ class Contents:
         """The main figure first."""
         kind = self.summary["kind"]
         others = [name for name in ("contours", "scan") if self.figure_data.get(name)]
+        others += ["year"] if "year" in self.summary else []
         if CURVATURE_BANDS in self.posteriors:
-            return ["curvature", "reconstruction"]
+            return ["curvature", "reconstruction", *others]
         return ["reconstruction" if kind == "fit" else kind, *others]
 
 
@@ -48,7 +50,12 @@ def summary_of(result: Any, smooth: SmoothResult | None = None) -> dict[str, Any
         )
     summary = result.report()
     if smooth:
-        warnings = list(dict.fromkeys([*result.warnings, *smooth.warnings]))
+        assert isinstance(result, Result)
+        # What the yearly mean alone says of a detection is not the verdict.
+        stale = set(result.analysis.warnings) - set(smooth.warnings)
+        warnings = [
+            t for t in dict.fromkeys([*result.warnings, *smooth.warnings]) if t not in stale
+        ]
         summary |= smooth.verdicts() | {"warnings": warnings, "smooth": smooth.summary()}
     return summary
 
@@ -75,7 +82,13 @@ def contents_of(
         posteriors[SMOOTH_BANDS] = posteriors[BANDS]
     elif isinstance(result, CurvatureResult):
         posteriors[CURVATURE_BANDS] = TabulatedPosterior.of(result.curvature)
-    return Contents(summary, _figure_data(result), posteriors)
+    figure_data = _figure_data(result)
+    if "galaxy" in summary:
+        posteriors[GALAXY_BANDS] = TabulatedPosterior.of((smooth or result).galaxy)
+        del figure_data["curves"]["foregrounds"][result.analysis.free_galaxy.name]
+        if (truth := result.data.injected_galaxy) is not None:
+            figure_data["curves"]["injected_galaxy"] = [result.data.injected["f"], truth]
+    return Contents(summary, figure_data, posteriors)
 
 
 def _curves_of(data: Dataset, **amplitudes: float) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from cobaya_sgwb.driver.results import folder
 from cobaya_sgwb.driver.results.contents import (
     BANDS,
     CURVATURE_BANDS,
+    GALAXY_BANDS,
     SMOOTH_BANDS,
     Contents,
     contents_of,
@@ -37,6 +38,7 @@ from cobaya_sgwb.plots.spectrum import (
     note,
     plot_spectrum,
 )
+from cobaya_sgwb.plots.year import plot_year
 
 
 def plot(result: Any, ax: Axes | None = None, *, simultaneous: bool = False) -> Figure:
@@ -93,6 +95,8 @@ def named(name: str, subject: Contents | Dataset, bands: Sequence[Band] | None =
     summary, stored, bands = subject.summary, subject.figure_data, bands or _bands(subject)
     if name == "campaign":
         return plot_campaign(summary)
+    if name == "year":
+        return plot_year(summary["year"])
     if name == "scan":
         return plot_scan(**stored["scan"])
     if name == "contours":
@@ -105,7 +109,7 @@ def named(name: str, subject: Contents | Dataset, bands: Sequence[Band] | None =
     elif name == "curvature":
         figure = plot_curvature(bands[-1], stored.get("injected_curvature"))
     else:
-        figure = plot_spectrum(curves, bands[:1] if "curvature" in summary else bands)
+        figure = plot_spectrum(curves, bands[:-1] if "curvature" in summary else bands)
     with style.styled():
         _mark_the_shapes(figure.axes[0], summary)
     return figure
@@ -164,9 +168,13 @@ def _bands(
     elif "bins" in summary:
         bands.append(band("Bins", BANDS, sampler, colour=style.ORANGE, edges=summary["edges_hz"]))
     elif "curvature" in summary:
-        bands += [band("Induced", BANDS, None), band("Reconstruction", CURVATURE_BANDS, None)]
+        bands.append(band("Induced", BANDS, None))
     if "smooth" in summary or summary["kind"] == "comparison":
         bands.append(band("Smooth", SMOOTH_BANDS, "smooth" if "smooth" in chains else None))
+    if GALAXY_BANDS in contents.posteriors:
+        bands.append(band("Galaxy", GALAXY_BANDS, None, colour=style.GREEN, is_galaxy=True))
+    if "curvature" in summary:
+        bands.append(band("Reconstruction", CURVATURE_BANDS, None))
     return bands
 
 

@@ -13,7 +13,13 @@ from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import PathLike
 from cobaya_sgwb.data.dataset import Dataset, load
 from cobaya_sgwb.driver.results import folder, posterior_file
-from cobaya_sgwb.driver.results.contents import BANDS, CURVATURE_BANDS, SMOOTH_BANDS, Contents
+from cobaya_sgwb.driver.results.contents import (
+    BANDS,
+    CURVATURE_BANDS,
+    GALAXY_BANDS,
+    SMOOTH_BANDS,
+    Contents,
+)
 from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior
 from cobaya_sgwb.inference.analysis.description import Described
 from cobaya_sgwb.inference.analysis.draws import ParameterDraws
@@ -76,6 +82,14 @@ class StoredResults(Described, OfWavenumbers):
         return self._posterior("curvature spectrum", CURVATURE_BANDS)
 
     @property
+    def galaxy(self) -> TabulatedPosterior:
+        return self._posterior("band of the Galaxy", GALAXY_BANDS)
+
+    @property
+    def year(self) -> dict[str, Any] | None:
+        return self.summary.get("year")
+
+    @property
     def bins(self) -> TabulatedPosterior:
         self._entry("bins")
         return self._posterior("bins", BANDS)
@@ -101,7 +115,10 @@ class StoredResults(Described, OfWavenumbers):
         if self.summary["kind"] in ("campaign", "data set"):
             return Contents(self.summary)
         figure_data = folder.read_json(self.path / folder.FIGURE_DATA)
-        paths = {name: self.path / f"{name}.csv" for name in (BANDS, SMOOTH_BANDS, CURVATURE_BANDS)}
+        paths = {
+            name: self.path / f"{name}.csv"
+            for name in (BANDS, SMOOTH_BANDS, CURVATURE_BANDS, GALAXY_BANDS)
+        }
         tables = {name: TabulatedPosterior.from_csv(p) for name, p in paths.items() if p.is_file()}
         return Contents(self.summary, figure_data, tables | self._posterior_file[0])
 

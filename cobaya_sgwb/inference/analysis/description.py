@@ -3,8 +3,10 @@
 import html
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import Any
 
+import numpy as np
 from scipy.special import ndtr
 
 from cobaya_sgwb.base.constants import HERTZ_MPC
@@ -21,6 +23,8 @@ from cobaya_sgwb.inference.analysis.tables import (
 from cobaya_sgwb.inference.checks.detection import FALSE_ALARM_LEVEL
 from cobaya_sgwb.inference.checks.goodness import BAD_FIT_LEVEL
 from cobaya_sgwb.spectra.binned import bin_parameters
+
+_OTHER_BANDS = {"curvature": "P_ζ", "galaxy": "The Galaxy"}
 
 
 class Described(ABC):
@@ -70,12 +74,28 @@ def _describe_fit(summary: Summary) -> Iterator[str]:
             yield from _curve(summary[name]["spectrum"], quantity) if name in summary else ()
         yield from table([(name, estimate(entry)) for name, entry in summary["parameters"].items()])
     yield from held(summary)
+    yield from _year(summary)
     injected = f" (injected: {snrs(summary['snr_injected'])})" if "snr_injected" in summary else ""
     yield f"\nSNR: {snrs(summary['snr'])}{injected}"
     yield from _extra_radiation(summary.get("smooth", summary))
     if summary["detection"]["detected"] and "bins" in summary and not any(summary["snr"].values()):
         yield "The signal is measured at no single frequency, so the bands are upper limits."
     yield from _verdicts(summary)
+
+
+def _year(summary: Summary) -> Iterator[str]:
+    if "galaxy" in summary:
+        yield ""
+        yield from _curve(summary["galaxy"], "Galaxy")
+    if not (year := summary.get("year")):
+        return
+    spreads = (
+        f"{n} by {percent(np.std(year[n]['values']) / np.mean(year[n]['values']))}" for n in "AP"
+    )
+    yield f"Over {len(year['centres'])} phases, the noise varies in {' and '.join(spreads)}."
+    if harmonics := year.get("harmonics"):
+        yield f"The Galaxy's modulation is seen at {year['galaxy_sigma']:,.0f}σ. At 1 mHz:"
+        yield "  " + ", ".join(f"{name} = {estimate(entry)}" for name, entry in harmonics.items())
 
 
 def _extra_radiation(summary: Summary) -> Iterator[str]:
@@ -137,12 +157,13 @@ def _describe_campaign(summary: Summary) -> Iterator[str]:
         pulls = (method["pulls"][name] for method in methods.values())
         rows.append((f"pull of {name}", *(f"{p['mean']:+.2f} ± {p['spread']:.2f}" for p in pulls)))
     yield from table(rows)
-    if of_power := methods.get("curvature", {}).get("curvature"):
-        shares = {key: percent(of_power[key]) for key in shares.values() if key in of_power}
-        yield (
-            "Those bands are of h²Ω. P_ζ is within its 68% band at {coverage_68} and its 95% band "
-            "at {coverage_95} of the two-sided points, and under {limit_coverage} of its limits."
-        ).format(**shares)
+    for method, (key, name) in product(methods.values(), _OTHER_BANDS.items()):
+        if own := method.get(key):
+            yield (
+                f"{name}, where two-sided: {percent(own['coverage_68'])} in the 68% band and "
+                f"{percent(own['coverage_95'])} in the 95% band. Its limits hold in "
+                f"{percent(own['limit_coverage'])}."
+            )
     if "bins" in methods:
         counts = methods["bins"]["bin_counts"].items()
         yield "Final bins: " + ", ".join(f"{bins} ({times}×)" for bins, times in counts)

@@ -34,9 +34,8 @@ class Analysis:
         wanted = data if settings.use_phases else data.averaged()
         selected = wanted.select(settings.channels, settings.fmin, settings.fmax)
         found = modulation_of(selected)
-        self.modulation, self._why_averaged = (
-            (None, found) if isinstance(found, str) else (found, "")
-        )
+        self.modulation = None if isinstance(found, str) else found
+        self._why_averaged = found
         self.settings, self.assumptions = settings, Assumptions(data, settings, self.modulation)
         self.nuisance = self.assumptions.chosen
         self._mean = selected.averaged()
@@ -74,8 +73,8 @@ class Analysis:
         if is_free:
             remedy = "" if self.whole_data.phases else " Make the data with --phases."
             return [
-                f"{self._why_averaged}, so a free Galaxy cannot be told from a background. From 0.2 "
-                f"to 5 mHz the limits allow for any Galaxy.{remedy}"
+                f"{self._why_averaged}, so a free Galaxy cannot be told from a background. From "
+                f"0.2 to 5 mHz the limits allow for any Galaxy.{remedy}"
             ]
         is_unused = self.whole_data.phases and self.settings.use_phases
         return [f"{self._why_averaged}, so the phases are not used."] if is_unused else []

@@ -1,6 +1,7 @@
 """What every fit and reconstruction gives back."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
@@ -8,9 +9,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array, OmegaFunction, log_grid
+from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.description import Described
 from cobaya_sgwb.inference.analysis.draws import ParameterDraws
+from cobaya_sgwb.inference.analysis.galaxy_band import GalaxyPosterior
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.spectrum_posterior import SpectrumPosterior
 from cobaya_sgwb.inference.checks.detection import Detection
@@ -20,7 +23,11 @@ from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian, plain_estimates
 from cobaya_sgwb.inference.numerics.quantiles import largest_excursions
+from cobaya_sgwb.inference.year.report import year_report
 from cobaya_sgwb.spectra.extra_radiation import ExtraRadiation, within
+from cobaya_sgwb.spectra.foregrounds import is_galaxy
+
+_GALAXY_SHOWN_HZ = (3e-4, 5e-4, 1e-3, 2e-3, 3e-3)
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -74,6 +81,30 @@ class Result(SpectrumPosterior, Described):
             if term.foreground
         }
 
+    @cached_property
+    def galaxy(self) -> SpectrumPosterior:
+        """With galactic_free: its yearly mean, which has a `band` and a `median` too."""
+        if not (term := self.analysis.free_galaxy):
+            raise InputError("only a free Galaxy has a band. Pass foregrounds='galactic_free'.")
+        samples, spectra = self._joint_draws()
+        return GalaxyPosterior(term, self.nuisance, self.best_nuisance, samples, self, spectra)
+
+    def _joint_draws(self) -> tuple[Array, Callable[[Array], Array]]:
+        """Of the nuisance parameters, and of the background that goes with each, as (draw, f)."""
+        raise InputError("this method gives no band of the Galaxy. Use method='smooth'.")
+
+    @cached_property
+    def year(self) -> dict[str, Any] | None:
+        """With phases: the Galaxy's harmonics and power, and A and P, through the year."""
+        if not (modulation := self.analysis.modulation):
+            return None
+        names = [model.name for model in self.nuisance.foregrounds if is_galaxy(model)]
+
+        def galaxy(f: Array) -> Array:
+            return np.sum([self.foregrounds(f)[name] for name in names], axis=0)
+
+        return year_report(modulation, self.parameters, self.data.noise, galaxy if names else None)
+
     @property
     def best_nuisance(self) -> Array:
         return self.joint.mean[-len(self.nuisance) :]
@@ -91,7 +122,7 @@ class Result(SpectrumPosterior, Described):
         }
 
     def verdicts(self) -> dict[str, Any]:
-        return {"detection": asdict(self.detection)}
+        return {"detection": asdict(self.detection)} | ({"year": self.year} if self.year else {})
 
     def report(self) -> dict[str, Any]:
         settings = self.analysis.settings.model_dump(exclude={"foregrounds"})
@@ -153,7 +184,10 @@ class CheckedResult(Result):
         return True
 
     def verdicts(self) -> dict[str, Any]:
-        return super().verdicts() | {"goodness_of_fit": asdict(self.goodness_of_fit)}
+        verdicts = super().verdicts() | {"goodness_of_fit": asdict(self.goodness_of_fit)}
+        if self.analysis.free_galaxy:
+            verdicts["galaxy"] = self.galaxy.rows_at(_GALAXY_SHOWN_HZ)
+        return verdicts
 
     @abstractmethod
     def linearized(self, points: Points) -> tuple[Array, Array, Array]:

@@ -112,9 +112,8 @@ class NullFit:
         scores = normal_scores(points.omega / model, points.modes)
         residuals = np.concatenate([scores, (nuisance.mean - position) @ prior_root])
         absorbed = np.linalg.qr(np.hstack([jacobian * whiten, prior_root]).T)[0]
-        filters = np.pad(
-            _bank(points.f, finer=self._is_realistic) * whiten, [(0, 0), (0, len(nuisance))]
-        )
+        finer = self._is_realistic or any(term.own_modes for term in nuisance.terms)
+        filters = np.pad(_bank(points.f, finer=finer) * whiten, [(0, 0), (0, len(nuisance))])
         filters -= filters @ absorbed @ absorbed.T
         norms = np.linalg.norm(filters, axis=1)
         filters = filters[norms > 0] / norms[norms > 0, None]

@@ -1,7 +1,8 @@
 """The reconstruction of P_ζ: its bands, and those of the waves that it induces."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -92,6 +93,10 @@ class CurvatureResult(CheckedResult, OfWavenumbers):
         rest = np.vstack([mode.nuisance for mode in self.modes])
         names = "curvature", r"\mathcal{P}"
         return curve_draws(*names, f, curve.log_draws(f), self.nuisance.reported, rest)
+
+    def _joint_draws(self) -> tuple[Array, Callable[[Array], Array]]:
+        samples = np.vstack([mode.nuisance for mode in self.modes])
+        return samples, partial(self.draws, size=len(samples))
 
     def _log_scatter(self, f: Array) -> Array:
         return self.posterior.waves.log_scatter(f)

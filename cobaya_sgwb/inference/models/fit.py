@@ -1,7 +1,8 @@
 """`fit`: the maximum of a model's posterior, with Fisher errors."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -102,6 +103,17 @@ class FitResult(CheckedResult):
         return jacobian.T @ matrix_root(
             self.posterior.covariance(self.maximum.fisher)[:size, :size]
         )
+
+    def _joint_draws(self) -> tuple[Array, Callable[[Array], Array]]:
+        root = matrix_root(self.posterior.covariance(self.maximum.fisher))
+        offsets = np.random.default_rng(0).standard_normal((N_DRAWS, len(root))) @ root.T
+        signal, rest = np.hsplit(offsets, [self.posterior.n_signal])
+        return self.best_nuisance + rest, partial(self._linear_spectra, signal)
+
+    def _linear_spectra(self, offsets: Array, f: Array) -> Array:
+        best = self.maximum.position[: self.posterior.n_signal]
+        omega, jacobian = self.coordinates.with_derivatives(f, best)
+        return omega + offsets @ jacobian
 
     def parameter_draws(self) -> ParameterDraws:
         exact = {}

@@ -41,6 +41,7 @@ from cobaya_sgwb.instrument.constants import DAY, YEAR
 from cobaya_sgwb.instrument.sensitivity import Sensitivity, evaluate_spectrum
 from cobaya_sgwb.spectra.catalogue import foreground_models
 from cobaya_sgwb.spectra.extra_radiation import ExtraRadiation, extra_radiation
+from cobaya_sgwb.spectra.foregrounds import is_galaxy
 from cobaya_sgwb.spectra.model import Model
 
 MAX_SCAN_POINTS = 250_000
@@ -216,7 +217,7 @@ class Forecast(Described):
     NoiseSettings,
     DataSettings,
     AnalysisSettings,
-    but=(*OF_MOCKS, *OF_RECONSTRUCTIONS, "likelihood", "points_per_decade"),
+    but=(*OF_MOCKS, *OF_RECONSTRUCTIONS, "likelihood", "points_per_decade", "use_phases"),
 )
 def forecast(signal: Any, **settings: Any) -> Forecast:
     """SNR, significances and Fisher errors for `signal`, which is anything that `spectrum` takes.
@@ -246,6 +247,8 @@ def forecast_for(settings: ForecastSettings) -> Forecast:
             given.channels,
             (given.fmin, given.fmax),
             settings.observing_time,
+            given.phases,
+            given.sky,
         )
         return Analysis(
             data, settings.analysis.model_copy(update={"foregrounds": models} | changes)
@@ -264,7 +267,7 @@ def forecast_for(settings: ForecastSettings) -> Forecast:
     return Forecast(
         model=model,
         foregrounds=foregrounds,
-        data=analysis.data,
+        data=analysis.yearly_mean,
         observing_years=settings.observing_time / YEAR,
         fisher=fisher,
         fisher_without_foregrounds=clean,
@@ -278,6 +281,9 @@ def forecast_for(settings: ForecastSettings) -> Forecast:
             *radiation.warnings,
             *fisher_warnings(coordinates, posterior, maximum, detection.sigma**2),
             *detection.warnings,
+            *analysis.year_warnings(
+                is_free=bool(analysis.free_galaxy), has_galaxy=any(map(is_galaxy, foregrounds))
+            ),
         ],
     )
 

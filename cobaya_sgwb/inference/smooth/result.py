@@ -1,6 +1,6 @@
 """The smooth reconstruction: a spline whose roughness follows the data, sampled in full."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -133,6 +133,12 @@ class SmoothResult(CheckedResult):
         rest = self.samples[:, self.prior.spline.size :]
         names = "omega", r"h^2\Omega"
         return curve_draws(*names, f, self._log_draws(f), self.nuisance.reported, rest)
+
+    def _joint_draws(self) -> tuple[Array, Callable[[Array], Array]]:
+        return self.samples[:, self.prior.spline.size :], self._all_draws
+
+    def _all_draws(self, f: Array) -> Array:
+        return np.exp(self._log_draws(f).T)
 
     def _log_scatter(self, f: Array) -> Array:
         return self.prior.spline.basis(f) @ matrix_root(np.cov(self._coefficients.T))

@@ -44,8 +44,7 @@ class Contrasts:
         sizes = len(self._swing) - 1, len(_PATTERN_SIGMAS), 2 * len(phases)
         ends = np.cumsum([0, *sizes])
         self.of_swing, self.of_pattern, self.of_noise = map(slice, ends, ends[1:])
-        sigmas = [np.ones(sizes[0]), _PATTERN_SIGMAS, np.full(sizes[2], _DRIFT_SIGMA)]
-        self._sigma = np.concatenate(sigmas)
+        self._sigma = np.array([*[1.0] * sizes[0], *_PATTERN_SIGMAS, *[_DRIFT_SIGMA] * sizes[2]])
         # −H at the opposite angle is the same model.
         for angle in self._first_angle() + np.array([0, np.pi]):
             self._fit(angle)

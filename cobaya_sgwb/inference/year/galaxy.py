@@ -4,9 +4,9 @@ The phases measure H(f), the amplitude of the Galaxy's half-yearly swing. Its me
 data say nothing of the depth but that a background cannot be negative, so it has a physical prior.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -70,6 +70,10 @@ class FreeGalaxy(Term):
             swing=swing,
         )
 
+    def without_modes(self) -> Self:
+        swing = Swing(self.swing.amplitude[:1], self.swing.offset[:1])
+        return replace(self, swing=swing, own_modes=0)
+
     def on(self, points: Points) -> Linearization:
         return self.at(points.f, with_offset=True)
 
@@ -81,13 +85,27 @@ class FreeGalaxy(Term):
     def spectrum(self, f: Array, values: Array, modes: Array) -> Array:
         return self.at(f)(np.concatenate([values, modes]))[0].clip(0)
 
+    def yearly_means(self, f: Array, draws: Array) -> Array:
+        """(draw, f), for rows of the parameters and modes."""
+        amplitude, size = _on(f, self.swing.amplitude), len(self.parameters)
+        per_depth = self._per_depth(from_pivot(f), self._named(draws.T[..., None]))
+        return (amplitude[0] + draws[:, size:] @ amplitude[1:]) * per_depth
+
+    def _named(self, values: Array) -> dict[str, Any]:
+        own = zip(self.parameters, values, strict=False)
+        return self.foreground.values | {parameter.name: value for parameter, value in own}
+
+    @staticmethod
+    def _per_depth(x: Array, named: dict[str, Any]) -> Array:
+        return np.exp(-named[DEPTH_SLOPE] * x) / named[DEPTH]
+
     def _linearized(
         self, x: Array, amplitude: Array, offset: Array, values: Array
     ) -> tuple[Array, Array]:
         names = [parameter.name for parameter in self.parameters]
-        own = self.foreground.values | dict(zip(names, values, strict=False))
+        own = self._named(values)
         weights = np.append(1, values[len(names) :])
-        per_depth = np.exp(-own[DEPTH_SLOPE] * x) / own[DEPTH]
+        per_depth = self._per_depth(x, own)
         galaxy = weights @ amplitude * per_depth
         slopes = {DEPTH: -galaxy / own[DEPTH], DEPTH_SLOPE: -galaxy * x}
         modes = amplitude[1:] * per_depth + offset[1:]

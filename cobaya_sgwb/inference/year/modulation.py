@@ -71,20 +71,20 @@ class Modulation:
             )
         if self.covers_the_year and has_galaxy and not self.is_visible:
             found.append(
-                f"No Galaxy is seen to change through the year ({max(self.fit.significance, 0):.1f}σ), "
-                "so its harmonics are unknown. One that is steady cannot be told from a background. "
-                "Check the time stamps."
+                "No Galaxy is seen to change through the year "
+                f"({abs(self.fit.significance):.1f}σ), so its harmonics are unknown. One that is "
+                "steady cannot be told from a background. Check the time stamps."
             )
         if self.is_visible and not has_galaxy:
             found.append(
-                f"The data hold a Galaxy, modulated at {self.fit.significance:,.0f}σ, and the model "
-                "has none. It will pass for a background. Pass --foregrounds galactic_free."
+                f"The data hold a Galaxy, modulated at {self.fit.significance:,.0f}σ, and the "
+                "model has none. It will pass for a background. Pass --foregrounds galactic_free."
             )
         if self.fit.p_value < _BAD_FIT_LEVEL or not self.fit.converged:
             found.append(
                 f"Bad fit through the year (p = {self.fit.p_value:.1g}): the phases differ in ways "
-                "that neither the Galaxy nor the two noise amplitudes explain, so the Galaxy may be "
-                "wrong. Look for glitches, bright sources, and noise whose shape changes."
+                "that neither the Galaxy nor the two noise amplitudes explain, so the Galaxy may "
+                "be wrong. Look for glitches, bright sources, and noise whose shape changes."
             )
         return found
 
@@ -126,7 +126,7 @@ class Modulation:
 
     @cached_property
     def steady(self) -> Dataset:
-        """Its errors are those of the plain mean, which are a little too large for a free Galaxy."""
+        """Its errors are the plain mean's, which are a little too large for a free Galaxy."""
         channels = {name: self._steady_channel(name) for name in ("AA", "EE")}
         return replace(self._data, channels={**self._data.channels, **channels}, phases=None)
 
