@@ -10,6 +10,7 @@ from cobaya.log import LoggedError
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.parameters import Normal
 from cobaya_sgwb.components.common import one_line_errors
 from cobaya_sgwb.components.spectrum import Evaluator, SpectrumTheory, deviation_modes
 from cobaya_sgwb.inference.likelihood.deviations import checked_width
@@ -21,6 +22,7 @@ from cobaya_sgwb.spectra.catalogue import FOREGROUNDS, MODELS, foreground_models
 from cobaya_sgwb.spectra.foregrounds import is_free_galaxy
 
 _PRIOR_DRAWS = 400
+_FAR_SIGMAS = 8
 
 
 class SignalModel(SpectrumTheory):
@@ -48,6 +50,13 @@ class SignalModel(SpectrumTheory):
         with one_line_errors(self.log):
             self._model = spectrum(self.signal)
         self._names = list(self._model.values)
+        # A sampler's heavy tails reach where a Gaussian prior is nil, and that is no user's error.
+        self._far_ends = [
+            (self.prefix + p.name, *p.valid)
+            for p in self._model.free
+            if isinstance(p.prior, Normal)
+            and np.abs(np.subtract(p.valid, p.prior.mean)).min() > _FAR_SIGMAS * p.prior.sigma
+        ]
         self.valid_hz = self._model.valid_hz
         for note in self._model.notes:
             self.mpi_info("%s", note)
@@ -74,6 +83,9 @@ class SignalModel(SpectrumTheory):
             self.mpi_warning("%s", text)
 
     def calculate(self, state: dict[str, Any], want_derived: bool = True, **params: float) -> Any:
+        for name, low, high in self._far_ends:
+            if not low <= params[name] <= high:
+                return False
         if self._model.obstacle and not self._model.is_possible(**self._values(params)):
             return False
         return super().calculate(state, want_derived, **params)

@@ -161,12 +161,11 @@ def deviation_modes(terms: Sequence[Term], reference: Any, points: Points) -> Ar
         if name not in values:
             raise unknown("parameter in reference", name, values)
     values |= reference
-    modes = []
-    for term in (term for term in terms if term.modes):
-        own = np.array([values[p.name] for p in term.parameters], dtype=float)
-        omega, jacobian = term.on(points)(np.pad(own, (0, term.own_modes)))
-        deviations = term.deviations
-        modes.append(deviations.basis(points.f) * omega if deviations else jacobian[len(own) :])
+    modes = [
+        term.modes_at(points, np.array([values[p.name] for p in term.parameters], dtype=float))
+        for term in terms
+        if term.modes
+    ]
     return np.vstack(modes) if modes else None
 
 

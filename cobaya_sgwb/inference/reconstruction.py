@@ -31,7 +31,11 @@ def curvature(analysis: Analysis) -> CurvatureResult:
     return reconstruct_curvature(analysis, smooth(analysis))
 
 
-METHODS: dict[str, Callable[[Analysis], Result]] = {"bins": bins, "smooth": smooth, "curvature": curvature}
+METHODS: dict[str, Callable[[Analysis], Result]] = {
+    "bins": bins,
+    "smooth": smooth,
+    "curvature": curvature,
+}
 
 
 @takes(AnalysisSettings)

@@ -157,3 +157,10 @@ def test_flexible_noise_and_the_spline_match_the_fast_fit(data_file):
     ]
     points = Points.of(data)
     assert ours == pytest.approx(Likelihood(points)(result.linearized(points)[0]), abs=1e-4)
+
+
+def test_the_far_tail_of_a_gaussian_prior_is_no_error(data_file):
+    theory = {"cobaya_sgwb.GalacticForeground": None, "cobaya_sgwb.InstrumentNoise": None}
+    likelihood = {"cobaya_sgwb.AETLikelihood": {"data_file": str(data_file)}}
+    model = get_model({"likelihood": likelihood, "theory": theory})
+    assert model.logpost({"log10_galactic": 1, "A": 3, "P": 15}) == -np.inf

@@ -51,7 +51,7 @@ class CurvatureGrid(Grid):
 
     def _confusion(self, noise: Array) -> Array:
         """Noise that passes for the waves in one place does not bring their tail with it."""
-        with_tail = fit_amplitudes(self._null, self.probes, noise).sigma
+        with_tail = self._probe_errors(noise)
         return np.minimum(super()._confusion(noise) / OF_UNIT_POWER, _MOST_CONFUSION * with_tail)
 
     def guesses(self) -> list[Array]:
@@ -67,8 +67,9 @@ class CurvatureGrid(Grid):
         scaled = found[0] - 1.5 * self.u
         tail = np.maximum.accumulate(scaled[::-1])[::-1][np.searchsorted(self.u[:-1], self.u + 1)]
         found.append(np.where(scaled > tail + 0.7, found[0], floor))
+        around = self._weights_at(self._noise)
         for width in _GUESS_WIDTHS:
-            fits = fit_amplitudes(self._null, self._waves_of_bumps(width), self._noise)
+            fits = fit_amplitudes(self._null, self._waves_of_bumps(width), around)
             best = np.argmax(fits.gain)
             log_height = np.log(max(fits.best[best], fits.sigma[best])) / 2
             peak = log_height - ((self.u - self.u[best]) / width) ** 2 / 2

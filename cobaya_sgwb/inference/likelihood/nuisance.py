@@ -152,6 +152,9 @@ class NuisanceSpectrum:
                 if nuisance.reference is not None and not term.deviations.is_sampled:
                     scale = linearized(nuisance.reference[own])[0]
             taken = np.r_[own, modes] if term.own_modes else own
+            if term.own_modes and nuisance.reference is not None:
+                basis, scale = term.modes_at(points, nuisance.reference[own]), np.ones(1)
+                linearized, taken = term.without_modes().on(points), own
             self._parts.append((linearized, basis, scale, taken, modes))
 
     def __call__(self, values: Array) -> Array:

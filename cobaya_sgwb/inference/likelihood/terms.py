@@ -70,6 +70,16 @@ class Term(ABC):
             for k in range(1, count + 1)
         ]
 
+    def without_modes(self) -> "Term":
+        return self
+
+    def modes_at(self, points: Points, values: Array) -> Array:
+        """The spectra (mode, point) of `modes`, at these values of the parameters."""
+        omega, jacobian = self.on(points)(np.pad(values, (0, self.own_modes)))
+        return (
+            self.deviations.basis(points.f) * omega if self.deviations else jacobian[len(values) :]
+        )
+
     def spectrum(self, f: Array, values: Array, modes: Array) -> Array:
         """Of a foreground."""
         assert self.foreground

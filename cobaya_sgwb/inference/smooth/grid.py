@@ -118,10 +118,17 @@ class Grid:
 
     def measure_sensitivity(self, noise: Array) -> None:
         """As the error of a Gaussian bump in ln f at each grid point."""
-        sigma = fit_amplitudes(self._null, self.probes, noise).sigma
+        sigma = self._probe_errors(noise)
         if self.nuisance.is_loose:
             sigma = np.maximum(sigma, self._confusion(noise))
         self.log_sensitivity = np.log(sigma)
+
+    def _probe_errors(self, noise: Array) -> Array:
+        return fit_amplitudes(self._null, self.probes, self._weights_at(noise)).sigma
+
+    def _weights_at(self, noise: Array) -> Array | None:
+        """A free Galaxy can go far below zero to make room for the spline. Then the data weigh."""
+        return None if any(term.own_modes for term in self.nuisance.terms) else noise
 
     @cached_property
     def probes(self) -> Array:

@@ -202,3 +202,20 @@ def test_the_page_on_data_can_be_followed(root, rows, run_page, summary_of, tmp_
     orbits_file(tmp_path / "orbits.h5", rows[0])
     assert run_page(root / "docs" / "time_series.md") > 0
     assert not summary_of(tmp_path / "fit")["warnings"]
+
+
+@pytest.mark.slow
+def test_phases_keep_the_arms_of_their_own_time(make_series, tmp_path):
+    """The arms change by 2%, which would pass for a drift of the noise."""
+    arms = [(2.525e9, 2.475e9, 2.5e9), (2.475e9, 2.425e9, 2.45e9)]
+    first, last = (make_series(1, own, days=65) for own in arms)
+    rows = first + (last - first) * np.linspace(0, 1, first.shape[1])
+    mojito(
+        tmp_path / "file", rows, dict(zip(LINKS, np.tile(arms[1], 2) / SPEED_OF_LIGHT, strict=True))
+    )
+    result = sgwb.fit(sgwb.compress_file(tmp_path / "file", phases=12), foregrounds="none")
+    assert len(result.year["centres"]) == 3
+    assert result.year["p_value"] > 1e-3
+    for name in "AP":
+        values, sigmas = (np.array(result.year[name][key]) for key in ("values", "sigmas"))
+        assert np.abs((values - result.parameters[name].value) / sigmas).max() < 3.5
