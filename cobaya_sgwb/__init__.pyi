@@ -15,8 +15,8 @@ from .data.dataset import Dataset as Dataset
 from .data.dataset import load as load
 from .data.inputs import compress_file as compress_file
 from .data.inputs import compress_time_series as compress_time_series
+from .data.mocks.simulation import simulate as simulate
 from .data.psd import compress as compress
-from .data.simulation import simulate as simulate
 from .driver.results.figures import plot as plot
 from .driver.results.saving import save as save
 from .driver.results.stored import load_results as load_results

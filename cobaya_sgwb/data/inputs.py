@@ -12,7 +12,7 @@ from cobaya_sgwb.base.files import PathLike, existing_file
 from cobaya_sgwb.base.keywords import takes
 from cobaya_sgwb.base.tables import frequency_column, read_table
 from cobaya_sgwb.data.dataset import Dataset, is_dataset_file, open_hdf5
-from cobaya_sgwb.data.psd import compress_table
+from cobaya_sgwb.data.psd_table import compress_table
 from cobaya_sgwb.data.series import layouts
 from cobaya_sgwb.data.series.compression import compress_recording
 from cobaya_sgwb.data.settings import (

@@ -8,6 +8,7 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.instrument.constants import DAY, YEAR
 from cobaya_sgwb.instrument.noise import NoiseModel
 from cobaya_sgwb.spectra.sky import HARMONICS, waves_at
 
@@ -23,6 +24,14 @@ def phase_count(value: Any) -> int:
     if not (isinstance(value, int | np.integer) and (value == 0 or FEWEST <= value <= MOST)):
         raise InputError(f"phases is {value!r:.60}. Give {FEWEST} to {MOST}, or 0 for none.")
     return int(value)
+
+
+def check_segment_length(days: float, count: int) -> None:
+    if days * DAY > 1.5 * YEAR / count:
+        raise InputError(
+            f"segments of {days:.3g} days are longer than the {count} phases of the year. Set "
+            f"--segment-days to {YEAR / DAY / count:.3g} or less."
+        )
 
 
 def count_between(centres: Array) -> int:

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.constants import F_MAX, F_MIN
 from cobaya_sgwb.base.errors import InputError, unknown
-from cobaya_sgwb.base.tables import Table, frequency_column
 from cobaya_sgwb.data.compression import (
     POINTS_PER_DECADE,
     group_edges,
@@ -23,7 +22,7 @@ from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.tdi import AET_FROM_XYZ
 from cobaya_sgwb.instrument.unequal_arms import AET
 
-_XYZ = tuple(first + second for first in "XYZ" for second in "XYZ")
+XYZ = tuple(first + second for first in "XYZ" for second in "XYZ")
 
 
 def compress(
@@ -145,51 +144,6 @@ def _parts(
     ]
 
 
-def _by_phase(table: Table, phase: Array, f: Array) -> Array:
-    """The rows of a table of stacked phases, as (phase, frequency)."""
-    centres, sizes = np.unique(phase, return_counts=True)
-    count_between(centres)
-    if np.ptp(sizes) == 0:
-        rows = np.lexsort([f, phase]).reshape(len(centres), -1)
-        if np.allclose(f[rows], f[rows[0]], rtol=1e-6, atol=0):
-            return rows
-    raise InputError(f"{table.path}: the phases have different frequencies. Give all the same.")
-
-
-def compress_table(
-    table: Table, n_segments: float | None, *, frequency_unit: str | None = None, **options: Any
-) -> Dataset:
-    """`compress` for a table with the columns f, AA, EE, TT, or the XYZ spectra."""
-    f = frequency_column(table)
-    psds = {name: c for name in (*AET, *_XYZ) if (c := table.find(*_aliases(name))) is not None}
-    if not table.has_header and len(table.columns) == 4:
-        f, psds = table.columns[0], dict(zip(AET, table.columns[1:], strict=True))
-    if f is None or not psds:
-        raise InputError(
-            f"{table.path} has {table.describe()}. Name the columns f, AA, EE and TT, "
-            "or f, XX, YY, ZZ, XY, XZ and YZ. A table of h²Ω goes to --signal, or under signal:."
-        )
-    hertz, phase = f.in_hertz(frequency_unit), table.find("phase")
-    segments: Any = n_segments
-    spectra = {name: column.numbers() for name, column in psds.items()}
-    firsts: Any = 0
-    if phase is not None:
-        rows = _by_phase(table, phase.numbers().real, hertz)
-        spectra = {name: values[rows] for name, values in spectra.items()}
-        hertz, firsts = hertz[rows[0]], rows[:, 0]
-        options["phases"] = phase.numbers().real[firsts]
-    if n_segments is None:
-        stored = table.find("n_segments")
-        if stored is None:
-            raise InputError(
-                f"{table.path} does not say how many segments were averaged, and the errors "
-                "depend on it. Pass --segments N."
-            )
-        values = stored.numbers().real
-        segments = values[firsts if len(values) > 1 else 0].tolist()
-    return compress(hertz, spectra, segments, where=table.where, source=table.path.name, **options)
-
-
 def _powers(convention: str, *, is_aet: bool, lisa: LISA) -> Mapping[str, float]:
     if convention not in POWERS:
         raise unknown("convention", convention, POWERS)
@@ -201,11 +155,6 @@ def _powers(convention: str, *, is_aet: bool, lisa: LISA) -> Mapping[str, float]
             "Give the XYZ auto- and cross-spectra instead."
         )
     return POWERS[convention]
-
-
-def _aliases(name: str) -> list[str]:
-    endings = {name.lower(), name[0].lower() if name[0] == name[1] else name.lower()}
-    return [name.lower(), *(prefix + ending for prefix in ("s_", "psd_") for ending in endings)]
 
 
 def _outer_edge(last: float, neighbour: float) -> float:
@@ -261,14 +210,14 @@ def _check_power(name: str, psd: Array, where: Callable[[int], str], *, rotated:
 def _aet_matrix(psds: Mapping[str, Array]) -> Array | None:
     """The XYZ spectra rotated to A, E and T, as (f, 3, 3). None if there is nothing to rotate."""
     for name in psds:
-        if name not in AET + _XYZ:
-            raise unknown("spectrum", name, AET + _XYZ)
+        if name not in AET + XYZ:
+            raise unknown("spectrum", name, AET + XYZ)
     if any(name in psds for name in AET) or set(psds) == {"XX"}:
         return None
-    if missing := [name for name in _XYZ if name not in psds and name[::-1] not in psds]:
+    if missing := [name for name in XYZ if name not in psds and name[::-1] not in psds]:
         raise InputError(
             f"the spectrum {missing[0]} is missing. Give AA, EE and TT; or XX, YY, ZZ, XY, XZ and "
             "YZ; or XX alone."
         )
-    xyz = np.array([psds[name] if name in psds else psds[name[::-1]].conj() for name in _XYZ])
+    xyz = np.array([psds[name] if name in psds else psds[name[::-1]].conj() for name in XYZ])
     return AET_FROM_XYZ @ xyz.T.reshape(-1, 3, 3) @ AET_FROM_XYZ.T

@@ -22,8 +22,8 @@ from cobaya_sgwb.base.settings import (
 )
 from cobaya_sgwb.data.compression import POINTS_PER_DECADE
 from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.data.mocks.simulation import simulate
 from cobaya_sgwb.data.phases import phase_count
-from cobaya_sgwb.data.simulation import simulate
 from cobaya_sgwb.instrument import constants
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.noise import PRESETS, NoiseModel

@@ -8,7 +8,7 @@ from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.masks import Mask, null_masks, unmasked, usable, user_masks
 from cobaya_sgwb.data.measured import Accumulator
-from cobaya_sgwb.data.seasons import check_segment_length
+from cobaya_sgwb.data.phases import check_segment_length
 from cobaya_sgwb.data.series import segments as cutting
 from cobaya_sgwb.data.series.arms import geometry, given_orbits
 from cobaya_sgwb.data.series.recording import FlatBand, Recording

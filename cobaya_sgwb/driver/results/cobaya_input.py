@@ -167,7 +167,7 @@ def _samplers(covmat: Path) -> dict[str, dict[str, Any]]:
         "oversample_power": 0,
     }
     return {
-        "importance": {"cobaya_sgwb.Importance": {"covmat": covmat, "effective_samples": 10_000}},
+        "importance": {"cobaya_sgwb.Importance": {"covmat": covmat, "effective_samples": 15_000}},
         "mcmc": {"mcmc": mcmc},
         "polychord": {"polychord": polychord},
         "dynesty": {"cobaya_sgwb.Dynesty": {"nlive": "25d"}},

@@ -19,10 +19,8 @@ def explain(exact: Nuisance, realistic: Posterior) -> str:
     points, held = realistic.points, {term.name: term for term in exact.terms}
     loose = {term.name: term for term in realistic.nuisance.terms}
     # With phases, a free Galaxy stands in for one with a formula.
-    for name, free in zip(
-        set(held) - set(loose), [n for n in loose if loose[n].own_modes], strict=False
-    ):
-        held[free] = held.pop(name)
+    for name in set(held) - set(loose):
+        held[next(n for n, term in loose.items() if term.own_modes)] = held.pop(name)
 
     def fit(freed: Sequence[str]) -> tuple[Posterior, Maximum]:
         terms = held | {name: loose[name] for name in freed}

@@ -18,6 +18,7 @@ from cobaya_sgwb.base.parameters import LogUniform, Parameter
 from cobaya_sgwb.base.pool import one_thread
 from cobaya_sgwb.base.settings import Number, Section, about
 from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.data.mocks.simulation import expected_data
 from cobaya_sgwb.data.settings import (
     OF_MOCKS,
     DataSettings,
@@ -25,7 +26,6 @@ from cobaya_sgwb.data.settings import (
     InstrumentSettings,
     NoiseSettings,
 )
-from cobaya_sgwb.data.simulation import expected_data
 from cobaya_sgwb.inference.analysis.description import Described
 from cobaya_sgwb.inference.analysis.draws import ParameterDraws, gaussian_draws
 from cobaya_sgwb.inference.analysis.prepared import Analysis

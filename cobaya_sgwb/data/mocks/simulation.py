@@ -20,9 +20,9 @@ from cobaya_sgwb.data.compression import (
 )
 from cobaya_sgwb.data.dataset import Channel, Dataset
 from cobaya_sgwb.data.masks import null_masks, usable
+from cobaya_sgwb.data.mocks.seasons import Seasons, measured
+from cobaya_sgwb.data.mocks.shape_errors import ShapeErrors, lumpy
 from cobaya_sgwb.data.phases import phase_count
-from cobaya_sgwb.data.seasons import Seasons, measured
-from cobaya_sgwb.data.shape_errors import ShapeErrors, lumpy
 from cobaya_sgwb.instrument.constants import DAY, N_SEGMENTS, SEGMENT_DAYS
 from cobaya_sgwb.instrument.lisa import LISA, channel_names
 from cobaya_sgwb.instrument.noise import NoiseModel, total_noise

@@ -9,7 +9,7 @@ import numpy as np
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.data.dataset import Dataset
-from cobaya_sgwb.data.phases import PhaseSums
+from cobaya_sgwb.data.phases import PhaseSums, check_segment_length
 from cobaya_sgwb.instrument.constants import DAY, YEAR
 from cobaya_sgwb.spectra.foregrounds import DEPTH
 from cobaya_sgwb.spectra.sky import Sky
@@ -20,14 +20,6 @@ MAX_DRIFT = 0.3
 def measured(power: Array, n_segments: float, rng: np.random.Generator) -> Array:
     """Signal and noise add as amplitudes, so the mean over segments is one Gamma draw."""
     return power * (rng.standard_gamma(n_segments, len(power)) / n_segments)
-
-
-def check_segment_length(days: float, count: int) -> None:
-    if days * DAY > 1.5 * YEAR / count:
-        raise InputError(
-            f"segments of {days:.3g} days are longer than the {count} phases of the year. Set "
-            f"--segment-days to {YEAR / DAY / count:.3g} or less."
-        )
 
 
 class Seasons:

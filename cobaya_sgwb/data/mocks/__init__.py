@@ -1,0 +1,1 @@
+"""Mock data, and the ways in which their truth may differ from the model."""
