@@ -67,6 +67,10 @@ class Analysis:
     def free_galaxy(self) -> FreeGalaxy | None:
         return next((t for t in self.nuisance.terms if isinstance(t, FreeGalaxy)), None)
 
+    @property
+    def has_galaxy(self) -> bool:
+        return any(map(is_galaxy, self.nuisance.foregrounds))
+
     def year_warnings(self, *, is_free: bool, has_galaxy: bool) -> list[str]:
         if self.modulation:
             return self.modulation.warnings(is_free=is_free, has_galaxy=has_galaxy)
@@ -106,6 +110,5 @@ class Analysis:
             )
         if data.is_measured and settings.realistic is None:
             warnings.append(EXACT_SHAPES)
-        has_galaxy = any(map(is_galaxy, self.nuisance.foregrounds))
-        warnings += self.year_warnings(is_free=bool(self.free_galaxy), has_galaxy=has_galaxy)
+        warnings += self.year_warnings(is_free=bool(self.free_galaxy), has_galaxy=self.has_galaxy)
         return warnings + self.verdicts.detection_warnings()

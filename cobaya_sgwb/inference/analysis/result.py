@@ -98,12 +98,12 @@ class Result(SpectrumPosterior, Described):
         """With phases: the Galaxy's harmonics and power, and A and P, through the year."""
         if not (modulation := self.analysis.modulation):
             return None
-        names = [model.name for model in self.nuisance.foregrounds if is_galaxy(model)]
+        galaxy = self._best_galaxy if self.analysis.has_galaxy else None
+        return year_report(modulation, self.parameters, self.data.noise, galaxy)
 
-        def galaxy(f: Array) -> Array:
-            return np.sum([self.foregrounds(f)[name] for name in names], axis=0)
-
-        return year_report(modulation, self.parameters, self.data.noise, galaxy if names else None)
+    def _best_galaxy(self, f: Array) -> Array:
+        spectra = self.foregrounds(f)
+        return np.sum([spectra[m.name] for m in self.nuisance.foregrounds if is_galaxy(m)], axis=0)
 
     @property
     def best_nuisance(self) -> Array:
@@ -173,6 +173,9 @@ class CheckedResult(Result):
         super().__post_init__()
         self.goodness_of_fit = goodness_of_fit(self.data, self.nuisance, self.linearized)
         self.warnings += self.goodness_of_fit.warnings
+        analysis = self.analysis
+        if analysis.modulation and analysis.has_galaxy and not analysis.free_galaxy:
+            self.warnings += analysis.modulation.formula_warnings(self._best_galaxy)
         if self._is_measured:
             self.warnings += self._extra_radiation.warnings
         if self.goodness_of_fit.imbalance:

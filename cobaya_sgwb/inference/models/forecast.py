@@ -41,7 +41,6 @@ from cobaya_sgwb.instrument.constants import DAY, YEAR
 from cobaya_sgwb.instrument.sensitivity import Sensitivity, evaluate_spectrum
 from cobaya_sgwb.spectra.catalogue import foreground_models
 from cobaya_sgwb.spectra.extra_radiation import ExtraRadiation, extra_radiation
-from cobaya_sgwb.spectra.foregrounds import is_galaxy
 from cobaya_sgwb.spectra.model import Model
 
 MAX_SCAN_POINTS = 250_000
@@ -282,7 +281,7 @@ def forecast_for(settings: ForecastSettings) -> Forecast:
             *fisher_warnings(coordinates, posterior, maximum, detection.sigma**2),
             *detection.warnings,
             *analysis.year_warnings(
-                is_free=bool(analysis.free_galaxy), has_galaxy=any(map(is_galaxy, foregrounds))
+                is_free=bool(analysis.free_galaxy), has_galaxy=analysis.has_galaxy
             ),
         ],
     )

@@ -24,6 +24,7 @@ _PATTERN_SIGMAS = (10, 0.1, 0.6, 0.6, 0.1, 0.1, 0.04, 0.04, 0.04, 0.04)
 and those of the third and fourth."""
 _DRIFT_SIGMA = 1.0
 """Of a_p and b_p: in effect, free."""
+_COMPARED_WIDTH = 0.25  # in ln f
 
 
 def pattern(values: Array, waves: Array, f: Array) -> tuple[Array, Array]:
@@ -88,6 +89,20 @@ class Contrasts:
         scores = normal_scores((cells.omega / self.model)[filled], cells.modes[filled])
         fitted = len(cells.f) + np.sum(1 - self.covariance.diagonal() / self._sigma**2)
         return float(chdtrc(max(len(scores) - fitted, 1), scores @ scores))
+
+    def p_value_of(self, galaxy: Array) -> float:
+        """That H has the shape of this spectrum at the cells, but for a slope in ln f."""
+        f, weights = self.cells.f, self.galaxy_weights
+        labels = np.floor(np.log(f) / _COMPARED_WIDTH)
+        kept = np.unique(labels[weights > 1e-3 * weights.max()])
+        bands = (labels == kept[:, None]) * weights
+        slopes = bands @ self._swing[1:].T
+        root = np.linalg.cholesky(slopes @ self.covariance[self.of_swing, self.of_swing] @ slopes.T)
+        x = from_pivot(f)
+        columns = np.transpose([self.swing(self.values), galaxy, galaxy * x])
+        ours, *theirs = np.linalg.solve(root, bands @ columns).T
+        left = ours - np.linalg.lstsq(np.transpose(theirs), ours)[0] @ theirs
+        return float(chdtrc(max(len(kept) - 2, 1), left @ left))
 
     def swing(self, values: Array) -> Array:
         return np.append(1, values[self.of_swing]) @ self._swing

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.arrays import Array, OmegaFunction
 from cobaya_sgwb.data.dataset import Channel, Dataset
 from cobaya_sgwb.data.phases import FEWEST
 from cobaya_sgwb.inference.numerics.quantiles import matrix_root
@@ -87,6 +87,15 @@ class Modulation:
                 "be wrong. Look for glitches, bright sources, and noise whose shape changes."
             )
         return found
+
+    def formula_warnings(self, galaxy: OmegaFunction) -> list[str]:
+        """For a fitted Galaxy whose shape is a formula's."""
+        if not self.separates or self.fit.p_value_of(galaxy(self.fit.cells.f)) >= _BAD_FIT_LEVEL:
+            return []
+        return [
+            "The part of the data that is modulated does not have the shape of the Galaxy's "
+            "formula, so the difference passes for a background. Pass --foregrounds galactic_free."
+        ]
 
     @cached_property
     def swing(self) -> Swing:

@@ -100,11 +100,13 @@ def test_the_bins_see_the_yearly_mean():
     assert phased.year is None
 
 
-def test_a_galaxy_with_a_formula_gives_the_depth_and_a_better_robust_test():
+def test_a_galaxy_with_a_formula_gives_the_depth_and_a_better_robust_test(lumpy):
     data = mock(BUMP)
     result = sgwb.fit(data, BUMP)
     assert result.year["harmonics"]["depth"]["value"] == pytest.approx(0.553, abs=0.03)
     assert result.detection.robust_sigma > sgwb.fit(data.averaged(), BUMP).detection.robust_sigma
+    assert "Galaxy's formula" not in " ".join(result.warnings)
+    assert "Galaxy's formula" in " ".join(sgwb.fit(lumpy, BUMP).warnings)
     with pytest.raises(sgwb.InputError, match="galactic_free"):
         _ = result.galaxy
 
