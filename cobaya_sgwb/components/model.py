@@ -57,7 +57,7 @@ class SignalModel(SpectrumTheory):
             if isinstance(p.prior, Normal)
             and np.abs(np.subtract(p.valid, p.prior.mean)).min() > _FAR_SIGMAS * p.prior.sigma
         ]
-        self.valid_hz = self._model.valid_hz
+        self._valid_hz = self._model.valid_hz
         for note in self._model.notes:
             self.mpi_info("%s", note)
         for warning in self._model.warnings:

@@ -39,8 +39,6 @@ class SpectrumTheory(Credited, Theory):
     stop_at_error: bool = True
     is_signal: bool = True
     """False for noise and foregrounds, which the derived `snr` and `delta_neff` leave out."""
-    valid_hz: tuple[float, float] | None = None
-    """Where `omega` holds, if not at all frequencies."""
 
     @classmethod
     def params_for(cls, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -87,7 +85,7 @@ class SpectrumTheory(Credited, Theory):
         """Its energy in species of neutrino, or None if it is known at the data's points only."""
         if type(self).omega is SpectrumTheory.omega:
             return None
-        return extra_radiation(lambda f: self.omega(f, **params), self.valid_hz).delta_neff
+        return extra_radiation(lambda f: self.omega(f, **params), self._valid_hz).delta_neff
 
     def linear_modes(self, points: Points) -> Array | None:
         """Spectra (mode, point) whose standard normal amplitudes the likelihood integrates out."""
@@ -101,6 +99,7 @@ class SpectrumTheory(Credited, Theory):
     def set_instance_defaults(self) -> None:
         self._evaluators: dict[str, Evaluator] = {}
         self._checked_in: Any = None
+        self._valid_hz: tuple[float, float] | None = None
 
     def get_can_provide(self) -> list[str]:
         return [self.product]

@@ -6,7 +6,9 @@ from typing import ClassVar
 import numpy as np
 import pytest
 from cobaya import Theory, get_model
+from cobaya.input import is_equal_info, update_info
 from cobaya.log import LoggedError
+from cobaya.yaml import yaml_load_file
 
 import cobaya_sgwb as sgwb
 
@@ -140,3 +142,8 @@ def test_a_theory_that_provides_a_parameter_is_used_or_named(like):
     assert found["data"] == outcome({"data": like()})["data"]
     with pytest.raises(LoggedError, match=r"put 'tilt: \{derived: true\}' under params"):
         outcome({"data": like()}, theory, values)
+
+
+def test_chains_of_the_first_release_can_resume(fixtures):
+    stored = yaml_load_file(str(fixtures / "cobaya_defaults_v1.yaml"))
+    assert is_equal_info(stored["updated"], update_info(stored["input"]), strict=False)
