@@ -8,7 +8,6 @@ import os
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import argparse
-import resource
 import time
 import warnings
 from typing import Any
@@ -73,13 +72,12 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
     parser.add_argument("--realistic", action="store_true", help="with noise shapes 10%% off")
     parser.add_argument("--mocks", type=int, default=100)
-    parser.add_argument("--seed", type=int, default=1001, help="the first")
+    parser.add_argument("--seed", type=int, default=3001, help="the first")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", sgwb.DoubtfulResult)
     head = ["Background", "Detected", "If averaged", "σ (lowest)", "68%", "95%", "Limits"]
     head += ["Galaxy: 68%", "95%", "Limits", "Most CPU time"]
     print(*markdown([head, *(row(case, arguments) for case in arguments.cases)]), sep="\n")
-    print(f"\nPeak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
 
 
 if __name__ == "__main__":

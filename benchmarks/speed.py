@@ -136,6 +136,19 @@ def effective_samples(scratch: Path) -> Rows:
         )
 
 
+def free_galaxy(scratch: Path) -> Rows:
+    mock = {"phases": 12, "galaxy_lumps": 0.3, "noise_drift": 0.05}
+    sgwb.simulate("bump", 1, foregrounds=["galactic_2021"], **mock).save(scratch / "mock.h5")
+    for flags in ((), ("--realistic",)):
+        command = ("reconstruct", scratch / "mock.h5", "--foregrounds", "galactic_free", *flags)
+        before = os.times()
+        megabytes = process(*command, "-o", scratch / "out", "--force")[1]
+        seconds = sum(os.times()[2:4]) - sum(before[2:4])
+        work = f"`{' '.join(['reconstruct', *flags])}` with a free Galaxy, bins and figures too"
+        measured = f"{seconds:.1f} CPU s, {megabytes:.0f} MB"
+        yield work, measured, "15 s, 1 GB", seconds <= 15 and megabytes <= 1000
+
+
 def induced_waves(scratch: Path) -> Rows:
     f = np.geomspace(3e-5, 0.5, 4000)
     models = [sgwb.induced(name) for name in ("log_normal", "broken_power_law")]
@@ -258,7 +271,7 @@ def time_series(scratch: Path) -> Rows:
 
 BENCHMARKS = (
     *(logposterior, simulation, effective_samples, campaign, scaling),
-    *(commands, smooth_fit, realistic, induced_waves, time_series),
+    *(commands, smooth_fit, realistic, free_galaxy, induced_waves, time_series),
 )
 
 

@@ -49,6 +49,9 @@ def compress_table(
 
 def _by_phase(table: Table, phase: Array, f: Array) -> Array:
     """The rows of a table of stacked phases, as (phase, frequency)."""
+    if not np.all(sound := np.isfinite(phase)):
+        row = int(np.argmin(sound))
+        raise InputError(f"{table.where(row)}: the phase is {phase[row]}. Correct it.")
     centres, sizes = np.unique(phase, return_counts=True)
     count_between(centres)
     if np.ptp(sizes) == 0:

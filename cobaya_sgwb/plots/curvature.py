@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from cobaya_sgwb.base.constants import HERTZ_MPC
 from cobaya_sgwb.plots import style
-from cobaya_sgwb.plots.spectrum import Band, draw_band, draw_residuals, measured
+from cobaya_sgwb.plots.spectrum import Band, draw_band, draw_residuals, measured, stacked
 
 WAVENUMBER_LABEL = r"Wavenumber $k$ [Mpc$^{-1}$]"
 
@@ -18,16 +18,7 @@ WAVENUMBER_LABEL = r"Wavenumber $k$ [Mpc$^{-1}$]"
 def plot_curvature(band: Band, injected: Any) -> Figure:
     """`band` and `injected`, which may be None, are by frequency."""
     heights = [4.0, 1.15] if measured(band.table).any() else [4.0]
-    total = sum(heights) + 1.25
-    with style.figure(7.5, total) as figure:
-        margins = {"left": 0.115, "right": 0.975, "bottom": 0.6 / total, "top": 1 - 0.6 / total}
-        panels = figure.subplots(
-            len(heights),
-            sharex=True,
-            squeeze=False,
-            height_ratios=heights,
-            gridspec_kw=margins | {"hspace": 0.06},
-        )[:, 0]
+    with stacked(heights, 0.65) as (figure, panels):
         panels[0].legend(*zip(*draw_curvature(panels[0], band, injected), strict=True), loc=2)
         if len(panels) > 1:
             by_wavenumber = replace(band, table=_by_wavenumber(band.table))

@@ -1,6 +1,7 @@
 """The main figure: reconstructed spectra against the noise, with their residuals."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -37,22 +38,28 @@ class Curves:
     foregrounds: Mapping[str, Any] = field(default_factory=dict)
 
 
+@contextmanager
+def stacked(heights: Sequence[float], above: float) -> Iterator[tuple[Figure, Any]]:
+    """Panels that share their x axis, with `above` inches of room over them."""
+    total = sum(heights) + 0.6 + above
+    with style.figure(7.5, total) as figure:
+        margins: dict[str, Any] = {
+            "left": 0.115,
+            "right": 0.975,
+            "bottom": 0.6 / total,
+            "top": 1 - above / total,
+        }
+        grid = figure.add_gridspec(len(heights), height_ratios=heights, hspace=0.06, **margins)
+        yield figure, grid.subplots(sharex=True, squeeze=False)[:, 0]
+
+
 def plot_spectrum(curves: Curves, bands: Sequence[Band]) -> Figure:
     """One panel of spectra, and below it one of residuals for each band with a detection."""
     detected = [band for band in bands if measured(band.table).any()]
     heights = [4.3, *[1.15] * len(detected)]
     # The legend grows by a row with the Galaxy.
     legend = 0.95 + 0.2 * any(band.is_galaxy for band in bands)
-    total = sum(heights) + 0.6 + legend
-    with style.figure(7.5, total) as figure:
-        margins = {"left": 0.115, "right": 0.975, "bottom": 0.6 / total, "top": 1 - legend / total}
-        panels = figure.subplots(
-            len(heights),
-            sharex=True,
-            squeeze=False,
-            height_ratios=heights,
-            gridspec_kw=margins | {"hspace": 0.06},
-        )[:, 0]
+    with stacked(heights, legend) as (figure, panels):
         legend_above(panels[0], draw_spectrum(panels[0], curves, bands))
         for axes, band in zip(panels[1:], detected, strict=True):
             truth = curves.injected_galaxy if band.is_galaxy else curves.injected

@@ -7,6 +7,7 @@ In each cell of frequency, the power in phase p is a free level, plus
 The pattern is a second harmonic of unit amplitude, with the first, third and fourth beside it.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,16 +15,19 @@ from scipy.special import chdtrc
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.data.phases import Phases
+from cobaya_sgwb.inference.likelihood.deviations import Deviations
 from cobaya_sgwb.inference.numerics.optimize import invert, maximize
 from cobaya_sgwb.inference.numerics.residuals import normal_scores
-from cobaya_sgwb.inference.year.cells import Cells
+from cobaya_sgwb.inference.year.cells import BAND, Cells
 from cobaya_sgwb.inference.year.galaxy import from_pivot, swing_prior
+from cobaya_sgwb.instrument.noise import ACCELERATION_PIVOT
 
 _PATTERN_SIGMAS = (10, 0.1, 0.6, 0.6, 0.1, 0.1, 0.04, 0.04, 0.04, 0.04)
 """The second harmonic's angle and its slope in ln f; the first's cosine and sine, and their slopes;
 and those of the third and fourth."""
 _DRIFT_SIGMA = 1.0
 """Of a_p and b_p: in effect, free."""
+_SHAPES = Deviations(0.3, 10, ACCELERATION_PIVOT, domain=BAND)
 _COMPARED_WIDTH = 0.25  # in ln f
 
 
@@ -36,35 +40,57 @@ def pattern(values: Array, waves: Array, f: Array) -> tuple[Array, Array]:
     return turned.real + np.tensordot(values[2:], slopes[2:], 1), slopes
 
 
+def _shape_modes(cells: Cells) -> Array:
+    """(mode, noise, cell). No noise has the model's shape, and so neither has its drift.
+
+    A third noise term makes the metrology noise differ between T and the other channels.
+    """
+    first, second = (replace(_SHAPES, pivot=pivot) for pivot in (ACCELERATION_PIVOT, BAND[1]))
+    acceleration, metrology = first.basis(cells.f), second.basis(cells.f)
+    metrology = np.vstack([metrology * cells.is_t, second.free_basis(cells.f) * ~cells.is_t])
+    return np.concatenate([acceleration[:, None] * [[1], [0]], metrology[:, None] * [[0], [1]]])
+
+
 class Contrasts:
-    """The parameters are those of H, of the pattern, and all a_p and b_p."""
+    """The parameters are those of H, of the pattern, all a_p and b_p, and the noises' shapes."""
 
     def __init__(self, cells: Cells, phases: Phases) -> None:
         self.cells, self.phases = cells, phases
-        self._swing = swing_prior(cells.f) * ~cells.is_t
-        sizes = len(self._swing) - 1, len(_PATTERN_SIGMAS), 2 * len(phases)
-        ends = np.cumsum([0, *sizes])
-        self.of_swing, self.of_pattern, self.of_noise = map(slice, ends, ends[1:])
-        self._sigma = np.array([*[1.0] * sizes[0], *_PATTERN_SIGMAS, *[_DRIFT_SIGMA] * sizes[2]])
-        # −H at the opposite angle is the same model.
-        for angle in self._first_angle() + np.array([0, np.pi]):
-            self._fit(angle)
-            if self.galaxy_weights @ self.swing(self.values) > 0:
-                break
+        self._swing, self._shapes = swing_prior(cells.f) * ~cells.is_t, _shape_modes(cells)
+        sigmas = (
+            [1.0] * (len(self._swing) - 1),
+            _PATTERN_SIGMAS,
+            [_DRIFT_SIGMA] * (2 * len(phases)),
+            [1.0] * len(self._shapes),
+        )
+        ends = np.cumsum([0, *map(len, sigmas)])
+        self.of_swing, self.of_pattern, self.of_noise, self._of_shapes = map(slice, ends, ends[1:])
+        self._sigma = np.concatenate(sigmas)
+        self._level = np.mean(cells.omega - cells.acceleration - cells.metrology, axis=0)
+        start = np.zeros(len(self._sigma))
+        start[self.of_pattern.start] = self._first_angle()
+        # A swing that is small beside the data keeps every model positive.
+        usual = self.galaxy_weights @ cells.omega.min(axis=0) / 20
+        self._fit(start, min(usual, 1) * self._swing[0])
+        if self.significance < 0:
+            # −H with the opposite pattern is the same model.
+            mirrored = self.values.copy()
+            mirrored[self.of_pattern] *= [1, 1, *[-1] * (len(_PATTERN_SIGMAS) - 2)]
+            mirrored[self.of_pattern.start] += np.pi
+            self._fit(mirrored, -self.swing(self.values))
 
     def _first_angle(self) -> float:
         waves = self.phases.waves[:, 1] - self.phases.shares @ self.phases.waves[:, 1]
         return float(np.angle(self.cells.omega @ self.galaxy_weights * self.phases.shares @ waves))
 
-    def _fit(self, angle: float) -> None:
-        self._mean = np.zeros(len(self._sigma))
-        self._mean[self.of_pattern.start] = angle
-        # From no Galaxy, at which every model is positive.
-        start, endless = self._mean.copy(), np.full(len(self._sigma), np.inf)
-        reach = self._swing / self.cells.omega.min(axis=0)
-        fit = reach[1:] @ reach[1:].T + 1e-4 * np.eye(len(reach) - 1)
-        start[self.of_swing] = -np.linalg.solve(fit, reach[1:] @ reach[0])
-        self._level = np.mean(self.cells.omega - self.cells.acceleration - self.cells.metrology, 0)
+    def _fit(self, start: Array, swing: Array) -> None:
+        """From `start`, with about that `swing` as H."""
+        self._mean, endless = np.zeros(len(start)), np.full(len(start), np.inf)
+        self._mean[self.of_pattern.start] = start[self.of_pattern.start]
+        scale = self.cells.omega.min(axis=0)
+        modes, wanted = self._swing[1:] / scale, (swing - self._swing[0]) / scale
+        normal = modes @ modes.T + 1e-4 * np.eye(len(modes))
+        start[self.of_swing] = np.linalg.solve(normal, modes @ wanted)
         best = maximize(self._objective, start, -endless, endless, self._sigma, tolerance=1e-2)
         self.values, self.covariance = best.position, invert(best.fisher)
         self.converged, self.model = best.converged, self._with_level(self.changes(self.values)[0])
@@ -107,14 +133,33 @@ class Contrasts:
     def swing(self, values: Array) -> Array:
         return np.append(1, values[self.of_swing]) @ self._swing
 
+    def drifts(self, values: Array) -> tuple[Array, Array]:
+        """Each noise's change about its mean over time, as (noise, phase, 1); and the factors on
+        the shapes of those changes, as (noise, 1, cell).
+        """
+        each = values[self.of_noise].reshape(2, -1, 1)
+        factors = 1 + np.tensordot(values[self._of_shapes], self._shapes, 1)
+        return each - (self.phases.shares @ each)[:, None], factors[:, None]
+
     def changes(self, values: Array) -> tuple[Array, Array]:
         """The model without its levels as (phase, cell), and its derivatives."""
-        cells, swing = self.cells, self.swing(values)
+        cells, swing, shares = self.cells, self.swing(values), self.phases.shares
         shape, slopes = pattern(values[self.of_pattern], self.phases.waves, cells.f)
-        parts, own = np.array([cells.acceleration, cells.metrology]), np.eye(len(shape))[..., None]
-        drifts = values[self.of_noise].reshape(2, -1, 1)
-        jacobian = [self._swing[1:, None] * shape, slopes * swing, *(own * part for part in parts)]
-        return swing * shape + np.sum((1 + drifts) * parts, axis=0), np.concatenate(jacobian)
+        parts, (drifts, factors) = (
+            np.array([cells.acceleration, cells.metrology]),
+            self.drifts(values),
+        )
+        # The means matter only where the arms, and so the nominal noises, change.
+        means = values[self.of_noise].reshape(2, -1) @ shares
+        own, mean = np.eye(len(shares))[..., None], shares[:, None, None]
+        jacobian = [
+            self._swing[1:, None] * shape,
+            slopes * swing,
+            *(part * (mean + (own - mean) * x) for part, x in zip(parts, factors, strict=True)),
+            np.einsum("mnc,npc->mpc", self._shapes, drifts * parts),
+        ]
+        noise = np.sum((1 + means[:, None, None] + drifts * factors) * parts, axis=0)
+        return swing * shape + noise, np.concatenate(jacobian)
 
     def _with_level(self, changes: Array) -> Array:
         cells, level = self.cells, self._level

@@ -147,9 +147,9 @@ class Modulation:
         fewer = channel.modes / (shares @ louder**2)
         if not self.separates:
             return replace(channel, modes=fewer)
-        drifts = fit.values[fit.of_noise].reshape(2, -1, 1)
-        drifts = drifts - (shares @ drifts)[:, None]
-        changes = np.sum(drifts * noise_parts(self._data, name), axis=0)
+        drifts, factors = fit.drifts(fit.values)
+        factors = np.array([[np.interp(f, self._f, row[0, ~fit.cells.is_t])] for row in factors])
+        changes = np.sum(drifts * factors * noise_parts(self._data, name), axis=0)
         swing = np.interp(f, GRID, self.swing.amplitude[0], 0, 0)
         changes += swing * (self._pattern(f) - self._mean_pattern(f))
         weight = modes / louder**2 / np.sum(modes / louder**2, axis=0)

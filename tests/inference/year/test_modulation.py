@@ -10,6 +10,7 @@ from cobaya.log import LoggedError
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
+from cobaya_sgwb.inference.year.modulation import modulation_of
 from cobaya_sgwb.instrument.constants import DAY, YEAR
 from cobaya_sgwb.instrument.tdi import AET_FROM_XYZ
 
@@ -91,6 +92,15 @@ def test_pulls_of_a_bump_over_skies_lumps_and_drifts():
         pulls.append((amplitude - 2e-11) / (np.log(10) * amplitude * sigma))
     assert abs(np.mean(pulls)) < 3 / np.sqrt(20)
     assert 0.55 < np.std(pulls) < 1.45
+
+
+@pytest.mark.slow
+def test_any_start_of_the_year_and_wrong_noise_shapes_are_fitted():
+    for start in range(0, 180, 6):
+        wrong = {"shape_errors": 0.1, "noise_drift": 0.1, "galaxy_lumps": 0.3, "fmax": 0.02}
+        found = modulation_of(mock(None, start, sky={"start": start}, **wrong))
+        assert found.separates
+        assert found.fit.p_value > 1e-4
 
 
 def test_the_bins_see_the_yearly_mean():
