@@ -8,7 +8,7 @@ import numpy as np
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.data.dataset import Dataset
 
-BAND = (1e-4, 0.02)  # Hz
+BAND: tuple[float, float] = (1e-4, 0.02)  # Hz
 """Above it, arms that drift change the noise in ways that no amplitude follows."""
 _T_FROM = 3e-3  # Hz
 """Below it, a little leakage from A and E would pass for a drift."""
