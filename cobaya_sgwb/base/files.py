@@ -2,13 +2,16 @@
 
 import codecs
 import gzip
+import io
 import os
 import uuid
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
+
+import numpy as np
 
 from cobaya_sgwb.base.errors import InputError
 
@@ -47,6 +50,14 @@ def atomic(path: PathLike) -> Iterator[Path]:
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def write_arrays(path: PathLike, arrays: Mapping[str, Any]) -> None:
+    """An .npz file. Built in memory, since NumPy 2.0 prints a traceback if a write fails."""
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)
+    with atomic(path) as scratch:
+        scratch.write_bytes(buffer.getbuffer())
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -207,7 +207,7 @@ def load(path: PathLike) -> Dataset:
             return _read(file, path)
         except InputError:
             raise
-        except (KeyError, OSError, TypeError, ValueError, RuntimeError) as error:
+        except (KeyError, OSError, TypeError, ValueError, RuntimeError, MemoryError) as error:
             raise InputError(
                 f"{path} is incomplete or damaged ({error!r:.200}). Copy or make it again."
             ) from None

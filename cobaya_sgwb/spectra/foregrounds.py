@@ -154,7 +154,8 @@ DEPTH, DEPTH_SLOPE = "galactic_depth", "galactic_depth_slope"
         Normal(0.45, 0.12, floor=0.05),
         r"d_\mathrm{Gal}",
         "amplitude of the half-yearly modulation at 1 mHz, over the mean",
-        valid=(0.05, 2),
+        # Beyond the prior's ends, which a sampler can pass by a rounding error.
+        valid=(0.04, 2),
     ),
     Parameter(
         DEPTH_SLOPE, 0, Normal(0, 0.1), r"d'_\mathrm{Gal}", "d ln depth/d ln f", valid=(-1, 1)

@@ -8,14 +8,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.files import atomic
+from cobaya_sgwb.base.files import write_arrays
 
 T = TypeVar("T")
 
 
 def save_state(path: Path, version: int, arrays: Mapping[str, Any]) -> None:
-    with atomic(path) as scratch, scratch.open("wb") as file:
-        np.savez(file, format_version=version, **arrays)
+    write_arrays(path, {"format_version": version, **arrays})
 
 
 def load_state(path: Path, version: int, build: Callable[[Mapping[str, Any]], T]) -> T:

@@ -8,7 +8,7 @@ import numpy as np
 
 from cobaya_sgwb.base.containers import DAMAGED_ARCHIVE
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.files import atomic
+from cobaya_sgwb.base.files import write_arrays
 from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior
 from cobaya_sgwb.inference.analysis.draws import ParameterDraws
 
@@ -20,8 +20,7 @@ def write(path: Path, posteriors: Mapping[str, TabulatedPosterior], draws: Param
     arrays: dict[str, Any] = {f"draws/{name}": values for name, values in draws._asdict().items()}
     for table, posterior in posteriors.items():
         arrays |= {f"{table}/{name}": getattr(posterior, name) for name in _TABLE_FIELDS}
-    with atomic(path) as scratch, scratch.open("wb") as file:
-        np.savez(file, format_version=FORMAT_VERSION, **arrays)
+    write_arrays(path, {"format_version": FORMAT_VERSION, **arrays})
 
 
 def read(path: Path) -> tuple[dict[str, TabulatedPosterior], ParameterDraws]:

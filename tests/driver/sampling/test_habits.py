@@ -157,8 +157,9 @@ def test_a_held_lock_is_not_blamed_on_mpi(out, refusal):
     from cobaya.output import FileLock
 
     (out / "chains").mkdir()
-    with FileLock(str(out / "chains" / "mcmc.input.yaml")):
-        assert "another job is still writing" in refusal("sample", out, "--resume")
+    lock = FileLock(str(out / "chains" / "mcmc.input.yaml"))
+    assert "another job is still writing" in refusal("sample", out, "--resume")
+    lock.clear_lock()
 
 
 STEP = {"SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "4"}
