@@ -40,8 +40,8 @@ ORDER = {
     "inference": [
         "numerics",
         "likelihood",
-        "year",
         "checks",
+        "year",
         "analysis",
         "bins",
         "smooth",

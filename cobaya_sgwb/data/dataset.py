@@ -19,6 +19,7 @@ from cobaya_sgwb.instrument.lisa import channel_names
 from cobaya_sgwb.instrument.noise import NoiseModel, total_noise
 from cobaya_sgwb.instrument.noise_curves import Curve
 from cobaya_sgwb.instrument.sensitivity import Sensitivity
+from cobaya_sgwb.spectra.foregrounds import names_a_galaxy
 
 FORMAT_NAME = "cobaya_sgwb.dataset"
 FORMAT_VERSION = 3
@@ -124,7 +125,7 @@ class Dataset:
     @property
     def injected_galaxy(self) -> Array | None:
         """A mock's Galaxy at the frequencies `injected["f"]`, if it has one."""
-        parts = [values for name, values in self.injected.items() if name.startswith("galactic")]
+        parts = [values for name, values in self.injected.items() if names_a_galaxy(name)]
         return np.sum(parts, axis=0) if parts else None
 
     def sensitivity(

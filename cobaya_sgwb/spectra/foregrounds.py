@@ -35,8 +35,12 @@ def _shift(name: str, label: str, meaning: str) -> Parameter:
     return Parameter(f"{name}_shift", 0, prior, latex, meaning, valid=(-4, 4), free=False)
 
 
+def names_a_galaxy(name: str) -> bool:
+    return name.startswith("galactic")
+
+
 def is_galaxy(model: Model) -> bool:
-    return model.name.startswith("galactic")
+    return names_a_galaxy(model.name)
 
 
 def _knee(u: Array) -> Array:

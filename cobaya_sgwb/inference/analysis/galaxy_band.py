@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -40,8 +41,12 @@ class GalaxyPosterior(SpectrumPosterior):
         self._own = np.r_[self.nuisance.slices[self.nuisance.terms.index(self.term)]]
 
     def reach(self, level: float) -> float:
+        return float(np.quantile(self._excursions, level))
+
+    @cached_property
+    def _excursions(self) -> Array:
         draws = self._draws(np.geomspace(*self.frequency_range, 150))[:400]
-        return float(np.quantile(largest_excursions((draws - draws.mean(axis=0)).T), level))
+        return largest_excursions((draws - draws.mean(axis=0)).T)
 
     def _draws(self, f: Array) -> Array:
         omega, jacobian = self.term.at(f)(self.best[self._own])

@@ -113,6 +113,11 @@ class Nuisance:
             t.own_modes or (t.deviations and not t.deviations.is_sampled) for t in self.terms
         )
 
+    @property
+    def has_own_modes(self) -> bool:
+        """Whether a term, such as a free Galaxy, has no formula for its shape."""
+        return any(term.own_modes for term in self.terms)
+
     def scaled_at(self, values: Array) -> Self:
         """With the size of the deviations fixed by `values`, a fit's present best.
 

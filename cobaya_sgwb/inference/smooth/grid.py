@@ -128,7 +128,7 @@ class Grid:
 
     def _weights_at(self, noise: Array) -> Array | None:
         """A free Galaxy can go far below zero to make room for the spline. Then the data weigh."""
-        return None if any(term.own_modes for term in self.nuisance.terms) else noise
+        return None if self.nuisance.has_own_modes else noise
 
     @cached_property
     def probes(self) -> Array:

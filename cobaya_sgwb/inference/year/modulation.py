@@ -13,6 +13,7 @@ import numpy as np
 from cobaya_sgwb.base.arrays import Array, OmegaFunction
 from cobaya_sgwb.data.dataset import Channel, Dataset
 from cobaya_sgwb.data.phases import FEWEST
+from cobaya_sgwb.inference.checks.goodness import BAD_FIT_LEVEL
 from cobaya_sgwb.inference.numerics.quantiles import matrix_root
 from cobaya_sgwb.inference.year.cells import BAND, Cells, noise_parts
 from cobaya_sgwb.inference.year.contrasts import Contrasts, pattern
@@ -23,7 +24,6 @@ _WIDEST_GAP = 0.29  # years
 """Between the middles of two phases. A wider one can hide a whole swing of the second harmonic."""
 _UNSEEN_FACTOR = 2.0
 """On the errors of a Galaxy that is not seen: its pattern is then a guess."""
-_BAD_FIT_LEVEL = 1e-3
 
 
 def modulation_of(data: Dataset) -> "Modulation | str":
@@ -80,7 +80,7 @@ class Modulation:
                 f"The data hold a Galaxy, modulated at {self.fit.significance:,.0f}σ, and the "
                 "model has none. It will pass for a background. Pass --foregrounds galactic_free."
             )
-        if self.fit.p_value < _BAD_FIT_LEVEL or not self.fit.converged:
+        if self.fit.p_value < BAD_FIT_LEVEL or not self.fit.converged:
             found.append(
                 f"Bad fit through the year (p = {self.fit.p_value:.1g}): the phases differ in ways "
                 "that neither the Galaxy nor the two noise amplitudes explain, so the Galaxy may "
@@ -90,7 +90,7 @@ class Modulation:
 
     def formula_warnings(self, galaxy: OmegaFunction) -> list[str]:
         """For a fitted Galaxy whose shape is a formula's."""
-        if not self.separates or self.fit.p_value_of(galaxy(self.fit.cells.f)) >= _BAD_FIT_LEVEL:
+        if not self.separates or self.fit.p_value_of(galaxy(self.fit.cells.f)) >= BAD_FIT_LEVEL:
             return []
         return [
             "The part of the data that is modulated does not have the shape of the Galaxy's "
