@@ -84,13 +84,6 @@ def save(canvas: Figure, path: Path, **options: Any) -> None:
         scratch.write_bytes(image(canvas, path.suffix[1:], **options))
 
 
-def load_fonts() -> None:
-    """Do what the first figure would have to: find the fonts, and build the parser for formulas."""
-    with figure(1, 1) as canvas:
-        canvas.text(0, 0, f"{FREQUENCY_LABEL} {OMEGA_LABEL}")
-    image(canvas, "png")
-
-
 def log_axes(axes: Axes, which: str = "xy") -> None:
     """Logarithmic axes. Over the many decades of y, minor ticks would be clutter."""
     for name in which:

@@ -1,9 +1,11 @@
-"""What each command does, once its arguments are read."""
+"""What each command does, once its arguments are read.
+
+`figures` and `chains` are imported where they are used: matplotlib and GetDist each take a second
+to load, and the tables should not wait for that.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import click
@@ -13,7 +15,7 @@ from cobaya_sgwb.base.files import existing_file, refuse_to_replace, write_text
 from cobaya_sgwb.data.dataset import Dataset, is_dataset_file, load
 from cobaya_sgwb.data.inputs import compress_input
 from cobaya_sgwb.driver.cli import model_list, report
-from cobaya_sgwb.driver.results import folder, painting, saving
+from cobaya_sgwb.driver.results import folder, saving
 from cobaya_sgwb.driver.results.contents import summary_of
 from cobaya_sgwb.driver.results.scans import scan_of
 from cobaya_sgwb.driver.sampling import ranks
@@ -63,10 +65,7 @@ def run(
         folder.check_free(output, force=force, source=source)
         if settings.input.orbits:
             folder.check_free(output, force=True, source=existing_file(settings.input.orbits))
-        with painting.head_start():
-            _reconstruct_into(
-                output, _data_of(settings), settings, recorded, method, hint=not sampler
-            )
+        _reconstruct_into(output, _data_of(settings), settings, recorded, method, hint=not sampler)
 
     ranks.on_root(reconstruct_once)
     if sampler:
@@ -80,7 +79,9 @@ def sample(output: Path, sampler: str, *, resume: bool, force: bool) -> None:
         sampling.sample(output, sampler, resume=resume, force=force)
     except InputError:
         if ranks.is_root() and folder.refusal_of(output, sampler):
-            _chains().add_chains(output, "png")
+            from cobaya_sgwb.driver.sampling import chains
+
+            chains.add_chains(output, "png")
         raise
     if ranks.is_root():
         plot(output, "png", sampler)
@@ -137,7 +138,9 @@ def compress(input_file: Path, settings: Settings, output: Path, *, force: bool)
     data = compress_input(input_file, settings)
     show(report.describe_input(data.provenance))
     _save(data, output, force)
-    _figures().write_quick_look(picture, data)
+    from cobaya_sgwb.driver.results import figures
+
+    figures.write_quick_look(picture, data)
     show([f"Check it against the nominal noise in {picture}"])
 
 
@@ -177,8 +180,7 @@ def reconstruct(
     data = _load(data_file, settings)
     folder.check_free(output, force=force, source=data_file)
     recorded = {"input": data_file, **settings.model_dump(include={"analysis"})}
-    with painting.head_start():
-        _reconstruct_into(output, data, settings, recorded, method)
+    _reconstruct_into(output, data, settings, recorded, method)
 
 
 def fit(data_file: Path, settings: Settings, output: Path, *, force: bool) -> None:
@@ -222,13 +224,15 @@ def models(name: str | None) -> None:
 
 
 def plot(output: Path, suffix: str, sampler: str | None) -> None:
-    chains = _chains()
+    from cobaya_sgwb.driver.results import figures
+    from cobaya_sgwb.driver.sampling import chains
+
     folder.read_json(output / folder.SUMMARY)
     if sampler or chains.samplers_in(output) or folder.refusal_of(output, "importance"):
         summary = chains.add_chains(output, suffix, sampler)
         show(report.describe_chains(summary), summary["warnings"])
     else:
-        _figures().draw(output, suffix)
+        figures.draw(output, suffix)
     show([f"Figures are in {output}"])
 
 
@@ -271,13 +275,3 @@ def _finish(
         saving.write(output, result, summary, **parts)
     sample = f" To sample the posterior: cobaya-run {output / 'importance.yaml'}" if hint else ""
     show([f"\nResults are in {output}.{sample}"])
-
-
-def _chains() -> ModuleType:
-    """GetDist takes a second to import."""
-    return import_module("cobaya_sgwb.driver.sampling.chains")
-
-
-def _figures() -> ModuleType:
-    """matplotlib is slow to import, so it waits until the tables are shown."""
-    return import_module("cobaya_sgwb.driver.results.figures")

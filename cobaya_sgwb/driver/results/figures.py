@@ -83,16 +83,24 @@ def draw(output: Path, suffix: str = "png", samplers: Sequence[str] = ()) -> Non
         style.save(quick_look(stored.data), output / f"quick_look.{suffix}")
         return
     sampled = {s: TabulatedPosterior.from_csv(folder.chain_bands(output, s)) for s in samplers}
-    for name in stored.contents.figure_names:
-        figure = named(name, stored.contents, _bands(stored.contents, sampled))
-        style.save(figure, output / f"{name}.{suffix}")
+    write(output, stored.contents, suffix, sampled)
 
 
-def named(name: str, subject: Contents | Dataset, bands: Sequence[Band] | None = None) -> Figure:
-    """One of the `figure_names` of a folder, or a data set's quick look."""
-    if isinstance(subject, Dataset):
-        return quick_look(subject)
-    summary, stored, bands = subject.summary, subject.figure_data, bands or _bands(subject)
+def write(
+    output: Path,
+    contents: Contents,
+    suffix: str = "png",
+    sampled: Mapping[str, TabulatedPosterior] | None = None,
+) -> None:
+    """All figures of `contents`. Bands that were `sampled` replace those of the fits."""
+    bands = _bands(contents, sampled)
+    for name in contents.figure_names:
+        style.save(named(name, contents, bands), output / f"{name}.{suffix}")
+
+
+def named(name: str, contents: Contents, bands: Sequence[Band]) -> Figure:
+    """One of the `figure_names` of a folder."""
+    summary, stored = contents.summary, contents.figure_data
     if name == "campaign":
         return plot_campaign(summary)
     if name == "year":

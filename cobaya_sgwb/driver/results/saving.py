@@ -1,4 +1,7 @@
-"""`save`: from a result to a folder. The commands write theirs in the same way."""
+"""`save`: from a result to a folder. The commands write theirs in the same way.
+
+`figures` is imported where it is used, so that a command shows its tables before matplotlib loads.
+"""
 
 import shutil
 from collections.abc import Mapping
@@ -12,7 +15,7 @@ from cobaya_sgwb.base.constants import HERTZ_MPC
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import PathLike
 from cobaya_sgwb.data.dataset import Dataset
-from cobaya_sgwb.driver.results import cobaya_input, folder, painting, posterior_file
+from cobaya_sgwb.driver.results import cobaya_input, folder, posterior_file
 from cobaya_sgwb.driver.results.contents import (
     CURVATURE_BANDS,
     SMOOTH_BANDS,
@@ -59,10 +62,13 @@ def save(result: Any, path: PathLike, *, force: bool = False) -> Path:
         return output
     folder.check_free(output, force=force)
     if isinstance(result, Dataset):
+        from cobaya_sgwb.driver.results import figures
+
         summary = {"kind": "data set", "data": result.provenance, "warnings": result.warnings}
-        with folder.staged(output) as scratch, painting.writing(scratch, {"quick_look": result}):
+        with folder.staged(output) as scratch:
             result.save(scratch / folder.DATA)
             folder.write_json(scratch / folder.SUMMARY, summary)
+            figures.write_quick_look(scratch / "quick_look.png", result)
     else:
         write(output, result, summary_of(result))
     return output
@@ -77,13 +83,12 @@ def write(
     scan: Mapping[str, Any] | None = None,
 ) -> None:
     """`smooth` goes with bins, and the `scan` of `scans.scan_of` with a forecast."""
+    from cobaya_sgwb.driver.results import figures
+
     contents = contents_of(result, smooth, summary)
     if scan:
         contents.figure_data["scan"] = scan["figure"]
-    subjects: dict[str, Any] = dict.fromkeys(contents.figure_names, contents)
-    if isinstance(result, Result) and "masks" in result.data.provenance:
-        subjects["quick_look"] = result.analysis.whole_data
-    with folder.staged(output) as scratch, painting.writing(scratch, subjects):
+    with folder.staged(output) as scratch:
         for name, posterior in contents.posteriors.items():
             names, table = [*TABLE_COLUMNS], posterior.table
             if name == CURVATURE_BANDS:
@@ -98,6 +103,9 @@ def write(
             _write_fit(scratch, output, result, contents, smooth)
         folder.write_json(scratch / folder.FIGURE_DATA, contents.figure_data, indent=None)
         folder.write_json(scratch / folder.SUMMARY, summary)
+        figures.write(scratch, contents)
+        if isinstance(result, Result) and "masks" in result.data.provenance:
+            figures.write_quick_look(scratch / "quick_look.png", result.analysis.whole_data)
 
 
 def _write_fit(
