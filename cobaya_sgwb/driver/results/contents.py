@@ -1,7 +1,8 @@
 """What a folder holds of each kind of result, before it is written or after it is read."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,23 +12,29 @@ from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior
 from cobaya_sgwb.inference.analysis.result import Result
+from cobaya_sgwb.inference.analysis.spectrum_posterior import SpectrumPosterior
 from cobaya_sgwb.inference.bins.result import BinnedResult
 from cobaya_sgwb.inference.curvature.result import CurvatureResult
+from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.models.comparison import NOISE_ONLY, SMOOTH, Comparison
 from cobaya_sgwb.inference.models.forecast import Forecast
 from cobaya_sgwb.inference.smooth.result import SmoothResult
+from cobaya_sgwb.spectra.binned import bin_parameters
 
 BANDS, SMOOTH_BANDS, CURVATURE_BANDS = "bands", "smooth_bands", "curvature_bands"
 GALAXY_BANDS = "galaxy_bands"
 # Δχ² that holds 68% and 95% of a two-dimensional Gaussian.
 _CONTOUR_LEVELS = {"68": -2 * np.log(0.32), "95": -2 * np.log(0.05)}
+_METHODS = {BinnedResult: "bins", SmoothResult: "smooth", CurvatureResult: "curvature"}
 
 
 @dataclass(frozen=True, eq=False)
-class Contents:
+class Outline:
+    """What figures are drawn from."""
+
     summary: dict[str, Any]
     figure_data: dict[str, Any] = field(default_factory=dict)
-    posteriors: Mapping[str, TabulatedPosterior] = field(default_factory=dict)
+    posteriors: Mapping[str, SpectrumPosterior] = field(default_factory=dict)
     """By the name of their table."""
 
     @property
@@ -39,6 +46,13 @@ class Contents:
         if CURVATURE_BANDS in self.posteriors:
             return ["curvature", "reconstruction", *others]
         return ["reconstruction" if kind == "fit" else kind, *others]
+
+
+@dataclass(frozen=True, eq=False)
+class Contents(Outline):
+    """The same, ready to be written or read back."""
+
+    posteriors: Mapping[str, TabulatedPosterior] = field(default_factory=dict)
 
 
 def summary_of(result: Any, smooth: SmoothResult | None = None) -> dict[str, Any]:
@@ -60,47 +74,53 @@ def summary_of(result: Any, smooth: SmoothResult | None = None) -> dict[str, Any
     return summary
 
 
-def contents_of(
+def outline_of(
     result: Any, smooth: SmoothResult | None = None, summary: dict[str, Any] | None = None
-) -> Contents:
+) -> Outline:
+    """Enough for the main figure. Nothing is tabulated yet, and there are no contours."""
     summary = summary or summary_of(result, smooth)
     if isinstance(result, Forecast):
-        return Contents(summary, _forecast_curves(result))
+        return Outline(summary, _forecast_curves(result))
     if isinstance(result, Comparison):
         fitted = result[SMOOTH].result
         f = log_grid(*fitted.frequency_range, per_decade=100)
         models = [c for c in result.ranking if c.name not in (NOISE_ONLY, SMOOTH)]
         best_fits = {candidate.name: [f, candidate.result.best_fit(f)] for candidate in models}
-        table = TabulatedPosterior.of(fitted)
-        return Contents(
-            summary, _figure_data(fitted) | {"best_fits": best_fits}, {SMOOTH_BANDS: table}
-        )
-    posteriors = {BANDS: TabulatedPosterior.of(result)}
-    if smooth:
-        posteriors[SMOOTH_BANDS] = TabulatedPosterior.of(smooth)
-    elif isinstance(result, SmoothResult):
-        posteriors[SMOOTH_BANDS] = posteriors[BANDS]
+        figure_data = _figure_data(fitted) | {"best_fits": best_fits}
+        return Outline(summary, figure_data, {SMOOTH_BANDS: fitted})
+    quoted = smooth or result
+    posteriors: dict[str, SpectrumPosterior] = {BANDS: result}
+    if isinstance(quoted, SmoothResult):
+        posteriors[SMOOTH_BANDS] = quoted
     elif isinstance(result, CurvatureResult):
-        posteriors[CURVATURE_BANDS] = TabulatedPosterior.of(result.curvature)
-    figure_data = _figure_data(result)
+        posteriors[CURVATURE_BANDS] = result.curvature
+    figure_data = _figure_data(quoted)
     if "galaxy" in summary:
-        posteriors[GALAXY_BANDS] = TabulatedPosterior.of((smooth or result).galaxy)
+        posteriors[GALAXY_BANDS] = quoted.galaxy
         del figure_data["curves"]["foregrounds"][result.analysis.free_galaxy.name]
         if (truth := result.data.injected_galaxy) is not None:
             figure_data["curves"]["injected_galaxy"] = [result.data.injected["f"], truth]
-    return Contents(summary, figure_data, posteriors)
+    return Outline(summary, figure_data, posteriors)
 
 
-def _curves_of(data: Dataset, **amplitudes: float) -> dict[str, Any]:
-    """The fields of `Curves` that the data alone give."""
+def contents_of(
+    result: Any, smooth: SmoothResult | None = None, summary: dict[str, Any] | None = None
+) -> Contents:
+    outline = outline_of(result, smooth, summary)
+    tabulated = cache(TabulatedPosterior.of)  # a smooth fit alone goes by two names
+    tables = {name: tabulated(posterior) for name, posterior in outline.posteriors.items()}
+    if isinstance(result, BinnedResult):
+        outline.figure_data["contours"] = _contours(result)
+    return Contents(outline.summary, outline.figure_data, tables)
+
+
+def _curves_of(data: Dataset, noise: Callable[[Points], Array]) -> dict[str, Any]:
+    """The fields of `Curves` that every figure of spectra has."""
     f = log_grid(*data.band, per_decade=50)
-    noise = {
-        name: [channel.f[::4], channel.nominal(data.noise, **amplitudes)[::4]]
-        for name, channel in data.channels.items()
-        if name != "EE" or "AA" not in data.channels
-    }
+    shown = [name for name in data.channels if name != "EE" or "AA" not in data.channels]
+    channels = {name: Points.of(data, [name])[::4] for name in shown}
     curves: dict[str, Any] = {
-        "noise": noise,
+        "noise": {name: [points.f, noise(points)] for name, points in channels.items()},
         "power_law_sensitivity": [f, data.sensitivity().power_law_curve(f)],
     }
     if data.injected:
@@ -109,34 +129,48 @@ def _curves_of(data: Dataset, **amplitudes: float) -> dict[str, Any]:
 
 
 def _figure_data(result: Result) -> dict[str, Any]:
-    noise = [name for name in "APQ" if name in result.nuisance.amplitudes]
-    curves = _curves_of(result.data, **{name: result.parameters[name].value for name in noise})
-    f = log_grid(*result.data.band, per_decade=100)
-    scale = result.parameters.get("galactic_scale")
-    unseen = ["galactic_optional"] if scale and scale.value < 2 * scale.sigma else []
+    curves = _curves_of(result.data, partial(_fitted_noise, result))
+    f, unseen = log_grid(*result.data.band, per_decade=100), _unseen_terms(result)
     curves["foregrounds"] = {
         name: [f, omega] for name, omega in result.foregrounds(f).items() if name not in unseen
     }
-    bins = result.bins if isinstance(result, BinnedResult) else []
-    contours = [
-        {
-            "number": number,
-            "title": f"{format_hz(fit.low)} to {format_hz(fit.high)}",
-            "maximum": fit.maximum.position[:2],
-            **{name: fit.contour(level).round(7) for name, level in _CONTOUR_LEVELS.items()},
-        }
-        for number, fit in enumerate(bins, 1)
-        if fit.detected
-    ]
-    drawn = {"curves": curves, "contours": contours}
+    method = next((name for kind, name in _METHODS.items() if isinstance(result, kind)), "fit")
+    drawn: dict[str, Any] = {"curves": curves, "curves_from": method, "contours": []}
     if isinstance(result, CurvatureResult) and "curvature" in (injected := result.data.injected):
         drawn["injected_curvature"] = [injected["f"], injected["curvature"]]
     return drawn
 
 
+def _fitted_noise(result: Result, points: Points) -> Array:
+    spectra, _ = result.nuisance.on(points).by_term(result.best_nuisance)
+    return spectra[[not term.foreground for term in result.nuisance.terms]].sum(axis=0)
+
+
+def _unseen_terms(result: Result) -> list[str]:
+    """Those that may be absent, and are within 2σ of that."""
+    nuisance = result.nuisance
+    estimates = {name: result.parameters[name] for name in nuisance.amplitudes}
+    optional = {nuisance.names[i] for i in nuisance.optional}
+    faint = optional & {name for name, e in estimates.items() if e.value < 2 * e.sigma}
+    return [term.name for term in nuisance.terms if term.parameters[0].name in faint]
+
+
+def _contours(result: BinnedResult) -> list[dict[str, Any]]:
+    return [
+        {
+            "number": number,
+            "title": f"{format_hz(fit.low)} to {format_hz(fit.high)}",
+            "maximum": [result.parameters[p.name].value for p in bin_parameters(number)],
+            **{name: fit.contour(level).round(7) for name, level in _CONTOUR_LEVELS.items()},
+        }
+        for number, fit in enumerate(result.bins, 1)
+        if fit.detected
+    ]
+
+
 def _forecast_curves(forecast: Forecast) -> dict[str, Any]:
     f, _, degraded = forecast.power_law_curves
-    curves = _curves_of(forecast.data)
+    curves = _curves_of(forecast.data, lambda points: points.nominal)
     curves["foregrounds"] = {model.name: [f, model(f)] for model in forecast.foregrounds}
     signal: list[Array] = [f, forecast.model(f)]
     drawn = {"name": forecast.model.name, "signal": signal, "degraded": [f, degraded]}
