@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cobaya_sgwb.plots import style
+from cobaya_sgwb.plots.parts.legends import Entry, labelled, on_scale
 
 
 def plot_campaign(summary: Mapping[str, Any]) -> Figure:
@@ -17,7 +18,9 @@ def plot_campaign(summary: Mapping[str, Any]) -> Figure:
         figure.set_layout_engine("constrained")
         panels = figure.subplot_mosaic([["68"] * 4, ["95"] * 4, ["A", "P", "bins", "rate"]])
         for level in (68, 95):
-            draw_coverage(panels[str(level)], summary, level)
+            axes = panels[str(level)]
+            if entries := on_scale(axes, draw_coverage(axes, summary, level)):
+                axes.legend(*zip(*entries, strict=True), loc="center left", bbox_to_anchor=(1, 0.5))
         panels["68"].set_title(f"{summary['realizations']} realizations", fontsize=12)
         panels["95"].set_xlabel(style.FREQUENCY_LABEL)
         for name in "AP":
@@ -41,11 +44,12 @@ def plot_campaign(summary: Mapping[str, Any]) -> Figure:
     return figure
 
 
-def draw_coverage(axes: Axes, summary: Mapping[str, Any], level: int) -> None:
+def draw_coverage(axes: Axes, summary: Mapping[str, Any], level: int) -> list[Entry]:
     f = summary["f_hz"]
-    axes.fill_between(
-        f, 0, 1.04, where=summary["well_measured"], color="0.92", lw=0, label="Well measured"
-    )
+    if any(well := summary["well_measured"]):
+        axes.fill_between(
+            f, 0, 1.04, where=well, color="0.92", lw=0, zorder=0, label="Well measured"
+        )
     axes.axhline(level / 100, color="black", linestyle="--", linewidth=0.8)
     lines = [(n.capitalize(), style.METHOD_COLOURS[n], e) for n, e in summary["methods"].items()]
     if induced := summary["methods"].get("curvature"):
@@ -65,7 +69,7 @@ def draw_coverage(axes: Axes, summary: Mapping[str, Any], level: int) -> None:
         )
     style.log_axes(axes, "x")
     axes.set(xlim=(f[0], f[-1]), ylim=(0, 1.04), ylabel=f"Coverage of the {level}% band")
-    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    return labelled(axes)
 
 
 def _draw_pulls(axes: Axes, methods: Mapping[str, Any], name: str) -> None:

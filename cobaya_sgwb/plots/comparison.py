@@ -9,7 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cobaya_sgwb.plots import style
-from cobaya_sgwb.plots.spectrum import Band, Curves, draw_band, draw_curves, legend_above
+from cobaya_sgwb.plots.parts.bands import Band, draw_band
+from cobaya_sgwb.plots.parts.legends import Entry, legend_above
+from cobaya_sgwb.plots.spectrum import Curves, draw_curves
 
 # None of these is a foreground's colour.
 _MODEL_COLOURS = (style.ORANGE, "#882255", "#332288", "#999933", style.SKY)
@@ -20,14 +22,14 @@ def plot_comparison(
     smooth: Band,
     best_fits: Mapping[str, Any],
     ranking: Sequence[Mapping[str, Any]],
+    mark: str | None = None,
 ) -> Figure:
     """`best_fits` maps a model's name to rows f and h²Ω. `ranking` is as in the summary."""
     colours = dict(zip(best_fits, cycle(_MODEL_COLOURS), strict=False)) | {"smooth": smooth.colour}
     bars_height = 0.28 * len(ranking) + 0.2
-    height = 6.9 + bars_height
+    height = 5.65 + bars_height
     with style.figure(7.5, height) as figure:
         top = figure.add_axes((0.115, (bars_height + 1.35) / height, 0.86, 4.3 / height))
-        legend_above(top, draw_comparison(top, curves, smooth, best_fits))
         top.set_xlabel(style.FREQUENCY_LABEL)
 
         bottom = figure.add_axes((0.27, 0.6 / height, 0.705, bars_height / height))
@@ -45,12 +47,13 @@ def plot_comparison(
         )
         bottom.invert_yaxis()
         bottom.tick_params(axis="y", length=0)
+        legend_above(top, draw_comparison(top, curves, smooth, best_fits), mark)
     return figure
 
 
 def draw_comparison(
     axes: Axes, curves: Curves, smooth: Band, best_fits: Mapping[str, Any]
-) -> list[tuple[Any, str]]:
+) -> list[Entry]:
     entries = draw_band(axes, smooth)
     for (name, (f, omega)), colour in zip(best_fits.items(), cycle(_MODEL_COLOURS)):
         (line,) = axes.plot(f, np.where(np.array(omega) > 0, omega, np.nan), color=colour, lw=1)

@@ -11,27 +11,32 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from cobaya_sgwb.plots import style
-from cobaya_sgwb.plots.spectrum import Curves, draw_curves, legend_above
+from cobaya_sgwb.plots.parts.legends import Entry, labelled, legend_above, legend_outside, on_scale
+from cobaya_sgwb.plots.spectrum import Curves, draw_curves
 
 DETECTABLE_SNR = 10
 _IMPOSSIBLE = "0.75"
 
 
-def plot_forecast(curves: Curves, name: str, signal: Any, degraded: Any) -> Figure:
+def plot_forecast(
+    curves: Curves, name: str, signal: Any, degraded: Any, mark: str | None = None
+) -> Figure:
     """`signal`, and the power-law sensitivity `degraded` by foregrounds, are rows f and h²Ω."""
-    with style.figure(7.5, 5.8) as figure:
-        axes = figure.add_axes((0.115, 0.105, 0.86, 0.73))
-        legend_above(axes, draw_forecast(axes, curves, name, signal, degraded))
+    with style.figure(7.5, 4.9) as figure:
+        axes = figure.add_axes((0.115, 0.6 / 4.9, 0.86, 4.3 / 4.9))
+        legend_above(axes, draw_forecast(axes, curves, name, signal, degraded), mark)
         axes.set_xlabel(style.FREQUENCY_LABEL)
     return figure
 
 
-def draw_forecast(
-    axes: Axes, curves: Curves, name: str, signal: Any, degraded: Any
-) -> list[tuple[Any, str]]:
+def draw_forecast(axes: Axes, curves: Curves, name: str, signal: Any, degraded: Any) -> list[Entry]:
     f, omega = np.asarray(signal, dtype=float)
     (line,) = axes.plot(f, np.where(omega > 0, omega, np.nan), color=style.BLUE, lw=2, zorder=5)
     entries = [(line, name.replace("_", " ")), *draw_curves(axes, curves, [omega])]
+    # The signal is the subject, so the scale follows a faint one some way down.
+    bottom = axes.get_ylim()[0]
+    if 1e-4 * bottom < omega.max() < 10 * bottom:
+        axes.set_ylim(bottom=omega.max() / 10)
     if curves.foregrounds:
         (line,) = axes.plot(*degraded, color="black", linestyle="--", linewidth=1)
         entries.append((line, "The same, with foregrounds"))
@@ -60,7 +65,7 @@ def plot_scan(axes_of_scan: Sequence[Mapping[str, Any]], snr: Any) -> Figure:
         axes.axhline(DETECTABLE_SNR, color=style.GREY, linewidth=0.8)
         axes.set(yscale="log", ylabel="SNR, all channels", xlim=(values[0][0], values[0][-1]))
         axes.set_ylim(bottom=max(min(snr.min(), DETECTABLE_SNR) / 2, min(1e-2, snr.max() / 100)))
-        axes.legend()
+        legend_outside(figure, on_scale(axes, labelled(axes)))
     return figure
 
 
@@ -81,5 +86,4 @@ def _draw_contours(figure: Figure, axes: Axes, values: Sequence[Any], snr: Any) 
             handles.append(
                 Line2D([], [], color=style.RED, ls=dashes, label=f"SNR {DETECTABLE_SNR}{label}")
             )
-    if handles:
-        figure.legend(handles=handles, loc="outside upper center", ncols=3)
+    legend_outside(figure, [(handle, handle.get_label()) for handle in handles])

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.plots import style
+from cobaya_sgwb.plots.parts.legends import Entry, labelled, legend_outside
 
 
 def plot_quick_look(
@@ -37,20 +38,19 @@ def plot_quick_look(
             style.log_axes(top)
             if mean.max() > 20 * mean.min():
                 style.log_axes(bottom, "y")
-            for i, (low, high, *_) in enumerate(masks):
+            left, right = f[0] / 1.2, 1.6 * f[-1]
+            for i, (low, high, *_) in enumerate(m for m in masks if m[0] < right and m[1] > left):
                 top.axvspan(low, high, color="0.85", lw=0, label=None if i else "Masked", zorder=0)
                 bottom.axvspan(low, high, color="0.85", lw=0, zorder=0)
-            top.set(title=name[0], xlim=(f[0] / 1.2, 1.6 * f[-1]))
+            top.set(title=name[0], xlim=(left, right))
             bottom.set_xlabel(style.FREQUENCY_LABEL)
         panels[0, 0].set_ylabel("PSD of fractional frequency [1/Hz]")
         panels[1, 0].set_ylabel("Measured/nominal")
-        panels[0, 0].legend(loc="upper center")
+        legend_outside(figure, labelled(panels[0, 0]))
     return figure
 
 
-def draw_channels(
-    axes: Axes, channels: Mapping[str, tuple[Array, Array, Array]]
-) -> list[tuple[Any, str]]:
+def draw_channels(axes: Axes, channels: Mapping[str, tuple[Array, Array, Array]]) -> list[Entry]:
     """All in one panel, as h²Ω. Each channel has f, its power, and its nominal noise."""
     entries = []
     for (name, (f, omega, nominal)), colour in zip(channels.items(), style.PALETTE, strict=False):
@@ -59,5 +59,5 @@ def draw_channels(
         )
         (line,) = axes.plot(f, nominal, color="black", linewidth=0.8, zorder=3)
     style.log_axes(axes)
-    axes.set_ylabel(r"Power as $h^2\Omega$")
+    axes.set(xlabel=style.FREQUENCY_LABEL, ylabel=r"Power as $h^2\Omega$")
     return [*entries, (line, "Nominal noise")]

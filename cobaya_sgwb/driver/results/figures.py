@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.data.checks import over_nominal
 from cobaya_sgwb.data.dataset import Dataset
@@ -17,28 +18,27 @@ from cobaya_sgwb.driver.results.contents import (
     CURVATURE_BANDS,
     GALAXY_BANDS,
     SMOOTH_BANDS,
-    Contents,
-    contents_of,
+    Outline,
+    outline_of,
 )
 from cobaya_sgwb.driver.results.stored import StoredResults
 from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior
+from cobaya_sgwb.inference.analysis.bands import TABLE_QUANTILES
+from cobaya_sgwb.inference.analysis.spectrum_posterior import SpectrumPosterior
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.plots import style
 from cobaya_sgwb.plots.campaign import draw_coverage, plot_campaign
 from cobaya_sgwb.plots.comparison import draw_comparison, plot_comparison
 from cobaya_sgwb.plots.contours import plot_contours
-from cobaya_sgwb.plots.curvature import draw_curvature, plot_curvature
+from cobaya_sgwb.plots.curvature import WAVENUMBER_LABEL, draw_curvature, plot_curvature
 from cobaya_sgwb.plots.forecast import draw_forecast, plot_forecast, plot_scan
+from cobaya_sgwb.plots.parts.bands import Band
+from cobaya_sgwb.plots.parts.legends import Entry, legend_inside
 from cobaya_sgwb.plots.quick_look import draw_channels, plot_quick_look
-from cobaya_sgwb.plots.spectrum import (
-    Band,
-    Curves,
-    draw_spectrum,
-    legend_inside,
-    note,
-    plot_spectrum,
-)
+from cobaya_sgwb.plots.spectrum import Curves, draw_spectrum, plot_spectrum
 from cobaya_sgwb.plots.year import plot_year
+
+_FITS = {"bins": "bins' fit", "smooth": "smooth fit", "curvature": "induced fit", "fit": "best fit"}
 
 
 def plot(result: Any, ax: Axes | None = None, *, simultaneous: bool = False) -> Figure:
@@ -56,22 +56,18 @@ def plot(result: Any, ax: Axes | None = None, *, simultaneous: bool = False) -> 
         raise InputError(f"ax is {ax!r:.60}. Give one matplotlib Axes, or none.")
     if isinstance(result, StoredResults) and result.summary["kind"] == "data set":
         result = result.data
-    if ax is not None:
-        ax.set_xlabel(style.FREQUENCY_LABEL)
     if isinstance(result, Dataset):
         if ax is None:
             return quick_look(result)
-        channels = result.channels.items()
-        entries = draw_channels(
-            ax, {n: (c.f, c.omega, c.nominal(result.noise)) for n, c in channels}
-        )
+        channels = {n: (c.f, c.omega, c.nominal(result.noise)) for n, c in result.channels.items()}
+        legend_inside(ax, draw_channels(ax, channels))
     else:
-        contents = result.contents if isinstance(result, StoredResults) else contents_of(result)
-        bands = _bands(contents, simultaneous=simultaneous)
+        outline = result.contents if isinstance(result, StoredResults) else outline_of(result)
+        name = outline.figure_names[0]
+        bands = _bands(name, outline, simultaneous=simultaneous)
         if ax is None:
-            return named(contents.figure_names[0], contents, bands)
-        entries = _draw_main_panel(ax, contents, bands)
-    legend_inside(ax, entries)
+            return named(name, outline, bands)
+        legend_inside(ax, _draw_main_panel(ax, name, outline, bands), _mark(outline.summary))
     figure = ax.figure
     return figure if isinstance(figure, Figure) else figure.figure
 
@@ -88,19 +84,20 @@ def draw(output: Path, suffix: str = "png", samplers: Sequence[str] = ()) -> Non
 
 def write(
     output: Path,
-    contents: Contents,
+    outline: Outline,
     suffix: str = "png",
     sampled: Mapping[str, TabulatedPosterior] | None = None,
 ) -> None:
-    """All figures of `contents`. Bands that were `sampled` replace those of the fits."""
-    bands = _bands(contents, sampled)
-    for name in contents.figure_names:
-        style.save(named(name, contents, bands), output / f"{name}.{suffix}")
+    """All figures of `outline`. Bands that were `sampled` replace those of the fits."""
+    for name in outline.figure_names:
+        style.save(
+            named(name, outline, _bands(name, outline, sampled)), output / f"{name}.{suffix}"
+        )
 
 
-def named(name: str, contents: Contents, bands: Sequence[Band]) -> Figure:
-    """One of the `figure_names` of a folder."""
-    summary, stored = contents.summary, contents.figure_data
+def named(name: str, outline: Outline, bands: Sequence[Band]) -> Figure:
+    """One of the `figure_names`, with the bands of `_bands`."""
+    summary, stored, mark = outline.summary, outline.figure_data, _mark(outline.summary)
     if name == "campaign":
         return plot_campaign(summary)
     if name == "year":
@@ -108,82 +105,99 @@ def named(name: str, contents: Contents, bands: Sequence[Band]) -> Figure:
     if name == "scan":
         return plot_scan(**stored["scan"])
     if name == "contours":
-        return plot_contours(stored["contours"])
-    curves = Curves(**stored["curves"])
+        limits = {n: entry for n, entry in enumerate(summary["bins"], 1) if not entry["detected"]}
+        centre = "Central value" if summary.get("free_shapes") else "MAP"
+        return plot_contours(stored["contours"], limits, centre)
+    if name == "curvature":
+        return plot_curvature(bands[0], stored.get("injected_curvature"), mark)
+    curves = _curves(outline)
     if name == "forecast":
-        figure = plot_forecast(curves, **stored["forecast"])
-    elif name == "comparison":
-        figure = plot_comparison(curves, bands[0], stored["best_fits"], summary["models"])
-    elif name == "curvature":
-        figure = plot_curvature(bands[-1], stored.get("injected_curvature"))
-    else:
-        figure = plot_spectrum(curves, bands[:-1] if "curvature" in summary else bands)
-    with style.styled():
-        _mark_the_shapes(figure.axes[0], summary)
-    return figure
+        return plot_forecast(curves, **stored["forecast"], mark=mark)
+    if name == "comparison":
+        return plot_comparison(curves, bands[0], stored["best_fits"], summary["models"], mark)
+    return plot_spectrum(curves, bands, mark)
 
 
-def _mark_the_shapes(axes: Axes, summary: Mapping[str, Any]) -> None:
-    """A figure travels without the warnings."""
-    found = summary.get("detection", {})
-    if summary.get("realistic"):
-        note(axes, f"Realistic shapes: {found['robust_sigma']:,.1f}σ")
-    elif found.get("detected") and not found.get("robust_detected", True):
-        note(axes, f"Not robust: {found['robust_sigma']:.1f}σ with realistic shapes")
-
-
-def _draw_main_panel(
-    axes: Axes, contents: Contents, bands: Sequence[Band]
-) -> list[tuple[Any, str]]:
-    kind, stored = contents.summary["kind"], contents.figure_data
-    if kind == "campaign":
-        draw_coverage(axes, contents.summary, 95)
-        return list(zip(*axes.get_legend_handles_labels(), strict=True))
-    _mark_the_shapes(axes, contents.summary)
-    curves = Curves(**stored["curves"])
-    if kind == "forecast":
+def _draw_main_panel(axes: Axes, name: str, outline: Outline, bands: Sequence[Band]) -> list[Entry]:
+    stored = outline.figure_data
+    axes.set_xlabel(WAVENUMBER_LABEL if name == "curvature" else style.FREQUENCY_LABEL)
+    if name == "campaign":
+        return draw_coverage(axes, outline.summary, 95)
+    if name == "curvature":
+        return draw_curvature(axes, bands[0], stored.get("injected_curvature"))
+    curves = _curves(outline)
+    if name == "forecast":
         return draw_forecast(axes, curves, **stored["forecast"])
-    if kind == "comparison":
+    if name == "comparison":
         return draw_comparison(axes, curves, bands[0], stored["best_fits"])
-    if "curvature" in contents.summary:
-        return draw_curvature(axes, bands[-1], stored.get("injected_curvature"))
     return draw_spectrum(axes, curves, bands)
 
 
+def _mark(summary: Mapping[str, Any]) -> str | None:
+    """A figure travels without the warnings."""
+    found = summary.get("detection", {})
+    if summary.get("realistic"):
+        return f"Realistic shapes: {found['robust_sigma']:,.1f}σ"
+    if found.get("detected") and not found.get("robust_detected", True):
+        return f"Not robust: {found['robust_sigma']:.1f}σ with realistic shapes"
+    return None
+
+
+def _curves(outline: Outline) -> Curves:
+    # Earlier releases did not record it, and took the bins' fit even beside a smooth one.
+    method = outline.figure_data.get("curves_from", "bins" if "bins" in outline.summary else "")
+    return Curves(**outline.figure_data["curves"], fit=_FITS.get(method, ""))
+
+
 def _bands(
-    contents: Contents,
+    figure: str,
+    outline: Outline,
     sampled: Mapping[str, TabulatedPosterior] | None = None,
     *,
     simultaneous: bool = False,
 ) -> list[Band]:
-    summary, chains = contents.summary, sampled or {}
+    """Those that this figure draws."""
+    summary, chains = outline.summary, sampled or {}
 
-    def band(label: str, name: str, sampler: str | None, **look: Any) -> Band:
+    def band(label: str, name: str, sampler: str | None = None, **look: Any) -> Band:
         if sampler:
-            return Band(f"{label} ({folder.SAMPLERS[sampler]})", chains[sampler].table, **look)
-        if name not in contents.posteriors:
+            return Band(label, chains[sampler].table, folder.SAMPLERS[sampler], **look)
+        if name not in outline.posteriors:
             raise InputError(f"the results lack {name}.csv. Make them again.")
-        posterior = contents.posteriors[name]
-        table = posterior.table
-        if simultaneous:
-            ends = [posterior.band(table[0], level, simultaneous=True) for level in (0.68, 0.95)]
-            return Band(f"{label} (whole curve)", np.vstack([table[:2], *ends]), **look)
-        return Band(label, table, **look)
+        table = _table(outline.posteriors[name], look.get("edges", ()), simultaneous)
+        return Band(label, table, "whole curve" if simultaneous else "", **look)
 
+    if figure == "curvature":
+        return [band("Reconstruction", CURVATURE_BANDS)]
     bands, sampler = [], next((name for name in chains if name != "smooth"), None)
     if summary["kind"] == "fit":
         bands.append(band("Fit", BANDS, sampler))
     elif "bins" in summary:
-        bands.append(band("Bins", BANDS, sampler, colour=style.ORANGE, edges=summary["edges_hz"]))
+        # With free shapes, the bins' limit is the smooth fit's.
+        own = not (summary.get("free_shapes") and "smooth" in summary)
+        look = {"colour": style.ORANGE, "edges": summary["edges_hz"], "has_own_limit": own}
+        bands.append(band("Bins", BANDS, sampler, **look))
     elif "curvature" in summary:
-        bands.append(band("Induced", BANDS, None))
+        bands.append(band("Induced", BANDS))
     if "smooth" in summary or summary["kind"] == "comparison":
         bands.append(band("Smooth", SMOOTH_BANDS, "smooth" if "smooth" in chains else None))
-    if GALAXY_BANDS in contents.posteriors:
-        bands.append(band("Galaxy", GALAXY_BANDS, None, colour=style.GREEN, is_galaxy=True))
-    if "curvature" in summary:
-        bands.append(band("Reconstruction", CURVATURE_BANDS, None))
+    if GALAXY_BANDS in outline.posteriors:
+        bands.append(band("Galaxy", GALAXY_BANDS, colour=style.GREEN, is_galaxy=True))
     return bands
+
+
+def _table(posterior: SpectrumPosterior, edges: Sequence[float], simultaneous: bool) -> Array:
+    """The rows of a `Band`, and no other quantiles."""
+    if isinstance(posterior, TabulatedPosterior):
+        table = posterior.table
+    else:
+        beside_edges = np.outer(edges[1:-1], [1 - 1e-6, 1 + 1e-6])
+        f = np.union1d(log_grid(*posterior.frequency_range, per_decade=100), beside_edges)
+        table = np.vstack([f, posterior.quantiles(f, TABLE_QUANTILES)])
+    if not simultaneous:
+        return table
+    ends = [posterior.band(table[0], level, simultaneous=True) for level in (0.68, 0.95)]
+    return np.vstack([table[:2], *ends])
 
 
 def quick_look(data: Dataset) -> Figure:
