@@ -1,4 +1,4 @@
-"""Array types."""
+"""Array types, grids, and sums over groups of points."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -14,3 +14,32 @@ OmegaFunction: TypeAlias = Callable[[Array], Array]
 def log_grid(low: float, high: float, per_decade: float) -> Array:
     """Log-spaced values from `low` to `high`, both included."""
     return np.geomspace(low, high, max(2, int(np.ceil(per_decade * np.log10(high / low))) + 1))
+
+
+class Groups:
+    """Weighted sums and means over the points that share a label, in ascending order of the labels.
+
+    Points lie along the last axis, in any order. `weight` broadcasts against the values.
+    """
+
+    def __init__(self, labels: Array, weight: Array | float = 1.0) -> None:
+        _, self.first, self.index = np.unique(labels, return_index=True, return_inverse=True)
+        """The first point of each group, and the group of each point."""
+        self._weight = weight
+        self.total = self.sum(np.ones(len(labels)))
+        """The weight of each group."""
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def sum(self, values: Array) -> Array:
+        """Σ weight × values."""
+        weighted = self._weight * values
+        if weighted.ndim == 1:
+            return np.bincount(self.index, weighted)
+        order = np.argsort(self.index, kind="stable")
+        starts = np.searchsorted(self.index[order], np.arange(len(self)))
+        return np.add.reduceat(weighted.take(order, axis=-1), starts, axis=-1)
+
+    def mean(self, values: Array) -> Array:
+        return self.sum(values) / self.total
