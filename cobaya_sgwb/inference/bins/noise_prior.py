@@ -19,6 +19,7 @@ from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.inference.likelihood.thinning import fewer_if_loose
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian, plain_estimates
+from cobaya_sgwb.inference.numerics.linear import LinearGaussian
 from cobaya_sgwb.inference.numerics.optimize import invert
 
 _AGREEMENT_LEVEL = 0.02
@@ -90,18 +91,18 @@ def signal_free_noise(data: Dataset, nuisance: Nuisance) -> Nuisance:
     difference, level, modes = t.omega - theirs.omega, theirs.smoothed, theirs.modes
     amplitudes = nuisance.indices("A", "P")
     in_t, in_others = nuisance.on(t), nuisance.on(theirs)
-    values, precision = nuisance.mean.copy(), nuisance.precision
+    values = nuisance.mean.copy()
     for _ in range(6):
         t_noise, t_jacobian = in_t.with_derivatives(values)
         their_noise, their_jacobian = in_others.with_derivatives(values)
         t_model = t_noise + np.maximum(level - their_noise, 0)
         weight = 1 / (t_model**2 / t.modes + level**2 / modes)
         jacobian, residual = t_jacobian - their_jacobian, difference - (t_noise - their_noise)
-        precision = nuisance.precision + (jacobian * weight) @ jacobian.T
-        gradient = jacobian @ (weight * residual) - nuisance.precision @ (values - nuisance.mean)
-        values += invert(precision) @ gradient
+        prior = LinearGaussian.prior(nuisance.precision, nuisance.mean - values)
+        step = prior.conditioned(jacobian, weight, residual)
+        values += step.covariance @ step.pull
         values[amplitudes] = np.maximum(values[amplitudes], 0.05 * nuisance.mean[amplitudes])
-    return nuisance.informed(values, invert(precision))
+    return nuisance.informed(values, step.covariance)
 
 
 def _agreement(first: Nuisance, second: Nuisance) -> float:

@@ -9,6 +9,7 @@ from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.inference.likelihood.signals import Signal
 from cobaya_sgwb.inference.numerics.estimates import Gaussian
+from cobaya_sgwb.inference.numerics.linear import LinearGaussian
 from cobaya_sgwb.inference.numerics.optimize import invert
 from cobaya_sgwb.spectra.binned import bin_of, bin_parameters
 
@@ -79,8 +80,7 @@ def _refit(
     _, gradient, fisher = posterior(np.concatenate([own, values]))
     # With the joint constraint as its prior, this posterior holds the bin's share twice.
     twice = invert(posterior.covariance(fisher)[-size:, -size:])
-    rest = 2 * invert(covariance) - twice
-    if np.all(np.linalg.eigvalsh(rest - nuisance.precision / 2) > 0):
-        spread = invert(rest)
-        nuisance = nuisance.informed(values - spread @ gradient[-size:], spread)
+    rest = LinearGaussian(2 * invert(covariance) - twice, -gradient[-size:])
+    if np.all(np.linalg.eigvalsh(rest.precision - nuisance.precision / 2) > 0):
+        nuisance = nuisance.informed(values + rest.mean, rest.covariance)
     return BinFit(points, nuisance, fit.low, fit.high, form)

@@ -14,6 +14,7 @@ from cobaya_sgwb.base.errors import format_hz
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
+from cobaya_sgwb.inference.numerics.linear import LinearGaussian
 from cobaya_sgwb.instrument.equal_arms import imbalance_shapes
 
 SEEN_LEVEL = 1e-3
@@ -35,22 +36,20 @@ def link_imbalance(
     """
     if not {"AA", "EE"} <= set(points):
         return {}
-    bases, weighted, residuals = {}, [], []
+    bases = {}
     for name, sign in (("AA", 1), ("EE", -1)):
         own, (model, jacobian, _) = points[name], fits[name]
         rows = jacobian[-len(nuisance) :] * nuisance.box[2][:, None] * (sign / model)
         amplitudes, deviations = _directions(rows, nuisance, own.f, arm_length)
         bases[name] = np.vstack([amplitudes, *deviations])
-        weighted.append(bases[name] * np.sqrt(own.modes))
-        residuals.append((own.omega / model - 1) * np.sqrt(own.modes))
-    design = np.hstack(weighted)
-    fisher, gradient = design @ design.T + np.eye(len(design)), design @ np.concatenate(residuals)
-    size = len(amplitudes)
-    gain = gradient[:size] @ np.linalg.solve(fisher[:size, :size], gradient[:size])
-    if chdtrc(size, gain) > SEEN_LEVEL:
+    fit, size = LinearGaussian.prior(np.eye(len(bases["AA"]))), len(amplitudes)
+    for name, basis in bases.items():
+        fit = fit.conditioned(basis, points[name].modes, points[name].omega / fits[name][0] - 1)
+    # The test is of the amplitudes alone, with the deviations held at zero.
+    rigid = LinearGaussian(fit.precision[:size, :size], fit.pull[:size])
+    if chdtrc(size, rigid.pull @ rigid.mean) > SEEN_LEVEL:
         return {}
-    solution = np.linalg.solve(fisher, gradient)
-    return {name: (solution @ basis).clip(-0.9, 0.9) for name, basis in bases.items()}
+    return {name: (fit.mean @ basis).clip(-0.9, 0.9) for name, basis in bases.items()}
 
 
 def _directions(

@@ -10,7 +10,7 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
-from cobaya_sgwb.inference.numerics.optimize import invert
+from cobaya_sgwb.inference.numerics.linear import LinearGaussian
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,18 +44,16 @@ def fit_amplitudes(
     values = nuisance.mean if around is None else around[posterior.n_signal :]
     background, jacobian = posterior.background.with_derivatives(values)
     if around is None:
-        weight, residual = (
-            posterior.likelihood.information(points.smoothed),
-            points.omega - background,
-        )
+        weight = posterior.likelihood.information(points.smoothed)
+        residual = points.omega - background
     else:
         model = posterior.model(around)[0]
         weight = posterior.likelihood.information(model)
         residual = model - background + posterior.likelihood.with_score(model)[1] / weight
-    weighted = jacobian * weight
-    covariance = invert(weighted @ jacobian.T + nuisance.precision)
-    shift = covariance @ (weighted @ residual - nuisance.precision @ (values - nuisance.mean))
-    overlap = templates @ weighted.T
+    prior = LinearGaussian.prior(nuisance.precision, nuisance.mean - values)
+    without_signal = prior.conditioned(jacobian, weight, residual)
+    covariance, overlap = without_signal.covariance, templates @ (jacobian * weight).T
+    shift = covariance @ without_signal.pull
     slope = -overlap @ covariance
     norm = templates**2 @ weight
     information = np.maximum(norm + np.sum(overlap * slope, axis=1), 1e-12 * norm + 1e-300)

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve, solve_triangular
 from scipy.special import expit, log_ndtr, ndtri_exp
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.likelihood.forms import Likelihood
+from cobaya_sgwb.inference.numerics.linear import LinearGaussian
 
 
 class _Optional(NamedTuple):
@@ -61,13 +61,13 @@ class MarginalLikelihood:
         """Single precision as `dtype` halves the time, and moves ln L by under 0.01."""
         self._likelihood, self._level = likelihood, level
         basis = basis / level
-        weighted = basis * likelihood.points.modes
+        modes = likelihood.points.modes
         self._optional: _Optional | None = None
-        self._root = np.linalg.cholesky(np.eye(len(basis)) + weighted @ basis.T)
-        """Of the precision of z at a fixed model."""
+        self._scatter = LinearGaussian.prior(np.eye(len(basis))).conditioned(basis, modes)
+        """Of z about its best value, at a fixed model."""
         self._basis: Array = basis.astype(dtype)
-        self._gain: Array = cho_solve((self._root, True), weighted).astype(dtype)
-        self._log_volume = -np.log(self._root.diagonal()).sum()
+        self._gain: Array = self._scatter.solve(basis * modes).astype(dtype)
+        self._log_volume = self._scatter.log_integral
 
     def _best(self, model: Array) -> Array:
         residuals = (self._likelihood.points.omega - model) / self._level
@@ -76,16 +76,14 @@ class MarginalLikelihood:
     def draw(self, model: Array, rng: np.random.Generator) -> Array:
         """A z for each of a stack of models."""
         z = self._best(model).astype(float)
-        scatter = solve_triangular(
-            self._root, rng.standard_normal(z.T.shape), trans="T", lower=True
-        ).T
+        scatter = self._scatter.draw(len(z), rng)
         if optional := self._optional:
             # Along that amplitude, swap the Gaussian scatter for one that is cut off, or at zero.
             room = optional.room(z)
             absent, present = optional.log_weights(room)
             cut = -ndtri_exp(present + np.log(rng.random(len(z))))
             cut = np.where(rng.random(len(z)) < expit(absent - present), -room, cut)
-            along = cho_solve((self._root, True), optional.direction)
+            along = self._scatter.solve(optional.direction)
             scatter += np.outer(cut - scatter @ optional.direction, along)
         return z + scatter
 
@@ -94,7 +92,7 @@ class MarginalLikelihood:
 
         Without that, its posterior would stay off zero, and limits on the signal would be too low.
         """
-        sigma = np.sqrt(direction @ cho_solve((self._root, True), direction))
+        sigma = np.sqrt(direction @ self._scatter.solve(direction))
         log_odds = _log_odds(offset, float(np.linalg.norm(direction)), sigma)
         self._optional = _Optional(offset / sigma, direction / sigma, log_odds)
 

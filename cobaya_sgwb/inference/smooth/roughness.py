@@ -4,10 +4,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, solve_triangular
+from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.inference.numerics.linear import LinearGaussian
 from cobaya_sgwb.inference.smooth.grid import COARSEST_KNOTS, MIN_ROUGHNESS, Grid, SplineFit
 
 _FIRST_ROUGHNESS = 300.0
@@ -58,33 +59,29 @@ def _best_white(fit: SplineFit, grid: Grid, start: Array) -> Array:
     """Maximize the Laplace evidence times the prior of the roughness, in whitened coordinates."""
     spline, posterior, position = fit.prior.spline, fit.posterior, fit.maximum.position
     size, averaging = spline.size, grid.averaging(fit.prior.spline.u)
-    # The likelihood as a Gaussian in the coefficients, about the present fit.
+    # The likelihood as a Gaussian in the coefficients' shifts from the present fit.
     model, jacobian = posterior.model(position)
-    fisher = (jacobian * posterior.likelihood.information(model)) @ jacobian.T
-    gradient = jacobian @ posterior.likelihood.with_score(model)[1]
-    fisher[size:, size:] += posterior.nuisance.precision
-    gradient[size:] -= posterior.nuisance.precision @ (position[size:] - posterior.nuisance.mean)
-    coupling = np.linalg.solve(fisher[size:, size:], fisher[size:, :size]).T
-    gradient = gradient[:size] - coupling @ gradient[size:]
-    fisher = fisher[:size, :size] - coupling @ fisher[size:, :size]
-    centre = position[:size]
+    weight = posterior.likelihood.information(model)
+    residual = posterior.likelihood.with_score(model)[1] / weight
+    flat_in_the_curve = block_diag(np.zeros((size, size)), posterior.nuisance.precision)
+    joint = LinearGaussian.prior(flat_in_the_curve, posterior.prior_mean - position)
+    data, centre = joint.conditioned(jacobian, weight, residual).marginal(size), position[:size]
 
-    def gaussian(precision: Array, pull: Array) -> tuple[float, Array]:
-        """ln ∫ exp(pull·x − x·precision·x/2) dx, and the mean of ∫ g''² in each interval."""
-        root = cho_factor(precision, lower=True, check_finite=False)
-        shift = cho_solve(root, pull, check_finite=False)
-        spread = solve_triangular(root[0], spline.bends.T, lower=True, check_finite=False)
-        bends = (spline.bends @ (centre + shift)) ** 2 + np.sum(spread**2, axis=0)
-        return pull @ shift / 2 - np.log(root[0].diagonal()).sum(), bends[::2] + bends[1::2]
+    def bending(shift: LinearGaussian) -> Array:
+        """The mean of ∫ g''² in each interval."""
+        squares = (spline.bends @ (centre + shift.mean)) ** 2 + shift.variance_of(spline.bends.T)
+        return squares[::2] + squares[1::2]
 
     def cost(white: Array) -> tuple[float, Array]:
         on_grid = grid.roughness(white)
         roughness = averaging @ on_grid
         precision = spline.precision(roughness)
-        pull = spline.anchor_pull - precision @ centre
-        before, after = gaussian(precision, pull), gaussian(precision + fisher, pull + gradient)
-        slope = (after[1] - before[1]) / (2 * roughness**2) @ averaging * (on_grid - MIN_ROUGHNESS)
-        return white @ white / 2 - (after[0] - before[0]), white - slope @ grid.colouring
+        before = LinearGaussian(precision, spline.anchor_pull - precision @ centre)
+        after = LinearGaussian(precision + data.precision, before.pull + data.pull)
+        log_evidence = after.log_integral - before.log_integral
+        slope = (bending(after) - bending(before)) / (2 * roughness**2) @ averaging
+        slope *= on_grid - MIN_ROUGHNESS
+        return white @ white / 2 - log_evidence, white - slope @ grid.colouring
 
     options = {"maxiter": 30, "gtol": 0.03, "ftol": 1e-6}
     return minimize(cost, start, jac=True, method="L-BFGS-B", options=options).x
