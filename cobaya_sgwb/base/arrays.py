@@ -25,7 +25,7 @@ class Groups:
     def __init__(self, labels: Array, weight: Array | float = 1.0) -> None:
         _, self.first, self.index = np.unique(labels, return_index=True, return_inverse=True)
         """The first point of each group, and the group of each point."""
-        self._weight = weight
+        self.weight = weight
         self.total = self.sum(np.ones(len(labels)))
         """The weight of each group."""
 
@@ -34,7 +34,7 @@ class Groups:
 
     def sum(self, values: Array) -> Array:
         """Σ weight × values."""
-        weighted = self._weight * values
+        weighted = self.weight * values
         if weighted.ndim == 1:
             return np.bincount(self.index, weighted)
         order = np.argsort(self.index, kind="stable")

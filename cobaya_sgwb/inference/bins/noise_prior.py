@@ -116,8 +116,8 @@ def _agreement(first: Nuisance, second: Nuisance) -> float:
 def _fit_quality(posterior: Posterior, position: Array) -> float:
     """The p-value of the residuals, averaged over tenths of a decade."""
     points = posterior.points
-    _, _, modes, ratio = in_bands(points, posterior.model(position)[0])
-    return float(chdtrc(max(len(modes) - 2, 1), 2 * modes @ (ratio - 1 - np.log(ratio))))
+    bands, ratio = in_bands(points, posterior.model(position)[0])
+    return float(chdtrc(max(len(bands) - 2, 1), 2 * bands.total @ (ratio - 1 - np.log(ratio))))
 
 
 def reaches_outer_bins(points: Points, prior: NoisePrior, bins: Sequence[BinFit]) -> bool:

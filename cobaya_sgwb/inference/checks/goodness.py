@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
-from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.arrays import Array, Groups
 from cobaya_sgwb.base.errors import format_hz
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.checks.imbalance import link_imbalance
@@ -74,42 +74,32 @@ def goodness_of_fit(data: Dataset, nuisance: Nuisance, linearized: Linearized) -
     return Goodness(_any_of([fit.p_value for fit in channels.values()]), channels, imbalance)
 
 
-def in_bands(points: Points, model: Array) -> tuple[Array, Array, Array, Array]:
-    """Each band's first point, each point's band, and each band's modes and mean data/model."""
-    labels = np.floor(BANDS_PER_DECADE * np.log10(points.f))
-    _, starts, band = np.unique(labels, return_index=True, return_inverse=True)
-    modes = np.add.reduceat(points.modes, starts)
-    return (
-        starts,
-        band,
-        modes,
-        np.add.reduceat(points.modes * (points.omega / model), starts) / modes,
-    )
+def in_bands(points: Points, model: Array) -> tuple[Groups, Array]:
+    """Tenths of a decade, weighted by the modes, and the mean of data/model in each."""
+    bands = Groups(np.floor(BANDS_PER_DECADE * np.log10(points.f)), points.modes)
+    return bands, bands.mean(points.omega / model)
 
 
 def channel_fit(points: Points, model: Array, jacobian: Array, covariance: Array) -> ChannelFit:
-    f, modes, ratio = points.f, points.modes, points.omega / model
-    starts, band, band_modes, band_ratio = in_bands(points, model)
-    broad = normal_scores(band_ratio, band_modes)
+    f, (bands, band_ratio) = points.f, in_bands(points, model)
+    broad = normal_scores(band_ratio, bands.total)
     # The fit has absorbed a part of the broad residuals. Satterthwaite's χ² matches the rest.
-    leverage = np.add.reduceat(jacobian * (modes / model), starts, axis=1) / np.sqrt(band_modes)
-    left = np.eye(len(starts)) - leverage.T @ covariance @ leverage
+    leverage = bands.sum(jacobian / model) / np.sqrt(bands.total)
+    left = np.eye(len(bands)) - leverage.T @ covariance @ leverage
     mean, half_variance = max(np.trace(left), 0.5), max(np.sum(left**2), 0.5)
     p_band = chdtrc(mean**2 / half_variance, broad @ broad * mean / half_variance)
 
-    fine = normal_scores(ratio / band_ratio[band], modes)
+    fine = normal_scores(points.omega / model / band_ratio[bands.index], points.modes)
     line = int(np.argmax(np.abs(fine)))
     p_line = _any_of([2 * ndtr(-abs(fine[line]))], len(fine))
-    p_scatter = chdtrc(len(fine) - len(starts), fine @ fine) if len(fine) > len(starts) else 1.0
+    p_scatter = chdtrc(len(fine) - len(bands), fine @ fine) if len(fine) > len(bands) else 1.0
 
     tests = {"line": p_line, "band": p_band, "scatter": p_scatter}
     worst = min(tests, key=lambda name: tests[name])
     # A line spoils all three. A broad misfit shows more strongly in bands than in single points.
     if p_line < BAD_FIT_LEVEL:
         worst = "line" if abs(fine[line]) > np.abs(broad).max() else "band"
-    affected = (
-        f[band_range(broad)[band]] if worst == "band" else f[[line]] if worst == "line" else f
-    )
+    affected = {"line": f[[line]], "band": f[band_range(broad)[bands.index]], "scatter": f}[worst]
     return ChannelFit(_any_of(list(tests.values())), worst, float(affected[0]), float(affected[-1]))
 
 

@@ -5,12 +5,11 @@ what that noise leaves of the data cannot be negative. Neither test needs a mode
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
 
-from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.arrays import Array, Groups
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.checks.goodness import band_range
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
@@ -53,24 +52,12 @@ class TCheck:
             return
         fine = t_and_others(data)
         f, modes = fine[0].f, fine[0].modes
-        weight = 1 / sum(p.nominal**2 / p.modes for p in fine)
-        starts = np.unique(np.floor(_CELLS_PER_DECADE * np.log10(f)), return_index=True)[1]
-        filled = np.floor((np.cumsum(modes) - modes)[starts] / _MIN_MODES)
-        starts = starts[np.unique(filled, return_index=True)[1]]
-        total = np.add.reduceat(weight, starts)
-
-        def mean(values: Array) -> Array:
-            return np.add.reduceat(weight * values, starts) / total
-
-        for points in fine:
-            columns = ("f", "omega", *NOISE_COLUMNS)
-            means: dict[str, Any] = {name: mean(getattr(points, name)) for name in columns}
-            scatter = mean(weight * points.smoothed**2 / points.modes) / total
-            self._cells.append(
-                replace(points[starts], **means, modes=mean(points.smoothed) ** 2 / scatter)
-            )
-        labels = np.floor(_BANDS_PER_DECADE * np.log10(f[starts]))
-        _, self._band_starts, self._band = np.unique(labels, return_index=True, return_inverse=True)
+        narrow = Groups(np.floor(_CELLS_PER_DECADE * np.log10(f)))
+        # Neighbours are joined until they have enough modes.
+        labels = np.floor((np.cumsum(modes) - modes)[narrow.first] / _MIN_MODES)[narrow.index]
+        cells = Groups(labels, 1 / sum(p.nominal**2 / p.modes for p in fine))
+        self._cells = [points.averaged(cells, cells.mean(f)) for points in fine]
+        self._bands = Groups(np.floor(_BANDS_PER_DECADE * np.log10(f[cells.first])))
         # Within a wide point the channels weigh a steep signal differently.
         self._blur = 10 * np.median(np.diff(np.log(f[len(f) // 2 - 1 :]))) ** 2
 
@@ -91,11 +78,10 @@ class TCheck:
             for row, measured in zip(rows, omega, strict=True):
                 row[0] -= measured
             variance = level**2 / modes + (self._blur * sky) ** 2
-            difference = self._in_bands((rows[0] - rows[1]), variance.sum(axis=0))
             shared = 1 / np.sum(1 / variance, axis=0)
-            excess = self._in_bands(
-                shared * (rows[0] / variance[0] + rows[1] / variance[1]), shared
-            )
+            mean = shared * (rows[0] / variance[0] + rows[1] / variance[1])
+            difference = self._in_bands(rows[0] - rows[1], variance.sum(axis=0))
+            excess = self._in_bands(mean, shared)
             both = np.hstack([difference, excess * (excess[0] > 0)])
             return both[0], both[1:]
 
@@ -113,13 +99,12 @@ class TCheck:
             sky = np.maximum(omega[1] - fitted[1], 0)
             level = np.maximum(omega, fitted + sky)
         # Without a signal, half of the bands have a negative sky. With one, the test errs safe.
-        p_value = float(chdtrc(1.5 * len(self._band_starts), -2 * best.value))
+        p_value = float(chdtrc(1.5 * len(self._bands), -2 * best.value))
         if p_value >= CONTRADICTION_LEVEL:
             return None
         affected = band_range(np.hypot(*pulls(values)[0].reshape(2, -1)))
-        f = self._cells[0].f[affected[self._band]]
+        f = self._cells[0].f[affected[self._bands.index]]
         return Contradiction(p_value, float(f[0]), float(f[-1]))
 
     def _in_bands(self, rows: Array, variance: Array) -> Array:
-        sizes = np.diff(self._band_starts, append=len(variance))
-        return np.add.reduceat(rows / np.sqrt(variance), self._band_starts, axis=1) / np.sqrt(sizes)
+        return self._bands.sum(rows / np.sqrt(variance)) / np.sqrt(self._bands.total)

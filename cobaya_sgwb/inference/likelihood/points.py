@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from cobaya_sgwb.base.arrays import Array, OmegaFunction, log_grid
+from cobaya_sgwb.base.arrays import Array, Groups, OmegaFunction, log_grid
 from cobaya_sgwb.data.dataset import Channel, Dataset
 from cobaya_sgwb.instrument.noise import NoiseModel
 
@@ -78,24 +78,21 @@ class Points:
         if np.ndim(edges) == 0:
             edges = log_grid(self.f[0], self.f[-1], float(edges))
         cell = np.searchsorted(np.asarray(edges)[1:-1], self.f, side="right")
-        _, group = np.unique(2 * cell + (self.is_t), return_inverse=True)
         # Weights that followed the data would bias the means of points with few modes.
         weight = self.modes / (self.nominal + (0 if shape is None else shape)) ** 2
-        total = np.bincount(group, weight)
+        groups = Groups(2 * cell + self.is_t, weight)
+        # In units where the group's mean of `shape` is its value at the group's frequency.
+        scale = 1.0 if shape is None else np.exp(groups.mean(np.log(shape))) / groups.mean(shape)
+        return self.averaged(groups, np.exp(groups.mean(np.log(self.f))), scale)
 
-        def mean(values: Array) -> Array:
-            return np.bincount(group, weight * values) / total
-
-        f, scale = np.exp(mean(np.log(self.f))), np.ones(len(total))
-        if shape is not None:
-            # In units where the group's mean of `shape` is its value at the group's frequency.
-            scale = np.exp(mean(np.log(shape))) / mean(shape)
+    def averaged(self, groups: Groups, f: Array, scale: Array | float = 1.0) -> "Points":
+        """One point for each group, at `f`, whose spectra are `scale` times the weighted means."""
         order = np.argsort(f, kind="stable")
-
-        average = partial(_average, group, weight, total, scale, order)
-
-        modes = total * mean(self.smoothed) ** 2 / mean(weight * self.smoothed**2 / self.modes)
-        is_t = average(self.is_t) > 0
+        average = partial(_average, groups, scale, order)
+        # The modes that give the weighted mean its variance: (Σ w Ω)² / Σ (w Ω)²/n.
+        variance = groups.mean(groups.weight * self.smoothed**2 / self.modes)
+        modes = groups.total * groups.mean(self.smoothed) ** 2 / variance
+        is_t = self.is_t[groups.first[order]]
         spectra = ("omega", "nominal", "smoothed", *NOISE_COLUMNS)
         return CoarsePoints(
             noise=self.noise,
@@ -125,10 +122,8 @@ class CoarsePoints(Points):
         return self.average(self.fine.template(omega))
 
 
-def _average(
-    group: Array, weight: Array, total: Array, scale: Array, order: Array, values: Array
-) -> Array:
-    return (scale * (np.bincount(group, weight * values) / total))[order]
+def _average(groups: Groups, scale: Array | float, order: Array, values: Array) -> Array:
+    return (scale * groups.mean(values))[order]
 
 
 def _same_model(first: Channel, second: Channel) -> bool:
