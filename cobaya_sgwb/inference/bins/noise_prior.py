@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.bins.bin_fit import BinFit
-from cobaya_sgwb.inference.checks.goodness import BAD_FIT_LEVEL, in_bands
+from cobaya_sgwb.inference.checks.goodness import BAD_FIT_LEVEL, band_p_value
 from cobaya_sgwb.inference.checks.t_check import t_and_others
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
@@ -69,10 +68,8 @@ def noise_prior(
     mean, covariance = fit.marginal
     paper = nuisance.informed(mean[2:], covariance[2:, 2:])
     robust = signal_free_noise(data, nuisance)
-    if (
-        _agreement(paper, robust) > _AGREEMENT_LEVEL
-        and _fit_quality(fit.posterior, fit.maximum.position) > BAD_FIT_LEVEL
-    ):
+    p_value = band_p_value(fit.posterior.points, fit.posterior.model(fit.maximum.position)[0])
+    if _agreement(paper, robust) > _AGREEMENT_LEVEL and p_value > BAD_FIT_LEVEL:
         return NoisePrior(paper, "t_power_law", "T, with a power law marginalized", data.band)
     warning = (
         "The signal is loud in T and is not a power law there, so the noise prior comes from T "
@@ -113,13 +110,6 @@ def _agreement(first: Nuisance, second: Nuisance) -> float:
     return float(chdtrc(2, offset @ invert(covariance) @ offset))
 
 
-def _fit_quality(posterior: Posterior, position: Array) -> float:
-    """The p-value of the residuals, averaged over tenths of a decade."""
-    points = posterior.points
-    bands, ratio = in_bands(points, posterior.model(position)[0])
-    return float(chdtrc(max(len(bands) - 2, 1), 2 * bands.total @ (ratio - 1 - np.log(ratio))))
-
-
 def reaches_outer_bins(points: Points, prior: NoisePrior, bins: Sequence[BinFit]) -> bool:
     """Whether the end bins' power laws, carried on outwards, would move A or P by over 1σ."""
     outer = points[(points.f < prior.band[0]) | (points.f > prior.band[1])]
@@ -158,7 +148,7 @@ def _from_outer_bins(
     maximum = posterior.maximum()
     where = f"below {format_hz(edges[0])} and above {format_hz(edges[1])}"
     warnings = []
-    if _fit_quality(posterior, maximum.position) < BAD_FIT_LEVEL:
+    if band_p_value(posterior.points, posterior.model(maximum.position)[0]) < BAD_FIT_LEVEL:
         warnings.append(
             f"Noise alone does not fit the data {where}, so the noise prior is biased. "
             "Move outer_edges outwards, or use T."

@@ -19,7 +19,7 @@ from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.numerics.residuals import normal_scores
 
 BAD_FIT_LEVEL = 1e-3
-BANDS_PER_DECADE = 10
+_BANDS_PER_DECADE = 10
 
 Linearized = Callable[[Points], tuple[Array, Array, Array]]
 """Points -> the fitted model, its derivatives, and the covariance of the parameters."""
@@ -74,14 +74,20 @@ def goodness_of_fit(data: Dataset, nuisance: Nuisance, linearized: Linearized) -
     return Goodness(_any_of([fit.p_value for fit in channels.values()]), channels, imbalance)
 
 
-def in_bands(points: Points, model: Array) -> tuple[Groups, Array]:
+def _in_bands(points: Points, model: Array) -> tuple[Groups, Array]:
     """Tenths of a decade, weighted by the modes, and the mean of data/model in each."""
-    bands = Groups(np.floor(BANDS_PER_DECADE * np.log10(points.f)), points.modes)
+    bands = Groups(np.floor(_BANDS_PER_DECADE * np.log10(points.f)), points.modes)
     return bands, bands.mean(points.omega / model)
 
 
+def band_p_value(points: Points, model: Array) -> float:
+    """A rough band test, for a fit of two amplitudes: χ² = 2 Σ n (r − 1 − ln r) over the bands."""
+    bands, ratio = _in_bands(points, model)
+    return float(chdtrc(max(len(bands) - 2, 1), 2 * bands.total @ (ratio - 1 - np.log(ratio))))
+
+
 def channel_fit(points: Points, model: Array, jacobian: Array, covariance: Array) -> ChannelFit:
-    f, (bands, band_ratio) = points.f, in_bands(points, model)
+    f, (bands, band_ratio) = points.f, _in_bands(points, model)
     broad = normal_scores(band_ratio, bands.total)
     # The fit has absorbed a part of the broad residuals. Satterthwaite's χ² matches the rest.
     leverage = bands.sum(jacobian / model) / np.sqrt(bands.total)
