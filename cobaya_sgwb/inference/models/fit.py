@@ -24,10 +24,9 @@ from cobaya_sgwb.inference.analysis.settings import OF_RECONSTRUCTIONS, Analysis
 from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
-from cobaya_sgwb.inference.models.importance import SignalIntegrand
+from cobaya_sgwb.inference.models.importance import SignalIntegrand, weighted_draws
 from cobaya_sgwb.inference.models.search import find_peaks
 from cobaya_sgwb.inference.numerics.estimates import Gaussian
-from cobaya_sgwb.inference.numerics.importance import weighted_draws
 from cobaya_sgwb.inference.numerics.optimize import Maximum
 from cobaya_sgwb.inference.numerics.quantiles import matrix_root, resampled, weighted_quantiles
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum

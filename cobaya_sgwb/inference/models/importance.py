@@ -1,14 +1,20 @@
 """A model's posterior as importance sampling takes it, where Fisher errors do not hold."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from scipy.special import logsumexp
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.likelihood.amplitudes import fit_amplitudes
 from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
+from cobaya_sgwb.inference.numerics.mixtures import Kernel, Mixture
 from cobaya_sgwb.inference.numerics.optimize import invert
 
 _POINTS_PER_DECADE = 100
+_FROM_PRIOR, _ROUNDS, _KERNELS, _PER_KERNEL = 3000, 5, 12, 80
+_TAIL_DOF = 4
 
 
 class SignalIntegrand:
@@ -48,3 +54,23 @@ class SignalIntegrand:
         size = self.size
         fisher = self._posterior(np.concatenate([centre, self._peak[size:]]))[2]
         return np.linalg.cholesky(invert(self._posterior.covariance(fisher)[:size, :size]))
+
+
+def weighted_draws(
+    integrand: SignalIntegrand, centres: Sequence[Array], rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Draws, and ln weights whose mean is the integral. The first kernels sit at `centres`."""
+    draws = integrand.from_unit_cube(rng.random((_FROM_PRIOR, integrand.size)))
+    log_l, rounds = integrand.log_likelihood(draws), []
+    for _ in range(_ROUNDS):
+        new = Mixture.evenly([Kernel(c, integrand.precision_root(c)) for c in centres], _TAIL_DOF)
+        fresh = new.draws_of_each(_PER_KERNEL, rng)
+        rounds.append((len(fresh), new))
+        draws, log_l = np.vstack([draws, fresh]), np.append(log_l, integrand.log_likelihood(fresh))
+        log_prior = integrand.log_prior(draws)
+        shares = [np.log(count) + mixture.log_density(draws) for count, mixture in rounds]
+        log_proposal = logsumexp([np.log(_FROM_PRIOR) + log_prior, *shares], axis=0)
+        log_weights = log_l + log_prior - log_proposal + np.log(len(draws))
+        chances = np.exp(log_weights - logsumexp(log_weights))
+        centres = list(draws[rng.choice(len(draws), _KERNELS, p=chances / chances.sum())])
+    return draws, log_weights
