@@ -24,7 +24,7 @@ from cobaya_sgwb.inference.analysis.settings import OF_RECONSTRUCTIONS, Analysis
 from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
-from cobaya_sgwb.inference.models.importance import SignalIntegrand, weighted_draws
+from cobaya_sgwb.inference.models.importance import weighted_draws
 from cobaya_sgwb.inference.models.search import find_peaks
 from cobaya_sgwb.inference.numerics.estimates import Gaussian
 from cobaya_sgwb.inference.numerics.optimize import Maximum
@@ -73,9 +73,7 @@ class FitResult(CheckedResult):
     @cached_property
     def weighted_draws(self) -> tuple[Array, Array]:
         """Of the signal's coordinates, with their ln weights."""
-        integrand = SignalIntegrand(self.coordinates, self.posterior, self.maximum.position)
-        centres = [peak.position[: integrand.size] for peak in (self.maximum, *self.peaks)]
-        return weighted_draws(integrand, centres, np.random.default_rng(0))
+        return weighted_draws(self.coordinates, self.posterior, [self.maximum, *self.peaks])
 
     def _quantiles(self, f: Array, quantiles: Array) -> Array:
         size = self.posterior.n_signal

@@ -1,4 +1,4 @@
-"""Find the peaks of a model's posterior, with no starting guess."""
+"""Find the peaks of a model's posterior, with no starting guess, from its best amplitudes."""
 
 import numpy as np
 
@@ -63,10 +63,8 @@ def _ranked(posterior: Posterior, coordinates: Coordinates, draws: Array) -> tup
 
 def _distinct(draws: Array, coordinates: Coordinates, count: int) -> list[Array]:
     """The first `count` draws that are not close to an earlier one."""
-    chosen = [draws[0]]
-    for draw in draws[1:]:
-        if len(chosen) == count:
-            break
-        if np.linalg.norm((np.array(chosen) - draw) / coordinates.scale, axis=1).min() > 0.5:
-            chosen.append(draw)
+    chosen: list[Array] = []
+    while len(draws) and len(chosen) < count:
+        chosen.append(draws[0])
+        draws = draws[np.linalg.norm((draws - draws[0]) / coordinates.scale, axis=1) > 0.5]
     return chosen
