@@ -17,7 +17,7 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.files import atomic, write_text
 from cobaya_sgwb.base.pool import RankPool
 from cobaya_sgwb.components.common import one_line_errors
-from cobaya_sgwb.components.samplers.coordinates import PriorCoordinates
+from cobaya_sgwb.components.samplers.priors import PriorCoordinates
 
 T = TypeVar("T")
 NEGLIGIBLE_WEIGHT = 1e-9

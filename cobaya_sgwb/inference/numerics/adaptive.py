@@ -169,14 +169,14 @@ def _draw(target: Target, proposal: Proposal, count: int, rng: np.random.Generat
     return Draws(positions, rows, log_weights, count)[np.isfinite(log_weights)]
 
 
-class _Lesson(NamedTuple):
+class _Adaptation(NamedTuple):
     proposal: Proposal
     unseen: float
     """The share of the posterior that lies where, unpatched, it would hardly ever go."""
     is_curved: bool
 
 
-def _learn(target: Target, state: Progress, rng: np.random.Generator) -> _Lesson:
+def _learn(target: Target, state: Progress, rng: np.random.Generator) -> _Adaptation:
     """Mixtures fitted to the draws, scouts, and patches where those are thin."""
     training = state.training
     bulk = _fitted(training, rng)
@@ -196,7 +196,7 @@ def _learn(target: Target, state: Progress, rng: np.random.Generator) -> _Lesson
     if (lacking := masses[thin].sum()) > _MAX_UNSEEN_MASS / 3:
         patches = Mixture.evenly(_kernels(target, training[thin], rng))
         fitted = Blend([*parts, (min(_PATCH_SHARE, 10 * lacking), patches)])
-    return _Lesson(fitted, unseen, bulk.gain > _CURVED)
+    return _Adaptation(fitted, unseen, bulk.gain > _CURVED)
 
 
 def _fitted(draws: Draws, rng: np.random.Generator, most: float = 5000) -> BlockMixture:

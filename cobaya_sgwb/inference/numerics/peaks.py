@@ -1,4 +1,4 @@
-"""Find the peaks of a posterior of which only values are known."""
+"""Find the peaks of a posterior of which only values are known: no derivatives, no amplitude."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

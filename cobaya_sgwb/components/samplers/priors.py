@@ -1,4 +1,7 @@
-"""Cobaya's parameters as coordinates in which each prior is standard normal or flat."""
+"""Cobaya's priors, of any SciPy family, mapped to ones that are standard normal or flat.
+
+The fits' `Coordinates` keep each parameter's own units, and know only the priors of a Model.
+"""
 
 from typing import Any
 
