@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
 from cobaya_sgwb.base.arrays import Array
@@ -61,11 +60,11 @@ def _best_white(fit: SplineFit, grid: Grid, start: Array) -> Array:
     size, averaging = spline.size, grid.averaging(fit.prior.spline.u)
     # The likelihood as a Gaussian in the coefficients' shifts from the present fit.
     model, jacobian = posterior.model(position)
-    weight = posterior.likelihood.information(model)
-    residual = posterior.likelihood.with_score(model)[1] / weight
-    flat_in_the_curve = block_diag(np.zeros((size, size)), posterior.nuisance.precision)
-    joint = LinearGaussian.prior(flat_in_the_curve, posterior.prior_mean - position)
-    data, centre = joint.conditioned(jacobian, weight, residual).marginal(size), position[:size]
+    fisher = (jacobian * posterior.likelihood.information(model)) @ jacobian.T
+    gradient = jacobian @ posterior.likelihood.with_score(model)[1]
+    fisher[size:, size:] += posterior.nuisance.precision
+    gradient[size:] -= posterior.nuisance.precision @ (position[size:] - posterior.nuisance.mean)
+    data, centre = LinearGaussian(fisher, gradient).marginal(size), position[:size]
 
     def bending(shift: LinearGaussian) -> Array:
         """The mean of ∫ g''² in each interval."""
