@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from cobaya_sgwb.base.arrays import Array, Groups
+from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.data.dataset import Dataset
 
 BAND: tuple[float, float] = (1e-4, 0.02)  # Hz
@@ -46,18 +46,17 @@ class Cells:
 def _pool(data: Dataset, names: tuple[str, ...], lowest: float) -> Array:
     """f, and the columns of `Cells`."""
     assert data.phases
-    weights, values = [], []
+    sums = np.zeros((5, len(data.phases), int(np.log(BAND[1] / lowest) / _WIDTH) + 1))
     for name in names:
         f, (omega, modes, *_) = data.channels[name].f, data.phases.spectra[name]
-        rows, parts = (f >= lowest) & (f < BAND[1]) & modes.any(axis=0), noise_parts(data, name)
-        weights.append((modes / sum(parts) ** 2)[:, rows])
-        values.append(np.array(np.broadcast_arrays(1.0, f, omega, *parts))[..., rows])
-    columns = np.concatenate(values, axis=-1)
-    cells = Groups(np.floor(np.log(columns[1, 0] / lowest) / _WIDTH), np.hstack(weights))
-    sums = cells.sum(columns)
-    # Where a phase has no data, it takes the mean over the year.
-    sums = np.where(cells.total > 0, sums, sums.sum(axis=1, keepdims=True))
-    f, omega, acceleration, metrology = sums[1:] / sums[0]
-    modes = cells.total * (acceleration + metrology) ** 2
+        rows, parts = (f >= lowest) & (f < BAND[1]), noise_parts(data, name)
+        weighted = modes / sum(parts) ** 2 * np.array(np.broadcast_arrays(1.0, f, omega, *parts))
+        cell = (np.log(f[rows] / lowest) / _WIDTH).astype(int)
+        sums += weighted[..., rows] @ (cell[:, None] == np.arange(sums.shape[-1]))
+    total = sums.sum(axis=1, keepdims=True)
+    sums, total = sums[..., total[0, 0] > 0], total[..., total[0, 0] > 0]
+    means = np.where(sums[0] > 0, sums, total)
+    f, omega, acceleration, metrology = means[1:] / means[0]
+    modes = sums[0] * (acceleration + metrology) ** 2
     columns = np.array([f, omega, modes, acceleration, metrology])
     return columns[..., modes.mean(axis=0) >= _FEWEST_MODES]

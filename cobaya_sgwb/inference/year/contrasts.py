@@ -16,7 +16,6 @@ from scipy.special import chdtrc
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.data.phases import Phases
 from cobaya_sgwb.inference.likelihood.deviations import Deviations
-from cobaya_sgwb.inference.numerics.linear import LinearGaussian
 from cobaya_sgwb.inference.numerics.optimize import invert, maximize
 from cobaya_sgwb.inference.numerics.residuals import normal_scores
 from cobaya_sgwb.inference.year.cells import BAND, Cells
@@ -88,9 +87,10 @@ class Contrasts:
         """From `start`, with about that `swing` as H."""
         self._mean, endless = np.zeros(len(start)), np.full(len(start), np.inf)
         self._mean[self.of_pattern.start] = start[self.of_pattern.start]
-        weak = LinearGaussian.prior(1e-4 * np.eye(len(self._swing) - 1))
-        weight, wanted = self.cells.omega.min(axis=0) ** -2, swing - self._swing[0]
-        start[self.of_swing] = weak.conditioned(self._swing[1:], weight, wanted).mean
+        scale = self.cells.omega.min(axis=0)
+        modes, wanted = self._swing[1:] / scale, (swing - self._swing[0]) / scale
+        normal = modes @ modes.T + 1e-4 * np.eye(len(modes))
+        start[self.of_swing] = np.linalg.solve(normal, modes @ wanted)
         best = maximize(self._objective, start, -endless, endless, self._sigma, tolerance=1e-2)
         self.values, self.covariance = best.position, invert(best.fisher)
         self.converged, self.model = best.converged, self._with_level(self.changes(self.values)[0])
