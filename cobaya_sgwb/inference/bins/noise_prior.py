@@ -96,10 +96,10 @@ def signal_free_noise(data: Dataset, nuisance: Nuisance) -> Nuisance:
         weight = 1 / (t_model**2 / t.modes + level**2 / modes)
         jacobian, residual = t_jacobian - their_jacobian, difference - (t_noise - their_noise)
         prior = LinearGaussian.prior(nuisance.precision, nuisance.mean - values)
-        step = prior.conditioned(jacobian, weight, residual)
-        values += step.covariance @ step.pull
+        covariance = prior.conditioned(jacobian, weight).covariance
+        values += covariance @ (prior.pull + jacobian @ (weight * residual))
         values[amplitudes] = np.maximum(values[amplitudes], 0.05 * nuisance.mean[amplitudes])
-    return nuisance.informed(values, step.covariance)
+    return nuisance.informed(values, covariance)
 
 
 def _agreement(first: Nuisance, second: Nuisance) -> float:

@@ -82,5 +82,5 @@ def _refit(
     twice = invert(posterior.covariance(fisher)[-size:, -size:])
     rest = LinearGaussian(2 * invert(covariance) - twice, -gradient[-size:])
     if np.all(np.linalg.eigvalsh(rest.precision - nuisance.precision / 2) > 0):
-        nuisance = nuisance.informed(values + rest.mean, rest.covariance)
+        nuisance = nuisance.informed(values + rest.covariance @ rest.pull, rest.covariance)
     return BinFit(points, nuisance, fit.low, fit.high, form)

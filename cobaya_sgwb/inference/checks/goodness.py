@@ -87,7 +87,8 @@ def band_p_value(points: Points, model: Array) -> float:
 
 
 def channel_fit(points: Points, model: Array, jacobian: Array, covariance: Array) -> ChannelFit:
-    f, (bands, band_ratio) = points.f, _in_bands(points, model)
+    f, modes, ratio = points.f, points.modes, points.omega / model
+    bands, band_ratio = _in_bands(points, model)
     broad = normal_scores(band_ratio, bands.total)
     # The fit has absorbed a part of the broad residuals. Satterthwaite's χ² matches the rest.
     leverage = bands.sum(jacobian / model) / np.sqrt(bands.total)
@@ -95,7 +96,7 @@ def channel_fit(points: Points, model: Array, jacobian: Array, covariance: Array
     mean, half_variance = max(np.trace(left), 0.5), max(np.sum(left**2), 0.5)
     p_band = chdtrc(mean**2 / half_variance, broad @ broad * mean / half_variance)
 
-    fine = normal_scores(points.omega / model / band_ratio[bands.index], points.modes)
+    fine = normal_scores(ratio / band_ratio[bands.index], modes)
     line = int(np.argmax(np.abs(fine)))
     p_line = _any_of([2 * ndtr(-abs(fine[line]))], len(fine))
     p_scatter = chdtrc(len(fine) - len(bands), fine @ fine) if len(fine) > len(bands) else 1.0
