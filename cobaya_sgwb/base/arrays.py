@@ -43,3 +43,8 @@ class Groups:
 
     def mean(self, values: Array) -> Array:
         return self.sum(values) / self.total
+
+
+def rounded(values: Array, digits: int) -> Array:
+    """To so many significant digits."""
+    return np.reshape([float(f"{value:.{digits}g}") for value in values.flat], values.shape)

@@ -22,6 +22,8 @@ stop_at_error: true
 #
 # Data with phases of the year are fitted with them. For their plain mean, add 'use_phases: false'.
 #
+# To count only some frequencies [Hz] towards `snr`, add 'snr_bands: [[2e-3, 5e-3]]'.
+#
 # With several likelihoods, `snr` is that of all together. Each may add:
 #   prefix: a_          # its own a_snr
 #   noise_prefix: a_    # the InstrumentNoise that has this prefix

@@ -13,3 +13,7 @@ roughness: 10
 anchor: 1.0e-13
 # Put before each parameter's name, to tell two instances apart.
 prefix: ""
+#
+# With free shapes of the noise or foregrounds, smooth.yaml adds the term for a broad background
+# that resembles them. Each template adds four standard normal parameters after the spline's:
+#   broad: {frequencies: [3.0e-5, 0.5], templates: [[1.0e-12, 1.0e-12]]}    # Hz, and h²Ω

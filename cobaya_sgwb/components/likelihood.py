@@ -49,10 +49,11 @@ class AETLikelihood(Credited, CobayaLikelihood):
     prefix: str
     noise_prefix: str
     use_phases: bool
+    snr_bands: list[list[float]] | None
 
     def set_instance_defaults(self) -> None:
         self.prefix = self.noise_prefix = ""
-        self.use_phases = True
+        self.use_phases, self.snr_bands = True, None
         self.spectra: list[SpectrumTheory] = []
         self._model: Any = None
         self._is_wiring = False
@@ -76,7 +77,7 @@ class AETLikelihood(Credited, CobayaLikelihood):
     def _use(self, points: Points) -> None:
         self.points = points
         self._likelihood: Callable[[Array], Array] = Likelihood(points, self.form)
-        self._snr_weight = points.modes / points.nominal**2
+        self._snr_weight = points.modes / points.nominal**2 * _within(self.snr_bands, points.f)
 
     def _data(self) -> Dataset:
         if (self.data_file is None) == (self.mock is None):
@@ -196,6 +197,16 @@ class AETLikelihood(Credited, CobayaLikelihood):
 
 _being_assigned: dict[str, list[AETLikelihood]] = {}
 """By prefix, the likelihoods of the model that is being made. They share the derived ones."""
+
+
+def _within(bands: Any, f: Array) -> Array | bool:
+    if bands is None:
+        return True
+    try:
+        low, high = np.array(bands, dtype=float).reshape(len(bands), 2).T
+    except (TypeError, ValueError):
+        raise InputError("write snr_bands in Hz, as in [[2e-3, 5e-3], [8e-3, 0.02]].") from None
+    return np.any((low[:, None] <= f) & (f < high[:, None]), axis=0)
 
 
 def _refuse_unused_noise(theories: list[Theory], used: set[str]) -> None:

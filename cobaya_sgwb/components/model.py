@@ -110,7 +110,7 @@ class SignalModel(SpectrumTheory):
 
     def evaluator(self, points: Points) -> Evaluator:
         if galaxy := self._galaxies.get(points):
-            mean = galaxy.without_modes().on(points)
+            mean = galaxy.on(points)
             return lambda params: mean(np.array([*self._values(params).values()]))[0]
         general = super().evaluator(points)
         amplitudes = [p for p in self._model.parameters if p.is_amplitude]

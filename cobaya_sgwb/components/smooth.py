@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.components.common import one_line_errors
 from cobaya_sgwb.components.spectrum import Evaluator, SpectrumTheory
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.spectra.binned import checked_edges
+from cobaya_sgwb.spectra.smooth import BroadTerm
 from cobaya_sgwb.spectra.spline import SplinePrior, whitened_parameters
 
 
@@ -20,13 +22,18 @@ class SmoothSpectrum(SpectrumTheory):
     roughness: float | list[float]
     anchor: float | list[float]
     prefix: str
+    # This has no default in the YAML file: Cobaya would not resume a chain that lacks it.
+    broad: dict[str, Any]
+
+    def set_instance_defaults(self) -> None:
+        super().set_instance_defaults()
+        self.broad = {}
 
     @classmethod
     def params_for(cls, options: Mapping[str, Any]) -> dict[str, Any]:
-        parameters = whitened_parameters(
-            len(checked_edges(options["knots"])) + 2, options["prefix"]
-        )
-        return {parameter.name: parameter.as_cobaya() for parameter in parameters}
+        size = len(checked_edges(options["knots"])) + 2
+        size += BroadTerm.from_definition(options.get("broad")).size
+        return {p.name: p.as_cobaya() for p in whitened_parameters(size, options["prefix"])}
 
     def breaks(self) -> list[float]:
         return self.knots
@@ -34,11 +41,16 @@ class SmoothSpectrum(SpectrumTheory):
     def evaluator(self, points: Points) -> Evaluator:
         with one_line_errors(self.log):
             prior = SplinePrior.from_definition(self.knots, self.anchor, self.roughness)
-        basis = prior.spline.sparse_basis(points.f)
+            term = BroadTerm.from_definition(self.broad)
+        size, basis = prior.spline.size, prior.spline.sparse_basis(points.f)
+        broad = term.at(points.f) if term.size else None
         inside = (points.f >= self.knots[0]) & (points.f <= self.knots[-1])
-        values = itemgetter(*(p.name for p in whitened_parameters(prior.spline.size, self.prefix)))
-        # Far out in the prior the spline can overflow, where any large number does as well.
-        ceiling = np.where(inside, 50.0, -np.inf)
-        return lambda params: np.exp(
-            np.minimum(basis @ prior.coefficients(np.array(values(params))), ceiling)
-        )
+        values = itemgetter(*(p.name for p in whitened_parameters(size + term.size, self.prefix)))
+
+        def evaluate(params: Mapping[str, float]) -> Array:
+            z = np.array(values(params))
+            # Far out in the prior the spline can overflow, where any large number does as well.
+            omega = np.exp(np.minimum(basis @ prior.coefficients(z[:size]), 50))
+            return (omega + broad(z[size:])[0] if broad else omega) * inside
+
+        return evaluate

@@ -10,7 +10,8 @@ from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.result import Result
 from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
-from cobaya_sgwb.inference.bins.algorithm import reconstruct_bins
+from cobaya_sgwb.inference.bins.algorithm import fit_bins
+from cobaya_sgwb.inference.bins.projection import project_onto_bins
 from cobaya_sgwb.inference.bins.result import BinnedResult
 from cobaya_sgwb.inference.curvature.result import CurvatureResult, reconstruct_curvature
 from cobaya_sgwb.inference.smooth.result import SmoothResult, reconstruct_smooth
@@ -21,10 +22,12 @@ def smooth(analysis: Analysis) -> SmoothResult:
 
 
 def bins(analysis: Analysis, *, beside_smooth: bool = False) -> BinnedResult:
-    """Of the yearly mean, unless a free Galaxy is asked for, or in the smooth fit beside them."""
-    if not (analysis.free_galaxy and (beside_smooth or analysis.averaged.free_galaxy)):
+    """Of the yearly mean, unless they summarize a smooth fit that needs the phases."""
+    if not (analysis.nuisance.has_free_shapes and (beside_smooth or analysis.averaged.free_galaxy)):
         analysis = analysis.averaged
-    return reconstruct_bins(analysis, smooth(analysis) if analysis.nuisance.is_loose else None)
+    if analysis.nuisance.has_free_shapes:
+        return project_onto_bins(smooth(analysis))
+    return fit_bins(analysis)
 
 
 def curvature(analysis: Analysis) -> CurvatureResult:

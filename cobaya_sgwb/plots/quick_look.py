@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.arrays import Array, Groups
 from cobaya_sgwb.plots import style
 from cobaya_sgwb.plots.parts.legends import Entry, labelled, legend_outside
 
@@ -30,9 +30,8 @@ def plot_quick_look(
             x, model, measured = np.insert([f, nominal, nominal * ratio], cuts, np.nan, axis=1)
             top.plot(x, measured, color=style.SKY, linewidth=0.5, label="Measured")
             top.plot(x, model, color="black", linewidth=1, label="Nominal noise")
-            _, band = np.unique(np.floor(12 * np.log10(f)), return_inverse=True)
-            total = np.bincount(band, modes)
-            centre, mean = (np.bincount(band, modes * values) / total for values in (f, ratio))
+            bands = Groups(np.floor(12 * np.log10(f)), modes)
+            centre, mean, total = bands.mean(f), bands.mean(ratio), bands.total
             bottom.errorbar(centre, mean, mean / np.sqrt(total), fmt=".", color=style.BLUE, lw=0.8)
             bottom.axhline(1, color="black", linewidth=0.8)
             style.log_axes(top)

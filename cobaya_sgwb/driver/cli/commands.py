@@ -273,5 +273,7 @@ def _finish(
         show(describe(summary), summary["warnings"])
     finally:  # a closed pipe must not lose the results
         saving.write(output, result, summary, **parts)
-    sample = f" To sample the posterior: cobaya-run {output / 'importance.yaml'}" if hint else ""
+    # With free shapes, only the smooth model has the posterior that the tables are from.
+    name = "smooth" if summary.get("free_shapes") and "smooth" in summary else "importance"
+    sample = f" To sample the posterior: cobaya-run {output / name}.yaml" if hint else ""
     show([f"\nResults are in {output}.{sample}"])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from cobaya_sgwb.inference.analysis.tables import Summary, estimate, side_by_side
+from cobaya_sgwb.inference.analysis.tables import Summary, estimate, table, unmeasured_parameters
 
 
 def markdown(rows: Sequence[Sequence[str]]) -> Iterator[str]:
@@ -39,9 +39,10 @@ def describe_chains(summary: Summary) -> Iterator[str]:
     chains = summary["chains"]
     if not chains:
         return
-    fast = summary["smooth"] if list(chains) == ["smooth"] else summary
-    columns = {"fast fit": fast["parameters"]} | {n: c["parameters"] for n, c in chains.items()}
-    yield from side_by_side(list({name: None for c in columns.values() for name in c}), columns)
+    for is_smooth in (True, False):
+        ours = {name: chain for name, chain in chains.items() if (name == "smooth") is is_smooth}
+        if ours:
+            yield from _beside_the_fast_fit(summary["smooth"] if is_smooth else summary, ours)
     for name, chain in chains.items():
         if "log_evidence" in chain:
             count = chain.get("effective_samples")
@@ -49,3 +50,19 @@ def describe_chains(summary: Summary) -> Iterator[str]:
             yield f"{name}: ln Z = {estimate(chain['log_evidence'])}{size}"
         elif chain.get("r_minus_1") is not None:
             yield f"{name}: R−1 = {chain['r_minus_1']:.3f}"
+
+
+def _beside_the_fast_fit(fast: Summary, chains: Summary) -> Iterator[str]:
+    unmeasured = unmeasured_parameters(fast)
+    columns = {"fast fit": {**fast, "upper_limits": unmeasured}, **chains}
+
+    def cell(name: str, column: Summary) -> str:
+        if name not in unmeasured:
+            return estimate(column["parameters"][name]) if name in column["parameters"] else ""
+        limit = column["upper_limits"].get(name)
+        return "not measured" if limit is None else f"< {limit:.2f}"
+
+    names = {name: None for column in columns.values() for name in column["parameters"]}
+    title = "smooth fit" if "smooth" in chains else "bins" if "bins" in fast else "model"
+    rows = [(name, *(cell(name, column) for column in columns.values())) for name in names]
+    yield from table([(title, *columns), *rows])

@@ -11,6 +11,7 @@ from cobaya_sgwb.base.files import atomic, read_text, write_text
 from cobaya_sgwb.base.parameters import Normal, Parameter
 from cobaya_sgwb.base.settings import parse_yaml
 from cobaya_sgwb.driver.results.folder import CHAINS, DATA, plain
+from cobaya_sgwb.inference.analysis.bands import DrawnCurve
 from cobaya_sgwb.inference.analysis.result import Result
 from cobaya_sgwb.inference.bins.result import BinnedResult
 from cobaya_sgwb.inference.likelihood.terms import Term
@@ -19,7 +20,6 @@ from cobaya_sgwb.inference.numerics.estimates import Gaussian
 from cobaya_sgwb.inference.numerics.optimize import invert
 from cobaya_sgwb.inference.smooth.result import SmoothResult
 from cobaya_sgwb.spectra.binned import bin_parameters
-from cobaya_sgwb.spectra.spline import whitened_parameters
 
 _FOREGROUND_CLASSES = {"galactic": "GalacticForeground", "extragalactic": "ExtragalacticForeground"}
 _NOISE_SWITCHES = {"Q": "third_term", "B": "backlink"}
@@ -60,6 +60,9 @@ def _write_inputs_of(result: Result, scratch: Path, folder: Path, signal: Any) -
         likelihood["use_phases"] = False
     if analysis.left_out_t:
         likelihood["channels"] = result.data.letters
+    if isinstance(result, DrawnCurve) and result.nuisance.has_free_shapes:
+        # Elsewhere a draw's signal is whatever the noise could hide.
+        likelihood["snr_bands"] = result.measured_ranges
     joint = result.joint.marginal([parameter.name for parameter in parameters])
     is_smooth = isinstance(result, SmoothResult)
     covmat = "smooth.covmat" if is_smooth else "proposal.covmat"
@@ -88,8 +91,8 @@ def _theories(result: Result, signal: Any) -> tuple[dict[str, Any], list[Paramet
         theory["cobaya_sgwb.BinnedPowerLaw"] = {"edges": result.edges}
         parameters += [p for i in range(len(result.bins)) for p in bin_parameters(i + 1)]
     elif isinstance(result, SmoothResult):
-        theory["cobaya_sgwb.SmoothSpectrum"] = result.prior.definition
-        parameters += whitened_parameters(result.prior.spline.size)
+        theory["cobaya_sgwb.SmoothSpectrum"] = result.model.definition
+        parameters += result.model.parameters
     elif isinstance(result, FitResult) and result.model.parameters:
         theory["cobaya_sgwb.SignalModel"] = {"signal": signal}
         parameters += result.model.free
@@ -120,7 +123,7 @@ def _nuisance_options(result: Result) -> tuple[dict[str, Any], dict[str, dict[st
         options = foregrounds.setdefault(term.name, {}) if term.foreground else noise
         if switch := _NOISE_SWITCHES.get(term.name):
             options[switch] = True
-        if term.own_modes:
+        if term.shape_is_unknown:
             options["reference"] = _fitted(result, term)
         if term.deviations is None:
             continue
@@ -133,7 +136,8 @@ def _nuisance_options(result: Result) -> tuple[dict[str, Any], dict[str, dict[st
 
 
 def _fitted(result: Result, term: Term) -> dict[str, float]:
-    return {p.name: float(f"{result.parameters[p.name].value:.5g}") for p in term.parameters}
+    best = dict(zip(result.nuisance.names, result.best_nuisance, strict=True))
+    return {p.name: float(f"{best[p.name]:.5g}") for p in term.parameters}
 
 
 def _params(parameters: list[Parameter], joint: Gaussian) -> dict[str, Any]:

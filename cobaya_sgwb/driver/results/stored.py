@@ -25,7 +25,7 @@ from cobaya_sgwb.inference.analysis.description import Described
 from cobaya_sgwb.inference.analysis.draws import ParameterDraws
 from cobaya_sgwb.inference.checks.detection import Detection
 from cobaya_sgwb.inference.checks.goodness import ChannelFit, Goodness
-from cobaya_sgwb.inference.curvature.curves import OfWavenumbers
+from cobaya_sgwb.inference.curvature.wavenumbers import OfWavenumbers
 from cobaya_sgwb.inference.numerics.estimates import Estimate
 
 

@@ -5,6 +5,7 @@ import io
 import logging
 import re
 from collections.abc import Mapping
+from functools import partial
 from itertools import combinations, islice
 from pathlib import Path
 from typing import Any
@@ -17,15 +18,16 @@ from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.driver.results import figures, folder
 from cobaya_sgwb.driver.results.contents import BANDS, SMOOTH_BANDS
 from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior
-from cobaya_sgwb.inference.analysis.bands import TABLE_COLUMNS, TABLE_QUANTILES
+from cobaya_sgwb.inference.analysis.bands import TABLE_COLUMNS, TABLE_QUANTILES, DrawnCurve
+from cobaya_sgwb.inference.analysis.tables import unmeasured_parameters
 from cobaya_sgwb.inference.bins.bin_fit import BinDraws
 from cobaya_sgwb.inference.bins.result import binned_quantiles
 from cobaya_sgwb.inference.models.fit import model_quantiles
 from cobaya_sgwb.inference.numerics.quantiles import resampled
-from cobaya_sgwb.inference.smooth.result import spline_quantiles
+from cobaya_sgwb.inference.smooth.grid import sensitivity_at
 from cobaya_sgwb.spectra.binned import bin_parameters
 from cobaya_sgwb.spectra.catalogue import names_a_function, spectrum, with_paths
-from cobaya_sgwb.spectra.spline import SplinePrior, whitened_parameters
+from cobaya_sgwb.spectra.smooth import SmoothModel
 
 BURN_IN = 0.3
 MAX_DRAWS = 20_000
@@ -33,6 +35,15 @@ MAX_TRIANGLE = 8
 _MIN_ROWS = 50
 _OF_WEIGHTED = ("effective_samples", "pareto_k", "doubt")
 _CHAIN_WARNING = "Chain: "
+_SPLINE_ALONE = (
+    "an earlier release wrote this smooth.yaml, whose model leaves no room for a broad background "
+    "that resembles the noise. So its bands can be too narrow. Reconstruct the data again."
+)
+_BINS_ALONE = (
+    "the bins' chain samples power laws alone, which leave no room for a broad background that "
+    "resembles the noise. So its errors can be too small, and its limits are the smooth fit's. "
+    "Quote the smooth fit, or the chain of smooth.yaml."
+)
 
 
 def samplers_in(output: Path) -> list[str]:
@@ -79,14 +90,21 @@ def add_chains(output: Path, suffix: str, preferred: str | None = None) -> dict[
                 "a stored file names is never run."
             )
             continue
-        table = output / f"{SMOOTH_BANDS if name == 'smooth' else BANDS}.csv"
-        fast = TabulatedPosterior.from_csv(table).table
-        f = fast[0]
-        located = summary | {"signal": with_paths(summary.get("signal"), output.joinpath)}
-        quantiles = (_smooth_quantiles if name == "smooth" else _quantiles)(samples, located, f)
-        if summary.get("free_shapes") and "bins" in summary:
-            quantiles = _as_in_the_fast_bands(quantiles, fast[1:], is_smooth=name == "smooth")
-        folder.write_csv(folder.chain_bands(output, name), TABLE_COLUMNS, np.vstack([f, quantiles]))
+        source = SMOOTH_BANDS if name == "smooth" else BANDS
+        fast = TabulatedPosterior.from_csv(output / f"{source}.csv")
+        if name == "smooth":
+            quantiles = _smooth_curve(samples, summary).quantiles(fast.f, TABLE_QUANTILES)
+        elif "bins" in summary:
+            quantiles = _of_bins(samples, summary, entry, fast)
+        else:
+            quantiles = _of_model(samples, summary, output, fast.f)
+        table = np.vstack([fast.f, quantiles])
+        folder.write_csv(folder.chain_bands(output, name), TABLE_COLUMNS, table)
+    if summary.get("free_shapes"):
+        if "bins" in summary and set(chains) - {"smooth"}:
+            warnings.append(_CHAIN_WARNING + _BINS_ALONE)
+        if "smooth" in chains and "broad" not in summary["smooth"]["spline"]:
+            warnings.append(_CHAIN_WARNING + _SPLINE_ALONE)
     summary["warnings"] = warnings + _disagreements(summary["chains"])
     folder.write_json(output / folder.SUMMARY, summary)
     _draw_triangles(output, suffix, chains, summary)
@@ -103,14 +121,6 @@ def _disagreements(entries: Mapping[str, Any]) -> list[str]:
         for (one, first), (other, second) in combinations(found.items(), 2)
         if abs(first["value"] - second["value"]) > 4 * np.hypot(first["sigma"], second["sigma"])
     ]
-
-
-def _as_in_the_fast_bands(quantiles: Array, fast: Array, *, is_smooth: bool) -> Array:
-    """With free shapes, a chain too lacks the allowance for a background like the noise."""
-    if not is_smooth:
-        return np.where(fast[0] == 0, fast, quantiles)
-    upper = np.array(TABLE_QUANTILES)[:, None] > 0.5
-    return np.where(upper, np.maximum(quantiles, fast), quantiles)
 
 
 def _draw_triangles(
@@ -204,35 +214,57 @@ def _describe(output: Path, name: str, samples: Any, summary: Mapping[str, Any])
     return entry | {"converged": evidence.get("converged", "logZ" in evidence)}
 
 
-def _smooth_quantiles(samples: Any, summary: Mapping[str, Any], f: Array) -> Array:
-    prior = SplinePrior.from_definition(**summary["smooth"]["spline"])
-    rows = resampled(samples.weights, MAX_DRAWS)
-    whitened = np.transpose([samples[p.name][rows] for p in whitened_parameters(prior.spline.size)])
-    return spline_quantiles(
-        prior.spline, prior.coefficients(whitened), f, np.array(TABLE_QUANTILES)
+def _smooth_curve(samples: Any, summary: Mapping[str, Any]) -> DrawnCurve:
+    model = SmoothModel.from_definition(summary["smooth"]["spline"])
+    rows, (low, high) = resampled(samples.weights, MAX_DRAWS), model.spline.knots[[0, -1]]
+    whitened = np.transpose([samples[p.name][rows] for p in model.parameters])
+    return DrawnCurve(
+        coefficients=model.coefficients(whitened),
+        log_curves=model.log_curves,
+        sensitivity=partial(sensitivity_at, model.spline),
+        frequency_range=(low * (1 - 1e-7), high * (1 + 1e-7)),  # a table has eight digits
     )
 
 
-def _quantiles(samples: Any, summary: Mapping[str, Any], f: Array) -> Array:
-    quantiles = np.array(TABLE_QUANTILES)
-    if summary["kind"] == "fit":
-        model, rows = spectrum(summary["signal"]), resampled(samples.weights, 4000)
-        columns = {p.name: samples[p.name][rows] for p in model.free}
-        spectra = [model(f, **{n: c[i] for n, c in columns.items()}) for i in range(len(rows))]
-        return model_quantiles(np.array(spectra), None, quantiles, summary["delta_chi2"])
-    rows = resampled(samples.weights, MAX_DRAWS)
-    draws = []
-    for number, entry in enumerate(summary["bins"], 1):
-        log10_omega, tilt = (samples[p.name][rows] for p in bin_parameters(number))
-        draws.append(BinDraws(log10_omega, tilt, None, entry["detected"]))
-    return binned_quantiles(np.array(summary["edges_hz"]), draws, f, quantiles)
+def _of_model(samples: Any, summary: Mapping[str, Any], output: Path, f: Array) -> Array:
+    model = spectrum(with_paths(summary["signal"], output.joinpath))
+    rows = resampled(samples.weights, 4000)
+    columns = {p.name: samples[p.name][rows] for p in model.free}
+    spectra = [model(f, **{n: c[i] for n, c in columns.items()}) for i in range(len(rows))]
+    return model_quantiles(
+        np.array(spectra), None, np.array(TABLE_QUANTILES), summary["delta_chi2"]
+    )
+
+
+def _of_bins(
+    samples: Any, summary: Mapping[str, Any], entry: dict[str, Any], fast: TabulatedPosterior
+) -> Array:
+    """The chain's bands. Its `entry` in the summary gains the limits of the undetected bins."""
+    rows, draws = resampled(samples.weights, MAX_DRAWS), []
+    entry["upper_limits"] = limits = {}
+    for number, one in enumerate(summary["bins"], 1):
+        names = [p.name for p in bin_parameters(number)]
+        log10_omega, tilt = (samples[name][rows] for name in names)
+        draws.append(BinDraws(log10_omega, tilt, None, one["detected"]))
+        if one["detected"]:
+            continue
+        limits[names[0]] = np.log10(draws[-1].quantiles(np.zeros(1), np.array([0.975]))).item()
+        if summary.get("free_shapes"):
+            # Its power law only takes up the flanks of the signal, and says nothing of the sky.
+            limits[names[0]] = np.log10(one["upper_95_at_pivot"])
+            entry["parameters"] |= {name: summary["parameters"][name] for name in names}
+    edges, shared = np.array(summary["edges_hz"]), fast.table[1:]
+    values = binned_quantiles(edges, draws, fast.f, np.array(TABLE_QUANTILES))
+    return np.where(shared[0] == 0, shared, values) if summary.get("free_shapes") else values
 
 
 def _triangle_names(summary: Mapping[str, Any]) -> list[str]:
     """Everything, or else the noise and the best-measured bins. GetDist is slow on many panels."""
-    names = list(summary["parameters"])
+    hidden = unmeasured_parameters(summary) if summary.get("free_shapes") else {}
+    names = [name for name in summary["parameters"] if name not in hidden]
     if len(names) <= MAX_TRIANGLE or "bins" not in summary:
         return names
     bins = summary["bins"]
     loudest = sorted(np.argsort([-entry["delta_chi2"] for entry in bins])[:3])
-    return [p.name for i in loudest for p in bin_parameters(i + 1)] + summary["nuisance"]
+    own = [p.name for i in loudest for p in bin_parameters(i + 1)]
+    return [name for name in own if name in names] + summary["nuisance"]

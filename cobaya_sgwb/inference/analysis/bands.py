@@ -1,49 +1,111 @@
-"""Bands and upper limits from weighted draws of a spectrum."""
+"""From draws of a spectrum to its bands, upper limits and slopes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.inference.numerics.quantiles import weighted_quantiles
+from cobaya_sgwb.inference.analysis.spectrum_posterior import SpectrumPosterior, band_ends
+from cobaya_sgwb.inference.numerics.quantiles import evenly_spaced, matrix_root, weighted_quantiles
 
 DETECTION_THRESHOLD = 16.0
 """Δχ² over noise alone from which a bin or a model gets a band rather than a limit (about 4σ)."""
 
-# A curve counts as detected where the 95% band's lower end is above a part of the median, and
+# A curve counts as measured where the 95% band's lower end is above a part of the median, and
 # the median is above so many times the sensitivity. Under that, a band would be extrapolation.
-DETECTION_RATIO = 0.25
-DETECTION_SNR = 3.0
+MEASURED_RATIO = 0.25
+MEASURED_SNR = 3.0
 
 TABLE_QUANTILES = (0.5, 0.16, 0.84, 0.025, 0.975)
 TABLE_COLUMNS = ("f_hz", "median", "lower_68", "upper_68", "lower_95", "upper_95")
+_SLOPE_STEP = 1e-5  # in ln f
 
 
-def band_ends(level: float) -> tuple[float, float]:
-    if not 0 < level < 1:
-        raise InputError(f"the level is {level}. Give a probability, as in 0.95.")
-    return (1 - level) / 2, (1 + level) / 2
+def band_or_limits(
+    log_draws: Array, weights: Array | None, is_measured: ArrayLike, quantiles: Array
+) -> Array:
+    """(quantile, f) from `log_draws` (f, draw). A limit has its median and lower ends at zero.
 
-
-def is_detected(log_draws: Array, sensitivity: Array) -> Array:
-    """At each frequency, from equally weighted draws (f, draw)."""
-    lower, median = np.exp(np.quantile(log_draws, [0.025, 0.5], axis=1))
-    return (lower >= DETECTION_RATIO * median) & (median >= DETECTION_SNR * sensitivity)
-
-
-def band_or_limits(log_draws: Array, sensitivity: Array, quantiles: Array) -> Array:
-    """(quantile, f), from equally weighted draws (f, draw)."""
-    seen, values = is_detected(log_draws, sensitivity), np.empty((len(quantiles), len(log_draws)))
-    values[:, seen] = np.exp(weighted_quantiles(log_draws[seen], None, quantiles))
-    values[:, ~seen] = upper_limits(log_draws[~seen], None, quantiles)
+    Under a prior that is broad in the logarithm, a limit would mostly tell how deep the prior goes.
+    So each draw is weighted by its value there, which makes a log-flat prior flat.
+    """
+    seen = np.broadcast_to(is_measured, len(log_draws))
+    values, faint = np.empty((len(quantiles), len(seen))), log_draws[~seen]
+    values[:, seen] = np.exp(weighted_quantiles(log_draws[seen], weights, quantiles))
+    flat = np.exp(faint - faint.max(axis=1, keepdims=True)) * (1 if weights is None else weights)
+    values[:, ~seen] = (
+        np.exp(weighted_quantiles(faint, flat, quantiles)) * (quantiles > 0.5)[:, None]
+    )
     return values
 
 
-def upper_limits(log_omega: Array, weights: Array | None, quantiles: Array) -> Array:
-    """Like `weighted_quantiles` of h²Ω, but with the median and the lower ends at zero.
+@dataclass(eq=False, kw_only=True, repr=False)
+class DrawnCurve(SpectrumPosterior):
+    """A posterior of equally weighted draws, from which all that it reports is read."""
 
-    Under a prior that is broad in the logarithm, a limit would mostly tell how deep the prior goes.
-    So each draw is weighted by its h²Ω at that frequency, which makes a log-flat prior flat.
-    """
-    flat = np.exp(log_omega - log_omega.max(axis=1, keepdims=True))
-    limits = weighted_quantiles(log_omega, flat if weights is None else flat * weights, quantiles)
-    return np.exp(limits) * (quantiles > 0.5)[:, None]
+    coefficients: Array
+    """(draw, any)."""
+    log_curves: Callable[[Array, Array], Array]
+    """Rows of coefficients, and f -> the logarithm of each one's curve, as (f, row)."""
+    sensitivity: Callable[[Array], Array] = np.zeros_like
+    frequency_range: tuple[float, float]
+
+    def log_draws(self, f: Array, size: int | None = None) -> Array:
+        """(f, draw): all of them, or `size`."""
+        return self.log_curves(evenly_spaced(self.coefficients, size), f)
+
+    def draws(self, f: ArrayLike, size: int = 100) -> Array:
+        """`size` whole curves from the posterior at `f` [Hz], as (draw, f)."""
+        return self._on_range(f, size, lambda f: np.exp(self.log_draws(f, size).T))
+
+    def is_measured(self, f: Array, log_draws: Array | None = None) -> Array:
+        log_draws = self.log_draws(f) if log_draws is None else log_draws
+        lower, median = np.exp(np.quantile(log_draws, [0.025, 0.5], axis=1))
+        return (lower > MEASURED_RATIO * median) & (median >= MEASURED_SNR * self.sensitivity(f))
+
+    @cached_property
+    def measured_on_grid(self) -> tuple[Array, Array]:
+        grid = np.geomspace(*self.frequency_range, 100)
+        return grid, self.is_measured(grid)
+
+    @cached_property
+    def measured_ranges(self) -> Array:
+        """Rows of the lowest and highest frequency [Hz] of each range with a two-sided band."""
+        grid, seen = self.measured_on_grid
+        starts, stops = np.flatnonzero(np.diff(seen, prepend=False, append=False)).reshape(-1, 2).T
+        inside, outside = grid[np.r_[starts, stops - 1]], grid[np.r_[starts - 1, stops].clip(0, 99)]
+        for _ in range(4 if len(starts) else 0):
+            middle = np.sqrt(inside * outside)
+            inside, outside = np.where(
+                self.is_measured(middle), [middle, outside], [inside, middle]
+            )
+        return inside.clip(*self.frequency_range).reshape(2, -1).T
+
+    def slope(self, f: ArrayLike) -> Array:
+        """The median of d ln h²Ω/d ln f. It is NaN where there is only an upper limit."""
+        return self.slope_quantiles(f, [0.5])[0]
+
+    def slope_band(self, f: ArrayLike, level: float = 0.95) -> tuple[Array, Array]:
+        lower, upper = self.slope_quantiles(f, band_ends(level))
+        return lower, upper
+
+    def slope_quantiles(self, f: ArrayLike, quantiles: Sequence[float]) -> Array:
+        def where_measured(f: Array) -> Array:
+            slopes = np.quantile(self.slope_draws(f), quantiles, axis=1)
+            return np.where(self.is_measured(f), slopes, np.nan)
+
+        return self._on_range(f, len(quantiles), where_measured)
+
+    def slope_draws(self, f: Array) -> Array:
+        low, high = np.outer(np.exp([-_SLOPE_STEP, _SLOPE_STEP]), f).clip(*self.frequency_range)
+        return (self.log_draws(high) - self.log_draws(low)) / np.log(high / low)[:, None]
+
+    def _log_scatter(self, f: Array) -> Array:
+        return matrix_root(np.atleast_2d(np.cov(self.log_draws(f, 3000))))
+
+    def _quantiles(self, f: Array, quantiles: Array) -> Array:
+        log_draws = self.log_draws(f)
+        return band_or_limits(log_draws, None, self.is_measured(f, log_draws), quantiles)

@@ -25,6 +25,7 @@ from cobaya_sgwb.inference.checks.goodness import BAD_FIT_LEVEL
 from cobaya_sgwb.spectra.binned import bin_parameters
 
 _OTHER_BANDS = {"curvature": "P_ζ", "galaxy": "The Galaxy"}
+_SEARCH = "Significance, in a search over all shapes of background:"
 
 
 class Described(ABC):
@@ -60,33 +61,79 @@ def _describe_data(summary: Summary) -> Iterator[str]:
 
 
 def _describe_fit(summary: Summary) -> Iterator[str]:
-    yield from summary.get("notes", summary["data"].get("notes", []))
+    """The answer, the band to quote, the bins, and then the details."""
+    yield from _answer(summary)
+    fits = {"smooth fit": summary["smooth"]} if "smooth" in summary else {}
+    if fits:
+        rows = [*fits["smooth fit"]["spectrum"], *summary.get("answer", {}).get("spectrum", ())]
+        yield from _curve("The smooth fit's band", sorted(set(map(tuple, rows))), "h²Ω")
+    if "curvature" in summary:
+        yield from _curve("The band of P_ζ", summary["curvature"]["spectrum"], "P_ζ")
+    if "galaxy" in summary:
+        yield from _curve("The Galaxy's yearly mean, from the same fit", summary["galaxy"], "h²Ω")
     if "bins" in summary:
         yield from _bins(summary)
-        columns = {"bins": summary["parameters"]}
-        columns |= {"smooth": summary["smooth"]["parameters"]} if "smooth" in summary else {}
-        yield from side_by_side(summary["nuisance"], columns)
-        prior = summary["noise_prior"]
-        values = ", ".join(f"{n} = {estimate(entry)}" for n, entry in prior["parameters"].items())
-        yield f"Noise prior from {prior['description']}: {values}"
-    else:
-        for name, quantity in (("smooth", "h²Ω"), ("curvature", "P_ζ")):
-            yield from _curve(summary[name]["spectrum"], quantity) if name in summary else ()
-        yield from table([(name, estimate(entry)) for name, entry in summary["parameters"].items()])
+    if "bins" in summary and not summary.get("free_shapes"):
+        fits["binned fit"] = summary
+    fits = fits or {summary.get("answer", {}).get("fit", "fit"): summary}
+    columns = {
+        name: fit.get("posterior_parameters") or fit["parameters"] for name, fit in fits.items()
+    }
+    yield ""
+    yield from side_by_side(summary["nuisance" if "bins" in summary else "parameters"], columns)
+    if summary.get("posterior_parameters"):
+        yield "These are the posterior's means and widths. The Fisher errors do not hold."
     yield from held(summary)
     yield from _year(summary)
-    injected = f" (injected: {snrs(summary['snr_injected'])})" if "snr_injected" in summary else ""
-    yield f"\nSNR: {snrs(summary['snr'])}{injected}"
-    yield from _extra_radiation(summary.get("smooth", summary))
-    if summary["detection"]["detected"] and "bins" in summary and not any(summary["snr"].values()):
-        yield "The signal is measured at no single frequency, so the bands are upper limits."
-    yield from _verdicts(summary)
+    yield ""
+    yield from summary.get("notes", summary["data"].get("notes", []))
+    if "binned fit" in fits:
+        prior = summary["noise_prior"]
+        values = ", ".join(f"{n} = {estimate(entry)}" for n, entry in prior["parameters"].items())
+        yield f"The bins' noise prior is from {prior['description']}: {values}"
+    for name, fit in fits.items():
+        where = "" if summary["kind"] == "fit" else ", where measured"
+        yield f"SNR of the {name}{where}: {snrs(fit['snr'])}"
+    if "snr_injected" in summary:
+        yield f"SNR of the injected signal: {snrs(summary['snr_injected'])}"
+    name, fit = next(iter(fits.items()))
+    yield from _extra_radiation(fit, f" of the {name}")
+    yield from _significances(summary, _SEARCH)
+    yield from _goodness(summary, name)
+
+
+def _answer(summary: Summary) -> Iterator[str]:
+    found = summary["detection"]
+    realistic = "allowing for realistic errors in the shapes of the noise and foregrounds"
+    if "robust_sigma" not in found:
+        outcome = "detected" if found["detected"] else "not detected"
+        yield f"Background: {outcome} at {found['sigma']:,.1f}σ, if the noise's shapes are exact."
+    elif found["robust_detected"]:
+        yield f"Background: detected at {found['robust_sigma']:,.1f}σ, {realistic}."
+    else:
+        yield f"Background: not detected ({found['robust_sigma']:.1f}σ), {realistic}."
+        if found["detected"]:
+            yield f"Such errors could explain the excess of {found['sigma']:,.1f}σ that follows."
+    if not (answer := summary.get("answer")):
+        return
+    shapes = "realistic" if summary["realistic"] else "free" if answer["free_shapes"] else "exact"
+    fit, at = f"The {answer['fit']}, with {shapes} shapes,", format_hz(answer["f_hz"])
+    if ranges := " and ".join(
+        "from {} to {}".format(*map(format_hz, r)) for r in answer["measured_hz"]
+    ):
+        yield f"{fit} measures it {ranges}."
+        yield (
+            f"At {at}, log10 h²Ω = {estimate(answer['log10_omega'])} and its slope is "
+            f"d ln h²Ω/d ln f = {estimate(answer['slope'])} (1σ errors)."
+        )
+    else:
+        yield f"{fit} measures it at no single frequency, and gives upper limits."
+        yield f"The lowest is h²Ω < {answer['upper_95']:.1e} at {at} (97.5% credibility)."
+    if answer["includes_binaries"]:
+        yield "These numbers include any extragalactic binaries, which were not fitted separately."
 
 
 def _year(summary: Summary) -> Iterator[str]:
-    if "galaxy" in summary:
-        yield ""
-        yield from _curve(summary["galaxy"], "Galaxy")
     if not (year := summary.get("year")):
         return
     spreads = (
@@ -98,17 +145,18 @@ def _year(summary: Summary) -> Iterator[str]:
         yield "  " + ", ".join(f"{name} = {estimate(entry)}" for name, entry in harmonics.items())
 
 
-def _extra_radiation(summary: Summary) -> Iterator[str]:
+def _extra_radiation(summary: Summary, of: str = "") -> Iterator[str]:
     if summary.get("delta_neff"):
         low, high = summary["delta_neff_range_hz"]
-        yield f"ΔN_eff: {summary['delta_neff']:.2g}, from {low:.2g} to {high:.2g} Hz"
+        yield f"ΔN_eff{of}: {summary['delta_neff']:.2g}, from {low:.2g} to {high:.2g} Hz"
 
 
-def _significances(summary: Summary) -> Iterator[str]:
+def _significances(summary: Summary, title: str) -> Iterator[str]:
     """With exact shapes, with realistic ones, and with the fit's own if those are neither."""
     detection = summary.get("detection", {})
     if "robust_sigma" not in detection:
         return
+    yield title
     exact, robust = detection["exact_sigma"], detection["robust_sigma"]
     rows = {"exact shapes": exact, "realistic shapes": robust}
     if detection["sigma"] not in (exact, robust):
@@ -118,25 +166,13 @@ def _significances(summary: Summary) -> Iterator[str]:
         yield f"  {f'with {shapes}:':<23} {sigma:,.1f}σ, {outcome}"
 
 
-def _background(summary: Summary) -> Iterator[str]:
-    detection = summary["detection"]
-    if detection["detected"]:
-        chance = f" (p = {detection['p_value']:.1g})" if detection["sigma"] < 8 else ""
-        caveat = "" if detection.get("robust_detected", True) else ", but NOT robustly"
-        yield f"Background: detected at {detection['sigma']:,.1f}σ{chance}{caveat}"
-    else:
-        yield f"Background: not detected (p = {detection['p_value']:.2f})"
-    yield from _significances(summary)
-
-
-def _verdicts(summary: Summary) -> Iterator[str]:
-    yield from _background(summary)
+def _goodness(summary: Summary, fit: str) -> Iterator[str]:
     if not (goodness := summary.get("goodness_of_fit")):
         return
     p_values = {name[0]: entry["p_value"] for name, entry in goodness["channels"].items()}
     listed = ", ".join(f"{p:.2g} in {name}" for name, p in p_values.items())
     verdict = "BAD" if min(p_values.values()) < BAD_FIT_LEVEL else "acceptable"
-    yield f"Fit{' of the smooth model' if 'smooth' in summary else ''}: {verdict} (p = {listed})"
+    yield f"Goodness of the {fit}: {verdict} (p = {listed})"
     if imbalance := goodness.get("imbalance"):
         yield f"A and E are up to {percent(imbalance)} from their mean, as with unequal links."
 
@@ -175,30 +211,31 @@ def _describe_campaign(summary: Summary) -> Iterator[str]:
         )
 
 
-def _curve(points: Sequence[Sequence[float]], quantity: str) -> Iterator[str]:
+def _curve(title: str, points: Sequence[Sequence[float]], quantity: str) -> Iterator[str]:
     rows: list[tuple[str, ...]] = [("f [mHz]", "k [1/Mpc]", quantity, "95% band")]
     for f, median, lower, upper in points:
         band = f"{lower:.3g} to {upper:.3g}" if median else f"under {upper:.2g}"
-        centre = f"{median:.3g}" if median else "undetected"
+        centre = f"{median:.3g}" if median else "not measured"
         rows.append((f"{1e3 * f:.3g}", f"{f / HERTZ_MPC:.3g}", centre, band))
+    yield f"\n{title}:"
     yield from table(rows if quantity == "P_ζ" else [(row[0], *row[2:]) for row in rows])
-    yield ""
 
 
 def _bins(summary: Summary) -> Iterator[str]:
     best = min(summary["initial_bins"], key=lambda trial: trial["aic"])
-    yield f"Bins: {best['initial']} merged to {best['final']}, AIC {summary['aic']:.1f}"
+    is_summary = summary.get("free_shapes") and "answer" in summary
+    title = "The smooth fit as power laws" if is_summary else "The binned fit"
+    yield f"\n{title} ({best['initial']} bins merged to {best['final']}, AIC {summary['aic']:.1f}):"
     rows: list[tuple[str, ...]] = [
         ("bin", "from [mHz]", "to [mHz]", "pivot", "log10 h²Ω at pivot", "tilt")
     ]
     for number, entry in enumerate(summary["bins"], 1):
         amplitude, tilt = (estimate(summary["parameters"][p.name]) for p in bin_parameters(number))
         if not entry["detected"]:
-            amplitude, tilt = f"h²Ω < {entry['upper_95_at_pivot']:.1e}", "undetected"
+            amplitude, tilt = f"h²Ω < {entry['upper_95_at_pivot']:.1e}", "not measured"
         millihertz = (f"{1e3 * entry[key]:.3g}" for key in ("low_hz", "high_hz", "pivot_hz"))
         rows.append((str(number), *millihertz, amplitude, tilt))
     yield from table(rows)
-    yield ""
 
 
 def _describe_forecast(summary: Summary) -> Iterator[str]:
@@ -212,9 +249,8 @@ def _describe_forecast(summary: Summary) -> Iterator[str]:
     yield from _extra_radiation(summary)
     curve = summary["power_law_sensitivity"]
     yield f"Power-law sensitivity at SNR 10: {curve['minimum']:.3g} at {format_hz(curve['f_hz'])}"
-    if "detection" in summary:
-        yield "Expected significance of this spectrum, with the noise and foregrounds fitted too:"
-    yield from _significances(summary)
+    title = "Expected significance of this spectrum, with the noise and foregrounds fitted too:"
+    yield from _significances(summary, title)
     shapes = "realistic" if summary.get("realistic") else "the model's"
     yield f"\nFisher errors with {shapes} shapes, marginalized over all the others:"
     yield from side_by_side(list(summary["parameters"]), columns)
@@ -222,6 +258,8 @@ def _describe_forecast(summary: Summary) -> Iterator[str]:
 
 
 def _describe_comparison(summary: Summary) -> Iterator[str]:
+    yield from _answer(summary)
+    yield ""
     yield from summary["notes"]
     models = summary["models"]
     methods = list(dict.fromkeys(model["evidence_method"] for model in models))
@@ -245,4 +283,4 @@ def _describe_comparison(summary: Summary) -> Iterator[str]:
     yield f"\nPreferred: {summary['preferred']} (the simplest within 1 of the best ln Z)"
     yield from table([(name, estimate(entry)) for name, entry in summary["parameters"].items()])
     yield ""
-    yield from _background(summary)
+    yield from _significances(summary, _SEARCH)

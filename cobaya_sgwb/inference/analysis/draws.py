@@ -20,6 +20,14 @@ class ParameterDraws(NamedTuple):
     values: Array
     """(draw, parameter), equally weighted."""
 
+    def estimates(self) -> dict[str, Estimate]:
+        return Gaussian.of(self.names, self.values).estimates()
+
+    def joined(self, other: "ParameterDraws") -> "ParameterDraws":
+        """With more parameters of the same draws."""
+        values = np.hstack([self.values, other.values])
+        return ParameterDraws([*self.names, *other.names], [*self.labels, *other.labels], values)
+
 
 def gaussian_draws(
     parameters: Sequence[Parameter],
@@ -46,22 +54,13 @@ def gaussian_draws(
     return ParameterDraws(names, [parameter.latex for parameter in parameters], kept)
 
 
-def round_frequencies(detected: Array) -> Array:
-    """Up to three, across those that are `detected`."""
-    across = np.quantile(detected, [0.2, 0.5, 0.8]) if len(detected) else detected
-    return np.unique([float(f"{value:.1g}") for value in across])
-
-
-def curve_draws(
-    name: str, latex: str, f: Array, log_draws: Array, others: Sequence[Parameter], rest: Array
-) -> ParameterDraws:
-    """log10 of a curve, from `log_draws` (f, draw); and `others`, with which `rest` starts."""
+def curve_draws(name: str, latex: str, f: Array, draws: Array) -> ParameterDraws:
+    """Of one quantity at the frequencies `f`, from `draws` (f, draw)."""
     shown = [f"{1e3 * value:.3g}" for value in f]
     return ParameterDraws(
-        [f"log10_{name}_{mhz.replace('.', 'p')}mHz" for mhz in shown] + [p.name for p in others],
-        [rf"\log_{{10}} {latex}_{{{mhz}\,\mathrm{{mHz}}}}" for mhz in shown]
-        + [p.latex for p in others],
-        np.hstack([log_draws.T / np.log(10), rest[:, : len(others)]]),
+        [f"{name}_{mhz.replace('.', 'p')}mHz" for mhz in shown],
+        [rf"{latex}_{{{mhz}\,\mathrm{{mHz}}}}" for mhz in shown],
+        draws.T,
     )
 
 

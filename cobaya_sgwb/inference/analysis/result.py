@@ -1,19 +1,18 @@
 """What every fit and reconstruction gives back."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
 
-from cobaya_sgwb.base.arrays import Array, OmegaFunction, log_grid
+from cobaya_sgwb.base.arrays import Array, OmegaFunction
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.analysis.bands import DrawnCurve
 from cobaya_sgwb.inference.analysis.description import Described
-from cobaya_sgwb.inference.analysis.draws import ParameterDraws
-from cobaya_sgwb.inference.analysis.galaxy_band import GalaxyPosterior
+from cobaya_sgwb.inference.analysis.draws import N_DRAWS, ParameterDraws
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.spectrum_posterior import SpectrumPosterior
 from cobaya_sgwb.inference.checks.detection import Detection
@@ -22,7 +21,7 @@ from cobaya_sgwb.inference.checks.imbalance import bias_warnings
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian, plain_estimates
-from cobaya_sgwb.inference.numerics.quantiles import largest_excursions
+from cobaya_sgwb.inference.year.galaxy import GRID
 from cobaya_sgwb.inference.year.report import year_report
 from cobaya_sgwb.spectra.extra_radiation import ExtraRadiation, within
 from cobaya_sgwb.spectra.foregrounds import is_galaxy
@@ -82,16 +81,21 @@ class Result(SpectrumPosterior, Described):
         }
 
     @cached_property
-    def galaxy(self) -> SpectrumPosterior:
-        """With galactic_free: its yearly mean, which has a `band` and a `median` too."""
+    def galaxy(self) -> DrawnCurve:
+        """With galactic_free: its yearly mean, which has a `band`, a `median` and `draws` too."""
         if not (term := self.analysis.free_galaxy):
             raise InputError("only a free Galaxy has a band. Pass foregrounds='galactic_free'.")
-        samples, spectra = self._joint_draws()
-        return GalaxyPosterior(term, self.nuisance, self.best_nuisance, samples, self, spectra)
+        own, modes = self.nuisance.slices[self.nuisance.terms.index(term)]
+        low, high = self.frequency_range
+        return DrawnCurve(
+            coefficients=self.nuisance_draws()[:, np.r_[own, modes]],
+            log_curves=partial(term.log_yearly_means, self.best_nuisance[own]),
+            frequency_range=(max(low, GRID[0]), min(high, GRID[-1])),
+        )
 
-    def _joint_draws(self) -> tuple[Array, Callable[[Array], Array]]:
-        """Of the nuisance parameters, and of the background that goes with each, as (draw, f)."""
-        raise InputError("this method gives no band of the Galaxy. Use method='smooth'.")
+    def nuisance_draws(self) -> Array:
+        """(draw, parameter), in which the model is linear about `best_nuisance`."""
+        return self.joint.draws(N_DRAWS)[:, -len(self.nuisance) :]
 
     @cached_property
     def year(self) -> dict[str, Any] | None:
@@ -116,13 +120,19 @@ class Result(SpectrumPosterior, Described):
             "nuisance": self.nuisance.amplitudes,
             "channels": self.data.letters,
             "realistic": bool(self.analysis.settings.realistic),
-            "free_shapes": self.nuisance.is_loose,
+            "free_shapes": self.nuisance.has_free_shapes,
             "snr": self.snr,
             **self._extra_radiation.summary(),
         }
 
     def verdicts(self) -> dict[str, Any]:
-        return {"detection": asdict(self.detection)} | ({"year": self.year} if self.year else {})
+        answer = self.answer and self.answer | {
+            "free_shapes": not self.nuisance.is_rigid,
+            "includes_binaries": self.data.is_measured
+            and all(map(is_galaxy, self.nuisance.foregrounds)),
+        }
+        verdicts = {"detection": asdict(self.detection), "answer": answer}
+        return verdicts | ({"year": self.year} if self.year else {})
 
     def report(self) -> dict[str, Any]:
         settings = self.analysis.settings.model_dump(exclude={"foregrounds"})
@@ -141,12 +151,10 @@ class Result(SpectrumPosterior, Described):
             )
         return report
 
-    def reach(self, level: float) -> float:
-        return float(np.quantile(self._excursions, level))
-
-    @cached_property
-    def _excursions(self) -> Array:
-        return largest_excursions(self._log_scatter(log_grid(*self.frequency_range, per_decade=60)))
+    @property
+    @abstractmethod
+    def answer(self) -> dict[str, Any]:
+        """Where the background is measured, and its height and slope there; or its lowest limit."""
 
     @abstractmethod
     def best_fit(self, f: Array) -> Array:
@@ -154,10 +162,6 @@ class Result(SpectrumPosterior, Described):
 
     @abstractmethod
     def parameter_draws(self) -> ParameterDraws: ...
-
-    @abstractmethod
-    def _log_scatter(self, f: Array) -> Array:
-        """S as (f, any), such that S Sᵀ is the covariance of ln h²Ω."""
 
 
 @dataclass(eq=False, kw_only=True, repr=False)

@@ -1,20 +1,26 @@
 """What anything with a posterior of h²Ω(f) offers: its median, and its bands."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.errors import warn_all
-from cobaya_sgwb.inference.analysis.bands import band_ends
+from cobaya_sgwb.base.arrays import Array, log_grid
+from cobaya_sgwb.base.errors import InputError, warn_all
+from cobaya_sgwb.inference.numerics.quantiles import largest_excursions
 
 _SHOWN_HZ = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1)
 _FURTHEST_DRAWS = 3.0
 """In σ. Of 3000 draws, four lie beyond."""
+
+
+def band_ends(level: float) -> tuple[float, float]:
+    if not 0 < level < 1:
+        raise InputError(f"the level is {level}. Give a probability, as in 0.95.")
+    return (1 - level) / 2, (1 + level) / 2
 
 
 class SpectrumPosterior(ABC):
@@ -57,7 +63,7 @@ class SpectrumPosterior(ABC):
     def _in_brief(self) -> list[list[float]]:
         return self.rows_at(_SHOWN_HZ)
 
-    def rows_at(self, frequencies: Sequence[float]) -> list[list[float]]:
+    def rows_at(self, frequencies: Iterable[float]) -> list[list[float]]:
         """f, the median and the 95% band, at those of `frequencies` that are in range."""
         low, high = self.frequency_range
         f = np.array([f for f in frequencies if low <= f <= high] or [np.sqrt(low * high)])
@@ -77,9 +83,17 @@ class SpectrumPosterior(ABC):
             values[:, columns] = evaluate(np.clip(f.ravel()[columns], low, high))
         return values.reshape(n_rows, *f.shape)
 
-    @abstractmethod
     def reach(self, level: float) -> float:
         """How many σ the curve stays within, at all frequencies, with the probability `level`."""
+        return float(np.quantile(self._excursions, level))
+
+    @cached_property
+    def _excursions(self) -> Array:
+        return largest_excursions(self._log_scatter(log_grid(*self.frequency_range, per_decade=60)))
+
+    def _log_scatter(self, f: Array) -> Array:
+        """S as (f, any), such that S Sᵀ is the covariance of the curve's logarithm."""
+        raise NotImplementedError
 
     @abstractmethod
     def _quantiles(self, f: Array, quantiles: Array) -> Array: ...

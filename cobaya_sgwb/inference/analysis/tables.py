@@ -1,9 +1,11 @@
 """Numbers from a summary, as aligned text."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from cobaya_sgwb.inference.numerics.estimates import Estimate
+from cobaya_sgwb.spectra.binned import bin_parameters
 
 Summary = Mapping[str, Any]
 
@@ -31,6 +33,18 @@ def side_by_side(names: Sequence[str], columns: Mapping[str, Summary]) -> Iterat
         for name in names
     ]
     yield from table([("", *columns), *rows])
+
+
+def unmeasured_parameters(summary: Summary) -> dict[str, float | None]:
+    """Those of undetected bins: each amplitude with its upper limit, and each tilt with None."""
+    return {
+        parameter.name: limit
+        for number, one in enumerate(summary.get("bins", ()), 1)
+        if not one["detected"]
+        for parameter, limit in zip(
+            bin_parameters(number), (math.log10(one["upper_95_at_pivot"]), None), strict=True
+        )
+    }
 
 
 def percent(share: float | None) -> str:

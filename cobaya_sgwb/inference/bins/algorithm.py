@@ -5,24 +5,20 @@ import numpy as np
 from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.result import Result
 from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
-from cobaya_sgwb.inference.bins.bin_fit import BinFit, Binner, edges_of
-from cobaya_sgwb.inference.bins.initial_bins import check_edges, initial_edges
-from cobaya_sgwb.inference.bins.merging import merged
+from cobaya_sgwb.inference.bins.bin_fit import BinFit, Binner
+from cobaya_sgwb.inference.bins.merging import best_bins, merged
 from cobaya_sgwb.inference.bins.noise_prior import (
     OUTER_BINS,
     SIGNAL_FREE,
     NoisePrior,
-    noise_prior,
     nominal_prior,
     prior_of,
     reaches_outer_bins,
 )
-from cobaya_sgwb.inference.bins.result import BinnedResult, own_estimates
+from cobaya_sgwb.inference.bins.result import FittedBins, own_estimates
 from cobaya_sgwb.inference.bins.shared_noise import joint_fit, share_noise
 from cobaya_sgwb.inference.likelihood.points import Points
-from cobaya_sgwb.inference.likelihood.thinning import fewer_if_loose
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian
 from cobaya_sgwb.spectra.binned import (
     AMPLITUDE_PRIOR,
@@ -32,18 +28,13 @@ from cobaya_sgwb.spectra.binned import (
 )
 
 
-def reconstruct_bins(analysis: Analysis, guide: Result | None = None) -> BinnedResult:
-    """Free shapes need a `guide`, the smooth fit. They are taken as linear about it."""
+def fit_bins(analysis: Analysis) -> FittedBins:
     data, nuisance, options = analysis.data, analysis.nuisance, analysis.settings
-    form = options.likelihood
-    if guide:
-        nuisance = nuisance.scaled_at(guide.best_nuisance).tangent(guide.best_nuisance)
-        prior = noise_prior(data, nuisance, form, options.outer_edges)
-    else:
-        prior = analysis.once(prior_of, form)
+    form, points = options.likelihood, analysis.points
+    prior = analysis.once(prior_of, form)
     own_noise_bins, trials = _choose_bins(data, prior, options)
     is_default = prior.method == OUTER_BINS and options.outer_edges is None and not options.edges
-    if is_default and reaches_outer_bins(analysis.points, prior, own_noise_bins):
+    if is_default and reaches_outer_bins(points, prior, own_noise_bins):
         prior = nominal_prior(data, nuisance)
         own_noise_bins, trials = _choose_bins(data, prior, options)
 
@@ -51,7 +42,6 @@ def reconstruct_bins(analysis: Analysis, guide: Result | None = None) -> BinnedR
     # pieces would leak into any shared noise.
     loose = _loose_noise_warnings(prior, data)
     trust_joint = prior.method != SIGNAL_FREE and not loose
-    points = fewer_if_loose(analysis.points, nuisance, edges_of(own_noise_bins))
     if options.shared_noise and trust_joint:
         bins, joint = share_noise(points, nuisance, own_noise_bins, form)
     else:
@@ -60,12 +50,8 @@ def reconstruct_bins(analysis: Analysis, guide: Result | None = None) -> BinnedR
     parameters |= {} if trust_joint else prior.estimates
     for number, one in enumerate(bins, 1):
         parameters |= _bin_estimates(one, number)
-    if guide:
-        # A few straight pieces measure the noise better than an unknown signal allows.
-        for name in nuisance.amplitudes:
-            own = parameters[name]
-            parameters[name] = Estimate(own.value, max(own.sigma, guide.parameters[name].sigma))
-    return BinnedResult(
+    own = [own_estimates(fit) for fit in own_noise_bins]
+    return FittedBins(
         analysis=analysis,
         likelihood=form,
         parameters=parameters,
@@ -74,41 +60,28 @@ def reconstruct_bins(analysis: Analysis, guide: Result | None = None) -> BinnedR
         warnings=[
             *prior.warnings,
             *loose,
-            *_noise_disagreements(own_noise_bins),
+            *_noise_disagreements(own_noise_bins, own),
             *_bin_warnings(bins),
         ],
         bins=bins,
-        own_noise_bins=own_noise_bins,
+        with_own_noise=own,
         noise_prior=prior,
         trials=trials,
-        guide=guide,
     )
 
 
 def _choose_bins(
     data: Dataset, prior: NoisePrior, options: AnalysisSettings
 ) -> tuple[list[BinFit], dict[int, tuple[int, float]]]:
-    """The bins with the best AIC, and how each start ended."""
-    edges = None if options.edges is None else checked_edges(options.edges)
-    band = prior.band if edges is None else (float(edges[0]), float(edges[-1]))
-    if prior.band != data.band and not prior.band[0] <= band[0] < band[1] <= prior.band[1]:
+    low, high = checked_edges(options.edges or prior.band)[[0, -1]]
+    if prior.band != data.band and not prior.band[0] <= low < high <= prior.band[1]:
         raise InputError(
             f"the edges reach into the outer bins, which measure the noise. Keep them between "
             f"{prior.band[0]:g} and {prior.band[1]:g} Hz, or move outer_edges."
         )
     points = Points.of(data, [name for name in data.channels if name != "TT"])
-    binner = Binner(points, prior.nuisance, band, options.likelihood)
-    if edges is None:
-        starts = initial_edges(binner, options.initial_bins, options.spacing)
-    else:
-        check_edges(binner, edges)
-        starts = {len(edges) - 1: edges}
-    binner.thin(np.concatenate(list(starts.values())))
-    outcomes = {
-        n: merged(binner, e) if options.merge else binner.fits(e) for n, e in starts.items()
-    }
-    trials = {n: (len(bins), sum(fit.aic for fit in bins)) for n, bins in outcomes.items()}
-    return outcomes[min(trials, key=lambda n: trials[n][1])], trials
+    bins_from = merged if options.merge else Binner.fits
+    return best_bins(points, prior.nuisance, prior.band, options, bins_from)
 
 
 def _bin_estimates(fit: BinFit, number: int) -> dict[str, Estimate]:
@@ -130,9 +103,9 @@ def _loose_noise_warnings(prior: NoisePrior, data: Dataset) -> list[str]:
     ]
 
 
-def _noise_disagreements(bins: list[BinFit]) -> list[str]:
+def _noise_disagreements(bins: list[BinFit], own: list[dict[str, Estimate]]) -> list[str]:
     """The noise is the same in every bin, so the per-bin fits hold only if they agree on it."""
-    warnings, own = [], [own_estimates(fit) for fit in bins]
+    warnings = []
     for name in ("A", "P"):
         values, sigmas = np.array([(e[name].value, e[name].sigma) for e in own]).T
         tension = (values[:, None] - values) / np.hypot(sigmas[:, None], sigmas)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 
@@ -12,20 +13,32 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.inference.analysis.bands import (
     DETECTION_THRESHOLD,
-    upper_limits,
+    band_or_limits,
 )
 from cobaya_sgwb.inference.likelihood.amplitudes import Amplitudes, fit_amplitudes
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.inference.likelihood.signals import Signal
-from cobaya_sgwb.inference.likelihood.thinning import fewer_if_loose
 from cobaya_sgwb.inference.numerics.optimize import Maximum
-from cobaya_sgwb.inference.numerics.quantiles import weighted_quantiles
 from cobaya_sgwb.spectra.binned import AMPLITUDE_PRIOR, TILT_PRIOR, log_power_law, pivots
 
 _N_DRAWS = 8192
 _GOLDEN_RATIO = (np.sqrt(5) - 1) / 2
+
+
+class Bin(Protocol):
+    low: float
+    high: float
+    pivot: float
+
+    @property
+    def detected(self) -> bool: ...
+
+    @property
+    def delta_chi2(self) -> float: ...
+
+    def contour(self, delta_chi2: float) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +53,7 @@ class BinDraws:
     def quantiles(self, log_x: Array, quantiles: Array) -> Array:
         """Of h²Ω at log_x = ln(f/pivot), as (quantile, f)."""
         log_omega = log_power_law(self.log10_omega, self.tilt, log_x[:, None])
-        if not self.detected:
-            return upper_limits(log_omega, self.weights, quantiles)
-        return np.exp(weighted_quantiles(log_omega, self.weights, quantiles))
+        return band_or_limits(log_omega, self.weights, self.detected, quantiles)
 
 
 class BinFit:
@@ -120,7 +131,7 @@ class BinFit:
         amplitude = max(fits.best[index], 1e-3 * fits.sigma[index])
         nuisance = self.posterior.nuisance
         # The linear solution for the nuisance parameters means nothing far from their prior.
-        reach = 3 * self.posterior.scale[2:] if nuisance.tangent_at is None else np.inf
+        reach = 3 * self.posterior.scale[2:]
         shift = (fits.nuisance(index, amplitude) - nuisance.mean).clip(-reach, reach)
         return np.array([np.log10(amplitude), tilts[index], *(nuisance.mean + shift)])
 
@@ -172,7 +183,7 @@ def _bracket(grid: Array, held: Array) -> tuple[float, float]:
     return grid[max(held[0] - 1, 0)], grid[min(held[-1] + 1, len(grid) - 1)]
 
 
-def edges_of(bins: Sequence[BinFit]) -> Array:
+def edges_of(bins: Sequence[Bin]) -> Array:
     return np.array([bins[0].low, *(fit.high for fit in bins)])
 
 
@@ -194,10 +205,6 @@ class Binner:
                 f"almost no data lie between {format_hz(band[0])} and {format_hz(band[1])}, "
                 "where the bins would be. Widen the band."
             )
-
-    def thin(self, edges: Array) -> None:
-        """Once it is known that every bin will end on one of `edges`."""
-        self.points = fewer_if_loose(self.points, self.nuisance, edges)
 
     def fit(self, low: float, high: float) -> BinFit:
         if (low, high) not in self._fits:

@@ -23,7 +23,7 @@ def initial_edges(binner: Binner, counts: Sequence[int], spacing: str) -> dict[i
 
 
 def log_edges(binner: Binner, n_bins: int) -> Array:
-    return _without_empty_bins(binner, np.geomspace(*binner.band, n_bins + 1))
+    return without_empty_bins(binner, np.geomspace(*binner.band, n_bins + 1))
 
 
 def equal_snr_edges(binner: Binner, n_bins: int) -> Array:
@@ -38,7 +38,7 @@ def equal_snr_edges(binner: Binner, n_bins: int) -> Array:
         density = binner.points.modes * np.interp(binner.points.f, coarse.f, per_mode)
     share = np.cumsum(density) / density.sum()
     inner = np.interp(np.arange(1, n_bins) / n_bins, share, binner.points.f)
-    return _without_empty_bins(binner, np.unique([binner.band[0], *inner, binner.band[1]]))
+    return without_empty_bins(binner, np.unique([binner.band[0], *inner, binner.band[1]]))
 
 
 def check_edges(binner: Binner, edges: Array) -> None:
@@ -50,7 +50,7 @@ def check_edges(binner: Binner, edges: Array) -> None:
             )
 
 
-def _without_empty_bins(binner: Binner, edges: Array) -> Array:
+def without_empty_bins(binner: Binner, edges: Array) -> Array:
     kept = [edges[0]]
     for edge in edges[1:-1]:
         if min(binner.count(kept[-1], edge), binner.count(edge, edges[-1])) >= MIN_FREQUENCIES:

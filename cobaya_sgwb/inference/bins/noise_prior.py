@@ -16,7 +16,6 @@ from cobaya_sgwb.inference.checks.t_check import t_and_others
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
-from cobaya_sgwb.inference.likelihood.thinning import fewer_if_loose
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian, plain_estimates
 from cobaya_sgwb.inference.numerics.linear import LinearGaussian
 from cobaya_sgwb.inference.numerics.optimize import invert
@@ -64,7 +63,7 @@ def noise_prior(
     if outer_edges is not None:
         raise InputError("outer_edges is for data without T. Remove it, or analyse one channel.")
     t = Points.of(data, ["TT"])
-    fit = BinFit(fewer_if_loose(t, nuisance), nuisance, *data.band, form)
+    fit = BinFit(nuisance.thinned(t), nuisance, *data.band, form)
     mean, covariance = fit.marginal
     paper = nuisance.informed(mean[2:], covariance[2:, 2:])
     robust = signal_free_noise(data, nuisance)
@@ -141,7 +140,7 @@ def _from_outer_bins(
             f"outer_edges is {list(edges)}. Set analysis.outer_edges to two frequencies "
             f"from {fmin:g} to {fmax:g} Hz."
         )
-    points = fewer_if_loose(Points.of(data), nuisance, edges)
+    points = nuisance.thinned(Points.of(data), edges)
     posterior = Posterior(
         points[(points.f < edges[0]) | (points.f > edges[1])], nuisance, form=form
     )

@@ -2,38 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.parameters import Parameter
+from cobaya_sgwb.inference.analysis.answer import lowest_limit, measurement
 from cobaya_sgwb.inference.analysis.draws import N_DRAWS, ParameterDraws, gaussian_draws
 from cobaya_sgwb.inference.analysis.result import Result
-from cobaya_sgwb.inference.bins.bin_fit import BinDraws, BinFit, edges_of
-from cobaya_sgwb.inference.bins.noise_prior import (
-    NoisePrior,
-)
+from cobaya_sgwb.inference.bins.bin_fit import Bin, BinDraws, BinFit, edges_of
+from cobaya_sgwb.inference.bins.noise_prior import NoisePrior
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian, plain_estimates
 from cobaya_sgwb.inference.numerics.quantiles import matrix_root, resampled
-from cobaya_sgwb.spectra.binned import (
-    LN10,
-    bin_of,
-    bin_parameters,
-    pivots,
-)
+from cobaya_sgwb.spectra.binned import LN10, bin_of, bin_parameters, pivots
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
 class BinnedResult(Result):
-    bins: list[BinFit]
-    own_noise_bins: list[BinFit]
-    """As the merging left them, each with its own noise parameters."""
+    bins: Sequence[Bin]
+    with_own_noise: list[dict[str, Estimate]]
+    """Each bin's parameters as the merging left them."""
     noise_prior: NoisePrior
     trials: dict[int, tuple[int, float]]
     """Initial number of bins -> final number, and AIC."""
-    guide: Result | None = None
-    """With free shapes, the smooth fit."""
 
     @property
     def edges(self) -> Array:
@@ -42,25 +35,57 @@ class BinnedResult(Result):
 
     @property
     def aic(self) -> float:
-        return sum(fit.aic for fit in self.own_noise_bins)
+        return min(aic for _, aic in self.trials.values())
+
+    def summary(self) -> dict[str, Any]:
+        return super().summary() | {
+            "edges_hz": self.edges.tolist(),
+            "aic": self.aic,
+            "bins": [
+                {
+                    "low_hz": fit.low,
+                    "high_hz": fit.high,
+                    "pivot_hz": fit.pivot,
+                    "detected": fit.detected,
+                    "delta_chi2": fit.delta_chi2,
+                    "upper_95_at_pivot": float(self.band(fit.pivot)[1]),
+                    "with_own_noise": plain_estimates(own),
+                }
+                for fit, own in zip(self.bins, self.with_own_noise, strict=True)
+            ],
+            "initial_bins": [
+                {"initial": initial, "final": final, "aic": aic}
+                for initial, (final, aic) in self.trials.items()
+            ],
+            "noise_prior": self.noise_prior.summary(),
+        }
+
+
+@dataclass(eq=False, kw_only=True, repr=False)
+class FittedBins(BinnedResult):
+    """With exact shapes, each bin has a posterior of its own."""
+
+    bins: list[BinFit]
 
     def best_fit(self, f: Array) -> Array:
         omega, index = np.zeros(f.shape), bin_of(self.edges, f)
         for i, fit in enumerate(self.bins):
             if fit.detected:
                 omega[index == i] = fit.power_law(f[index == i])
-        if self.guide:
-            grid = np.geomspace(*self.frequency_range, 100)
-            omega *= np.interp(f, grid, self.median(grid) > 0) > 0.5
         return omega
 
+    @cached_property
+    def answer(self) -> dict[str, Any]:
+        if not (found := [i for i, fit in enumerate(self.bins) if fit.detected]):
+            return lowest_limit("binned fit", self)
+        best = min(found, key=lambda i: self.bins[i].marginal[1][0, 0])
+        height, tilt = (self.parameters[p.name] for p in bin_parameters(best + 1))
+        return measurement(
+            "binned fit", detected_ranges(self.bins), self.bins[best].pivot, height, tilt
+        )
+
     def _quantiles(self, f: Array, quantiles: Array) -> Array:
-        values = binned_quantiles(self.edges, [fit.draws for fit in self.bins], f, quantiles)
-        if not self.guide:
-            return values
-        # Free shapes merge the bins into a few that reach far beyond what the data see.
-        smooth = self.guide.quantiles(f, [0.5, *quantiles])
-        return np.where(smooth[0] == 0, smooth[1:], values)
+        return binned_quantiles(self.edges, [fit.draws for fit in self.bins], f, quantiles)
 
     def _log_scatter(self, f: Array) -> Array:
         """Bins are taken as independent, which errs wide."""
@@ -85,28 +110,11 @@ class BinnedResult(Result):
         parameters += self.nuisance.reported
         return gaussian_draws(parameters, self.parameters, self.joint, exact)
 
-    def summary(self) -> dict[str, Any]:
-        return super().summary() | {
-            "edges_hz": self.edges.tolist(),
-            "aic": self.aic,
-            "bins": [
-                {
-                    "low_hz": fit.low,
-                    "high_hz": fit.high,
-                    "pivot_hz": fit.pivot,
-                    "detected": fit.detected,
-                    "delta_chi2": fit.delta_chi2,
-                    "upper_95_at_pivot": float(self.band(fit.pivot)[1]),
-                    "with_own_noise": plain_estimates(own_estimates(own)),
-                }
-                for fit, own in zip(self.bins, self.own_noise_bins, strict=True)
-            ],
-            "initial_bins": [
-                {"initial": initial, "final": final, "aic": aic}
-                for initial, (final, aic) in self.trials.items()
-            ],
-            "noise_prior": self.noise_prior.summary(),
-        }
+
+def detected_ranges(bins: Sequence[Bin]) -> Array:
+    """Rows of the lowest and highest frequency of each run of detected bins."""
+    changes = np.diff([one.detected for one in bins], prepend=False, append=False)
+    return edges_of(bins)[changes].reshape(-1, 2)
 
 
 def binned_quantiles(edges: Array, draws: Sequence[BinDraws], f: Array, quantiles: Array) -> Array:

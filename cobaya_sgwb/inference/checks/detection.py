@@ -112,7 +112,7 @@ class NullFit:
         scores = normal_scores(points.omega / model, points.modes)
         residuals = np.concatenate([scores, (nuisance.mean - position) @ prior_root])
         absorbed = np.linalg.qr(np.hstack([jacobian * whiten, prior_root]).T)[0]
-        finer = self._is_realistic or nuisance.has_own_modes
+        finer = self._is_realistic or nuisance.has_unknown_shape
         filters = np.pad(_bank(points.f, finer=finer) * whiten, [(0, 0), (0, len(nuisance))])
         filters -= filters @ absorbed @ absorbed.T
         norms = np.linalg.norm(filters, axis=1)

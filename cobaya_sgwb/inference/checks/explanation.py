@@ -20,7 +20,7 @@ def explain(exact: Nuisance, realistic: Posterior) -> str:
     loose = {term.name: term for term in realistic.nuisance.terms}
     # With phases, a free Galaxy stands in for one with a formula.
     for name in set(held) - set(loose):
-        held[next(n for n, term in loose.items() if term.own_modes)] = held.pop(name)
+        held[next(n for n, term in loose.items() if term.shape_is_unknown)] = held.pop(name)
 
     def fit(freed: Sequence[str]) -> tuple[Posterior, Maximum]:
         terms = held | {name: loose[name] for name in freed}
@@ -41,8 +41,8 @@ def explain(exact: Nuisance, realistic: Posterior) -> str:
 
 
 def _is_looser(term: Term, held: Term | None) -> bool:
-    if held and term.own_modes:
-        return not held.own_modes
+    if held and term.shape_is_unknown:
+        return not held.shape_is_unknown
     return held is None or bool(term.deviations) or len(term.parameters) > len(held.parameters)
 
 

@@ -1,7 +1,6 @@
 """Find the curvature spectra that fit about equally well, and sample the posterior about each."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +10,13 @@ from cobaya_sgwb.inference.curvature.waves import COARSE_STEP, Convolution, Wave
 from cobaya_sgwb.inference.numerics import hamiltonian
 from cobaya_sgwb.inference.smooth.grid import SplineFit
 from cobaya_sgwb.inference.smooth.roughness import learn_smoothness
-from cobaya_sgwb.inference.smooth.sampling import MarginalTarget, target_of
+from cobaya_sgwb.inference.smooth.sampling import (
+    MarginalTarget,
+    SplineDraws,
+    sample_target,
+    target_of,
+)
+from cobaya_sgwb.spectra.smooth import SmoothModel
 
 MOST_MODES = 3
 _RIVAL_EVIDENCE = 6.0
@@ -55,40 +60,29 @@ def _are_distinct(first: SplineFit, second: SplineFit, grid: CurvatureGrid) -> b
     return bool(np.any(is_far & (error < _MEASURED)))
 
 
-class ModeDraws(NamedTuple):
-    fit: SplineFit
-    coefficients: Array
-    nuisance: Array
-    """(draw, parameter)."""
-    best_nuisance: Array
-    r_hat: float
-
-    def thinned_to(self, count: int) -> "ModeDraws":
-        rows = np.linspace(0, len(self.nuisance) - 1, count).round().astype(int)
-        return self._replace(coefficients=self.coefficients[rows], nuisance=self.nuisance[rows])
-
-
 def sample_mode(
-    fit: SplineFit, fine: Convolution, n_draws: int, on_step: Callable[[], object]
-) -> ModeDraws:
-    """With a coarse convolution, which is many times as fast, corrected by the `fine` one."""
-    spline, points, rng = fit.prior.spline, fit.posterior.points, np.random.default_rng(0)
-    exact, size = Waves(spline, fine), spline.size
+    fit: SplineFit,
+    model: SmoothModel,
+    grid: CurvatureGrid,
+    n_draws: int,
+    on_step: Callable[[], object],
+) -> SplineDraws:
+    """With a coarse convolution, which is many times as fast, corrected by the grid's fine one."""
+    spline, points = model.spline, fit.posterior.points
+    exact = Waves(spline, grid.convolution, model.broad)
+    peak = np.append(fit.maximum.position[: spline.size], model.broad.faint)
     for step in (COARSE_STEP, _SHARP_STEP):
-        waves = Waves(spline, Convolution(points.f, step, np.float32))
-        waves.correct(exact, fit.maximum.position[None, :size])
+        waves = Waves(spline, Convolution(points.f, step, np.float32), model.broad)
+        waves.correct(exact, peak[None])
         if (waves.correction / points.smoothed) ** 2 @ points.modes < _TOLERATED_CHI2:
             break
-    target = target_of(fit, waves)
+    target = target_of(fit, model, waves)
 
     def adapt(visited: Array) -> None:
-        waves.correct(exact, visited[-hamiltonian.N_CHAINS :, :size])
+        waves.correct(exact, visited[-hamiltonian.N_CHAINS :, : model.size])
         if isinstance(target, MarginalTarget):
             target.adapt(visited)
 
     n_draws = max(n_draws if step == COARSE_STEP else n_draws // 2, _FEWEST_DRAWS)
-    draws = hamiltonian.sample(
-        target, target.peak, target.fisher, n_draws, rng, adapt=adapt, on_step=on_step
-    )
-    samples = target.positions(draws.flat, rng)
-    return ModeDraws(fit, samples[:, :size], samples[:, size:], target.nuisance_values, draws.r_hat)
+    f = spline.knots.clip(points.f[0], points.f[-1])
+    return sample_target(target, model, f, n_draws, adapt=adapt, on_step=on_step)

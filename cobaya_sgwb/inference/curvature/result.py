@@ -1,29 +1,34 @@
 """The reconstruction of P_ζ: its bands, and those of the waves that it induces."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import format_hz
-from cobaya_sgwb.inference.analysis.bands import DETECTION_SNR
-from cobaya_sgwb.inference.analysis.draws import ParameterDraws, curve_draws, round_frequencies
+from cobaya_sgwb.inference.analysis.answer import quoted_frequencies
+from cobaya_sgwb.inference.analysis.bands import DrawnCurve
+from cobaya_sgwb.inference.analysis.draws import ParameterDraws, curve_draws
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.result import CheckedResult
-from cobaya_sgwb.inference.curvature.curves import DrawnCurve, OfWavenumbers
-from cobaya_sgwb.inference.curvature.grid import OF_UNIT_POWER, CurvatureGrid, signal_of
-from cobaya_sgwb.inference.curvature.modes import ModeDraws, find_modes, sample_mode
+from cobaya_sgwb.inference.analysis.sampled import SampledResult
+from cobaya_sgwb.inference.curvature.grid import CurvatureGrid, signal_of
+from cobaya_sgwb.inference.curvature.modes import find_modes, sample_mode
+from cobaya_sgwb.inference.curvature.wavenumbers import OfWavenumbers
 from cobaya_sgwb.inference.curvature.waves import FINE_STEP, Convolution, Waves
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
-from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian
-from cobaya_sgwb.inference.smooth.grid import sensitivity_at
-from cobaya_sgwb.inference.smooth.result import UNMIXED_R_HAT, SmoothResult
+from cobaya_sgwb.inference.numerics.convergence import Convergence
+from cobaya_sgwb.inference.numerics.estimates import Gaussian
+from cobaya_sgwb.inference.numerics.quantiles import evenly_spaced
+from cobaya_sgwb.inference.smooth.grid import SplineFit
+from cobaya_sgwb.inference.smooth.result import SmoothResult
+from cobaya_sgwb.spectra.binned import LN10
+from cobaya_sgwb.spectra.smooth import SmoothModel
+from cobaya_sgwb.spectra.sources.convolution import cubic_weights
 
 _SHOWN_HZ = (1e-4, 3e-4, 1e-3, 2e-3, 3e-3, 5e-3, 1e-2, 3e-2, 0.1)
 _HIGHEST_POWER = 0.1
@@ -31,146 +36,101 @@ _HIGHEST_POWER = 0.1
 _NOT_INDUCED_AIC = 20.0
 
 
-@dataclass(eq=False, repr=False)
-class CurvaturePosterior(DrawnCurve):
-    waves: DrawnCurve
-    ceiling: SmoothResult | None
-    """With free shapes, a broad background can hide in the noise. The smooth fit knows how much."""
-
-    def _quantiles(self, f: Array, quantiles: Array) -> Array:
-        values, upper = super()._quantiles(f, quantiles), quantiles > 0.5
-        if self.ceiling and upper.any():
-            room = self.ceiling.quantiles(f, [*quantiles[upper]])
-            room -= self.waves.quantiles(f, [*quantiles[upper]])
-            # Any more would be detected, if only by its tail.
-            most = (DETECTION_SNR * self.sensitivity(f)) ** 2
-            values[upper] = np.sqrt(values[upper] ** 2 + (room / OF_UNIT_POWER).clip(0, most))
-        return values
-
-
 @dataclass(eq=False, kw_only=True, repr=False)
-class CurvatureResult(CheckedResult, OfWavenumbers):
-    """`band` and `median` are of h²Ω, as for every result."""
+class CurvatureResult(SampledResult, OfWavenumbers):
+    """`band`, `median` and `draws` are of h²Ω. `curvature.draws` gives the P_ζ of each draw."""
 
-    posterior: CurvaturePosterior
-    modes: Sequence[ModeDraws]
+    label: ClassVar[str] = "fit of P_ζ"
+    power: DrawnCurve
+    fits: Sequence[SplineFit]
+    """One for each mode, the best first."""
+    nuisance_values: Array
 
     @property
-    def curvature(self) -> CurvaturePosterior:
-        return self.posterior
-
-    @property
-    def r_hat(self) -> float:
-        return max(mode.r_hat for mode in self.modes)
+    def curvature(self) -> DrawnCurve:
+        return self.power
 
     @property
     def best_nuisance(self) -> Array:
-        return self.modes[0].best_nuisance
-
-    def draws(self, f: ArrayLike, size: int = 100) -> Array:
-        """`size` whole spectra h²Ω, as (draw, f). `curvature.draws` gives the P_ζ of each."""
-        return self.posterior.waves.draws(f, size)
-
-    def best_fit(self, f: Array) -> Array:
-        waves, u = self.posterior.waves, np.log(f)
-        median = np.exp(np.interp(u, waves.u, np.median(waves.log_values, axis=1)))
-        return np.where(np.interp(u, waves.u, waves.is_detected) > 0.5, median, 0.0)
+        return self.nuisance_values
 
     def linearized(self, points: Points) -> tuple[Array, Array, Array]:
-        fit = self.modes[0].fit
+        fit = self.fits[0]
         signal = signal_of(fit.prior, points, Convolution(points.f))
         model = Posterior(points, self.nuisance, signal).model(fit.maximum.position)
         return *model, fit.posterior.covariance(fit.maximum.fisher)
 
     def summary(self) -> dict[str, Any]:
-        own = {"spectrum": self.posterior.rows_at(_SHOWN_HZ), "r_hat": self.r_hat}
-        return super().summary() | {"curvature": own | {"modes": len(self.modes)}}
+        own = {"spectrum": self.power.rows_at(_SHOWN_HZ), "modes": len(self.fits)}
+        return super().summary() | {"curvature": own | self.convergence._asdict()}
 
     def parameter_draws(self) -> ParameterDraws:
-        """With log10 P_ζ at up to three round frequencies across the detected range."""
-        curve = self.posterior
-        f = round_frequencies(np.exp(curve.u[curve.is_detected])).clip(*self.frequency_range)
-        rest = np.vstack([mode.nuisance for mode in self.modes])
-        names = "curvature", r"\mathcal{P}"
-        return curve_draws(*names, f, curve.log_draws(f), self.nuisance.reported, rest)
-
-    def _joint_draws(self) -> tuple[Array, Callable[[Array], Array]]:
-        samples = np.vstack([mode.nuisance for mode in self.modes])
-        return samples, partial(self.draws, size=len(samples))
-
-    def _log_scatter(self, f: Array) -> Array:
-        return self.posterior.waves.log_scatter(f)
-
-    def _quantiles(self, f: Array, quantiles: Array) -> Array:
-        values, upper = self.posterior.waves.quantiles(f, [*quantiles]), quantiles > 0.5
-        if ceiling := self.posterior.ceiling:
-            values[upper] = np.maximum(values[upper], ceiling.quantiles(f, [*quantiles[upper]]))
-        return values
+        """With log10 P_ζ first, at up to three round frequencies across its measured range."""
+        f, names = quoted_frequencies(self.power), ("log10_curvature", r"\log_{10} \mathcal{P}")
+        own = curve_draws(*names, f, self.power.log_draws(f) / LN10)
+        return own.joined(super().parameter_draws())
 
 
 def reconstruct_curvature(analysis: Analysis, smooth: SmoothResult) -> CurvatureResult:
     """The same on every call."""
     grid, nuisance = CurvatureGrid(analysis.points, smooth.fit), analysis.nuisance
     fits = find_modes(grid, smooth.fit.nuisance_values)
+    models = [SmoothModel(fit.prior, grid.broad_term()) for fit in fits]
     count = analysis.settings.draws // len(fits)
     with tqdm(desc="Sampling P_ζ", unit=" steps", leave=False, delay=2, disable=None) as bar:
-        modes = [sample_mode(fit, grid.convolution, count, bar.update) for fit in fits]
-    # Chains that mix slowly have run for longer. Each mode gets the same weight all the same.
-    modes = [mode.thinned_to(min(len(m.nuisance) for m in modes)) for mode in modes]
-    posterior = _pooled(modes, grid, smooth)
-    rest = np.vstack([mode.nuisance for mode in modes])
-    joint = Gaussian(nuisance.names, rest.mean(axis=0), np.cov(rest.T))
-    parameters = joint.marginal(nuisance.amplitudes).estimates()
-    if nuisance.is_loose:
-        parameters = {
-            name: Estimate(found.value, max(found.sigma, smooth.parameters[name].sigma))
-            for name, found in parameters.items()
-        }
+        modes = [
+            sample_mode(*one, grid, count, bar.update) for one in zip(fits, models, strict=True)
+        ]
+
+    band = smooth.frequency_range
+    first, last = np.log(band) // FINE_STEP
+    f = np.exp(u := FINE_STEP * np.arange(first - 2, last + 4))
+    convolution, parts = Convolution(f, dtype=np.float32), []
+    for model, mode in zip(models, modes, strict=True):
+        # Chains that mix slowly have run for longer. Each mode gets the same weight all the same.
+        samples = evenly_spaced(mode.samples, min(len(other.samples) for other in modes))
+        rows, rest = np.hsplit(samples, [model.size])
+        waves = Waves(model.spline, convolution, model.broad)
+        parts.append((waves(rows), model.log_curves(rows, f).T, rest))
+    omega, log_power, rest = map(np.vstack, zip(*parts, strict=True))
+    joint = Gaussian.of(nuisance.names, rest)
+    r_hats, sizes = zip(*(mode.convergence for mode in modes), strict=True)
     return CurvatureResult(
         analysis=analysis,
         likelihood="whittle",
-        parameters=parameters,
+        parameters=joint.marginal(nuisance.amplitudes).estimates(),
         joint=joint,
-        frequency_range=analysis.data.band,
-        warnings=_doubts(modes, posterior, smooth),
-        posterior=posterior,
-        modes=modes,
+        frequency_range=band,
+        warnings=_doubts(f, log_power, fits, smooth),
+        # Far under the sensitivity, rounding can make the waves negative.
+        coefficients=np.log(np.maximum(omega, 1e-6 * smooth.sensitivity(f))),
+        log_curves=partial(_interpolated, u),
+        sensitivity=smooth.sensitivity,
+        nuisance_samples=rest,
+        convergence=Convergence(max(r_hats), min(sizes)),
+        power=DrawnCurve(
+            coefficients=log_power,
+            log_curves=partial(_interpolated, u),
+            sensitivity=grid.sensitivity,
+            frequency_range=band,
+        ),
+        fits=fits,
+        nuisance_values=modes[0].target.nuisance_values,
     )
 
 
-def _pooled(
-    modes: Sequence[ModeDraws], grid: CurvatureGrid, smooth: SmoothResult
-) -> CurvaturePosterior:
-    band = smooth.frequency_range
-    first, last = np.log(band) // FINE_STEP
-    u = FINE_STEP * np.arange(first - 2, last + 4)
-    f = np.exp(u)
-    convolution = Convolution(f, dtype=np.float32)
-    omega = np.vstack([Waves(m.fit.prior.spline, convolution)(m.coefficients) for m in modes])
-    log_sensitivity = np.log(sensitivity_at(smooth.prior.spline, f))
-    # Far under the sensitivity, rounding can make the waves negative.
-    log_omega = np.log(np.maximum(omega, 1e-6 * np.exp(log_sensitivity)))
-    return CurvaturePosterior(
-        u,
-        np.hstack([mode.fit.prior.spline.basis(f) @ mode.coefficients.T for mode in modes]),
-        np.interp(u, grid.u, grid.log_sensitivity),
-        band,
-        DrawnCurve(u, log_omega.T, log_sensitivity, band),
-        smooth if smooth.nuisance.is_loose else None,
-    )
+def _interpolated(u: Array, rows: Array, f: Array) -> Array:
+    """(f, row), from rows on the even steps `u` in ln f."""
+    first, weights = cubic_weights((np.log(f) - u[0]) / (u[1] - u[0]))
+    return np.einsum("if,ifn->fn", weights, rows.T[first + np.arange(4)[:, None]])
 
 
 def _doubts(
-    modes: Sequence[ModeDraws], posterior: CurvaturePosterior, smooth: SmoothResult
+    f: Array, log_power: Array, modes: Sequence[SplineFit], smooth: SmoothResult
 ) -> list[str]:
-    doubts, f = [], np.exp(posterior.u)
-    if (r_hat := max(mode.r_hat for mode in modes)) > UNMIXED_R_HAT:
-        doubts.append(
-            f"The chains of P_ζ disagree (R̂ = {r_hat:.2f}), so its bands may be too narrow. Raise "
-            "analysis.draws, or fit a model of P_ζ."
-        )
-    each = np.array(np.hsplit(posterior.log_values, len(modes)))
-    lower, upper = np.quantile(each, [0.025, 0.975], axis=2)
+    """`log_power` (draw, f) has as many draws of each of `modes`."""
+    doubts = []
+    lower, upper = np.quantile(np.split(log_power, len(modes)), [0.025, 0.975], axis=1)
     if len(apart := f[lower.max(axis=0) > upper.min(axis=0)]):
         doubts.append(
             f"{len(modes)} curvature spectra fit about equally well, and their chains disagree "
@@ -190,10 +150,10 @@ def _doubts(
     return doubts
 
 
-def _misfit(mode: ModeDraws, smooth: SmoothResult) -> float:
+def _misfit(mode: SplineFit, smooth: SmoothResult) -> float:
     """The difference in AIC, on the same points."""
     values = []
-    for fit in (smooth.fit, mode.fit):
+    for fit in (smooth.fit, mode):
         offset = fit.maximum.position[: fit.prior.spline.size] - fit.prior.mean
         log_l = fit.maximum.value + offset @ fit.prior.precision @ offset / 2
         values.append(2 * (log_l - fit.effective_parameters))

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.inference.smooth.sampling import Pullback
+from cobaya_sgwb.spectra.smooth import BroadTerm, Pullback
 from cobaya_sgwb.spectra.sources import convolution
 from cobaya_sgwb.spectra.spline import Spline
 
@@ -70,11 +70,17 @@ class Convolution:
 
 
 class Waves:
-    """From the coefficients of a spline of ln P to h²Ω. Beyond the knots, P is zero."""
+    """From the coefficients of a spline of ln P, and of its broad term, to h²Ω.
 
-    def __init__(self, spline: Spline, convolution: Convolution) -> None:
+    Beyond the knots, P is zero.
+    """
+
+    def __init__(
+        self, spline: Spline, convolution: Convolution, broad: BroadTerm | None = None
+    ) -> None:
         self._convolution, modes = convolution, convolution.modes
         self._basis = spline.basis(np.exp(modes))
+        self._broad = broad.at(np.exp(modes)) if broad and broad.size else None
         self._is_inside = (modes >= spline.u[0]) & (modes <= spline.u[-1])
         self.correction: Array | float = 0.0
         """Added to h²Ω."""
@@ -83,19 +89,27 @@ class Waves:
         """Make the mean of these spectra that of `exact`."""
         self.correction += np.mean(exact(coefficients) - self(coefficients), axis=0)
 
-    def _power(self, coefficients: Array) -> Array:
+    def _power(self, coefficients: Array) -> tuple[Array, Pullback]:
+        spline, rest = np.split(coefficients, [self._basis.shape[1]], axis=-1)
         # Subnormal numbers would slow the products a hundredfold.
-        return np.exp((coefficients @ self._basis.T).clip(-25, 25)) * self._is_inside
+        power = np.exp((spline @ self._basis.T).clip(-25, 25)) * self._is_inside
+        if not self._broad:
+            return power, lambda score: (score * power) @ self._basis
+        broad, pullback = self._broad(rest)
+        return power + broad * self._is_inside, lambda score: np.hstack(
+            [(score * power) @ self._basis, pullback(score * self._is_inside)]
+        )
 
     def __call__(self, coefficients: Array) -> Array:
-        return self._convolution(self._power(coefficients)) + self.correction
+        return self._convolution(self._power(coefficients)[0]) + self.correction
 
     def with_pullback(self, coefficients: Array) -> tuple[Array, Pullback]:
-        power = self._power(coefficients)
-        omega, pullback = self._convolution.with_pullback(power)
-        return omega + self.correction, lambda score: (pullback(score) * power) @ self._basis
+        power, to_coefficients = self._power(coefficients)
+        omega, to_power = self._convolution.with_pullback(power)
+        return omega + self.correction, lambda score: to_coefficients(to_power(score))
 
     def with_derivatives(self, coefficients: Array) -> tuple[Array, Array]:
-        power = self._power(coefficients)
+        """Without a broad term."""
+        power = self._power(coefficients)[0]
         omega, jacobian = self._convolution.with_derivatives(power, self._basis.T * power)
         return omega + self.correction, jacobian

@@ -3,49 +3,53 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.arrays import Array, Groups
 from cobaya_sgwb.base.parameters import Normal, Parameter
 from cobaya_sgwb.inference.likelihood.points import Points
-from cobaya_sgwb.inference.likelihood.terms import SCALINGS, ScaledTerm, Term, noise_terms
+from cobaya_sgwb.inference.likelihood.terms import (
+    SCALINGS,
+    Linearization,
+    ScaledTerm,
+    Term,
+    noise_terms,
+)
+from cobaya_sgwb.inference.likelihood.thinning import thinned
+from cobaya_sgwb.inference.numerics.linear import LinearGaussian
 from cobaya_sgwb.inference.numerics.optimize import invert
 from cobaya_sgwb.instrument.noise import NoiseModel
 from cobaya_sgwb.spectra.model import Model
 
-_MIN_FACTOR = 0.01
-"""Deviations never take away more of a term than all but this."""
-
 
 @dataclass(frozen=True, eq=False)
 class Nuisance:
-    """The parameters of all terms, followed by those of their deviations."""
+    """The parameters of all terms, followed by their modes. See also `FreeShapes`."""
 
     terms: tuple[Term, ...]
     parameters: tuple[Parameter, ...]
     mean: Array
     precision: Array
-    reference: Array | None = None
-    """Values at which the spectra that deviations multiply are held. See `scaled_at`."""
-    tangent_at: Array | None = None
-    """Values about which the spectrum is taken as linear in the parameters."""
+    has_free_shapes: ClassVar[bool] = False
 
-    @classmethod
-    def of(cls, noise: NoiseModel) -> Self:
+    @staticmethod
+    def of(noise: NoiseModel) -> "Nuisance":
         """The noise alone, with exact shapes."""
-        return cls.from_terms(noise_terms(noise))
+        return Nuisance.from_terms(noise_terms(noise))
 
-    @classmethod
-    def from_terms(cls, terms: Sequence[Term]) -> Self:
+    @staticmethod
+    def from_terms(terms: Sequence[Term]) -> "Nuisance":
         parameters = (
             *(p for term in terms for p in term.parameters),
             *(p for term in terms for p in term.modes),
         )
         normals = [p.prior for p in parameters if isinstance(p.prior, Normal)]
         mean, sigma = np.array([(prior.mean, prior.sigma) for prior in normals], dtype=float).T
-        return cls(tuple(terms), parameters, mean, np.diag(sigma**-2))
+        kind = FreeShapes if any(term.has_free_shape for term in terms) else Nuisance
+        return kind(tuple(terms), parameters, mean, np.diag(sigma**-2))
 
     def __len__(self) -> int:
         return len(self.parameters)
@@ -94,9 +98,11 @@ class Nuisance:
     def box(self) -> Array:
         """Rows of lower bounds, upper bounds, and prior widths."""
         bounds = np.transpose([parameter.valid for parameter in self.parameters])
-        # Data can tie each deviation tightly to the others, and still leave it far to go.
-        variances = self.covariance.diagonal() if self.is_loose else 1 / self.precision.diagonal()
-        return np.vstack([bounds, np.sqrt(variances)])
+        return np.vstack([bounds, np.sqrt(self._variances)])
+
+    @property
+    def _variances(self) -> Array:
+        return 1 / self.precision.diagonal()
 
     @cached_property
     def covariance(self) -> Array:
@@ -106,24 +112,10 @@ class Nuisance:
         """With a posterior from other data as the prior."""
         return replace(self, mean=mean, precision=invert(covariance))
 
-    @cached_property
-    def is_loose(self) -> bool:
-        """Whether there are deviations beyond those of `flexible_noise`."""
-        return any(
-            t.own_modes or (t.deviations and not t.deviations.is_sampled) for t in self.terms
-        )
-
     @property
-    def has_own_modes(self) -> bool:
+    def has_unknown_shape(self) -> bool:
         """Whether a term, such as a free Galaxy, has no formula for its shape."""
-        return any(term.own_modes for term in self.terms)
-
-    def scaled_at(self, values: Array) -> Self:
-        """With the size of the deviations fixed by `values`, a fit's present best.
-
-        Otherwise a larger amplitude makes every deviation cheaper, and a maximum is biased high.
-        """
-        return replace(self, reference=values) if self.is_loose else self
+        return any(term.shape_is_unknown for term in self.terms)
 
     @cached_property
     def optional(self) -> list[int]:
@@ -131,17 +123,72 @@ class Nuisance:
         priors = enumerate(parameter.prior for parameter in self.parameters)
         return [i for i, prior in priors if isinstance(prior, Normal) and prior.floor == 0]
 
-    def tangent(self, values: Array) -> Self:
-        return replace(self, tangent_at=values)
-
     def centred(self) -> Self:
         """With each prior moved to its parameter's default, which is a forecast's truth."""
         return replace(self, mean=np.array([p.default for p in self.parameters], dtype=float))
 
     def on(self, points: Points) -> "NuisanceSpectrum":
-        if self.tangent_at is not None:
-            return TangentSpectrum(self, points, self.tangent_at)
         return (RigidSpectrum if self.is_rigid else NuisanceSpectrum)(self, points)
+
+    def linearization(self, term: Term, own: slice, points: Points) -> Linearization:
+        """Of one term, whose parameters are at `own`."""
+        return term.with_modes(points)
+
+    def scaled_at(self, values: Array) -> Self:
+        """With the size of any free shapes' modes fixed by `values`, a fit's present best."""
+        return self
+
+    def thinned(self, points: Points, breaks: ArrayLike = ()) -> Points:
+        """The points to fit on, for a signal that is smooth between `breaks`."""
+        return points
+
+    def confusion(self, points: Points, values: Array, f: Array) -> Array:
+        """The error in h²Ω at `f` that free shapes keep if the signal may have any shape."""
+        return np.zeros(len(f))
+
+    def lookalikes(self, points: Points) -> Array:
+        """The nominal spectra (term, point) of terms whose free shapes could hide a background."""
+        return np.empty((0, len(points)))
+
+
+@dataclass(frozen=True, eq=False)
+class FreeShapes(Nuisance):
+    """With hundreds of modes, among which a broad background can hide."""
+
+    reference: Array | None = None
+    has_free_shapes: ClassVar[bool] = True
+
+    @property
+    def _variances(self) -> Array:
+        # Data can tie each deviation tightly to the others, and still leave it far to go.
+        return self.covariance.diagonal()
+
+    def linearization(self, term: Term, own: slice, points: Points) -> Linearization:
+        if self.reference is None or not term.has_free_shape:
+            return term.with_modes(points)
+        return term.with_added_modes(points, self.reference[own])
+
+    def scaled_at(self, values: Array) -> Self:
+        # Otherwise a larger amplitude makes every deviation cheaper, and a maximum is biased high.
+        return replace(self, reference=values)
+
+    def thinned(self, points: Points, breaks: ArrayLike = ()) -> Points:
+        return thinned(points, np.asarray(breaks))
+
+    def confusion(self, points: Points, values: Array, f: Array) -> Array:
+        # Only the differences between channels then measure the noise.
+        model, jacobian = self.on(points).with_derivatives(values)
+        weight = points.modes / np.maximum(model, points.smoothed) ** 2
+        cells = Groups(np.searchsorted(f, points.f), weight)
+        shared = cells.mean(jacobian)
+        differences = jacobian - shared[:, cells.index]
+        known = LinearGaussian.prior(self.precision).conditioned(differences, weight)
+        return np.interp(f, points.f[cells.first], np.sqrt(known.variance_of(shared)))
+
+    def lookalikes(self, points: Points) -> Array:
+        # Not the metrology noise, which T measures at every frequency.
+        kept = [t.has_free_shape and bool(t.foreground or t.name == "A") for t in self.terms]
+        return self.on(points).by_term(self.mean)[0][kept]
 
 
 class NuisanceSpectrum:
@@ -149,18 +196,10 @@ class NuisanceSpectrum:
 
     def __init__(self, nuisance: Nuisance, points: Points) -> None:
         self._shape = len(nuisance), len(points)
-        self._parts = []
-        for term, (own, modes) in zip(nuisance.terms, nuisance.slices, strict=True):
-            linearized, basis, scale = term.on(points), None, None
-            if term.deviations:
-                basis = term.deviations.basis(points.f)
-                if nuisance.reference is not None and not term.deviations.is_sampled:
-                    scale = linearized(nuisance.reference[own])[0]
-            taken = np.r_[own, modes] if term.own_modes else own
-            if term.own_modes and nuisance.reference is not None:
-                basis, scale = term.modes_at(points, nuisance.reference[own]), np.ones(1)
-                linearized, taken = term.without_modes().on(points), own
-            self._parts.append((linearized, basis, scale, taken, modes))
+        self._parts = [
+            (nuisance.linearization(term, own, points), np.r_[own, modes])
+            for term, (own, modes) in zip(nuisance.terms, nuisance.slices, strict=True)
+        ]
 
     def __call__(self, values: Array) -> Array:
         return self.with_derivatives(values)[0]
@@ -171,36 +210,10 @@ class NuisanceSpectrum:
 
     def by_term(self, values: Array) -> tuple[Array, Array]:
         """h²Ω as (term, point), and the derivatives of the sum."""
-        spectra, jacobian = [], np.empty(self._shape)
-        for linearized, basis, scale, own, modes in self._parts:
-            omega, jacobian[own] = linearized(values[own])
-            if scale is not None:
-                jacobian[modes] = basis * scale
-                omega = omega + values[modes] @ jacobian[modes]
-            elif basis is not None:
-                factor = np.maximum(1 + values[modes] @ basis, _MIN_FACTOR)
-                np.multiply(basis, omega * (factor > _MIN_FACTOR), out=jacobian[modes])
-                jacobian[own] *= factor
-                omega = omega * factor
-            spectra.append(omega)
-        return np.array(spectra), jacobian
-
-
-class TangentSpectrum(NuisanceSpectrum):
-    """The same to first order about `origin`.
-
-    Free shapes lie in thin, curved valleys, where each fit takes dozens of steps. Near the best
-    fit this is as good a prior on them, and has straight ones.
-    """
-
-    def __init__(self, nuisance: Nuisance, points: Points, origin: Array) -> None:
-        super().__init__(nuisance, points)
-        self._origin = origin
-        self._omega, self._jacobian = super().with_derivatives(origin)
-
-    def with_derivatives(self, values: Array) -> tuple[Array, Array]:
-        omega = self._omega + (values - self._origin) @ self._jacobian
-        return np.maximum(omega, _MIN_FACTOR * self._omega), self._jacobian
+        spectra, jacobian = np.empty((len(self._parts), self._shape[1])), np.empty(self._shape)
+        for i, (linearized, rows) in enumerate(self._parts):
+            spectra[i], jacobian[rows] = linearized(values[rows])
+        return spectra, jacobian
 
 
 class RigidSpectrum(NuisanceSpectrum):

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import attrgetter
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from cobaya_sgwb.spectra.model import Model
 Linearization = Callable[[Array], tuple[Array, Array]]
 """Parameter values -> h²Ω (point,) and its derivatives (parameter, point)."""
 Scaling = Literal["square", "linear", "log10"]
+_MIN_FACTOR = 0.01
+"""Deviations never take away more of a term than all but this."""
 
 
 def _square(value: Array) -> tuple[Array, Array]:
@@ -54,31 +56,43 @@ class Term(ABC):
     """The amplitude first."""
     deviations: Deviations | None = None
     foreground: Model | None = None
-    own_modes: int = 0
-    """In place of deviations: standard normal values that `on` takes after the parameters."""
+    shape_is_unknown: ClassVar[bool] = False
+    """Whether it has no formula, so that its modes are all of its shape."""
 
     @abstractmethod
     def on(self, points: Points) -> Linearization:
-        """Without the deviations."""
+        """Of the parameters alone, with all modes at zero."""
+
+    @property
+    def n_modes(self) -> int:
+        return self.deviations.n_modes if self.deviations else 0
 
     @property
     def modes(self) -> list[Parameter]:
-        """Of the deviations, or its own."""
-        count = self.deviations.n_modes if self.deviations else self.own_modes
+        """The standard normal amplitudes of the departures from its shape."""
         return [
             Parameter(f"z_{self.name}_{k}", 0, Normal(0, 1), f"z^{self.name}_{{{k}}}")
-            for k in range(1, count + 1)
+            for k in range(1, self.n_modes + 1)
         ]
 
-    def without_modes(self) -> "Term":
-        return self
+    @property
+    def has_free_shape(self) -> bool:
+        """Whether it has modes that Cobaya integrates out, unlike those of `flexible_noise`."""
+        return bool(self.n_modes) and not (self.deviations and self.deviations.is_sampled)
+
+    def with_modes(self, points: Points) -> Linearization:
+        """Of the parameters and then the modes."""
+        if not self.deviations:
+            return self.on(points)
+        return partial(_multiplied, self.on(points), self.deviations.basis(points.f))
+
+    def with_added_modes(self, points: Points, reference: Array) -> Linearization:
+        """The same, with each mode a fixed spectrum: that of `modes_at(points, reference)`."""
+        return partial(_added, self.on(points), self.modes_at(points, reference))
 
     def modes_at(self, points: Points, values: Array) -> Array:
         """The spectra (mode, point) of `modes`, at these values of the parameters."""
-        omega, jacobian = self.on(points)(np.pad(values, (0, self.own_modes)))
-        return (
-            self.deviations.basis(points.f) * omega if self.deviations else jacobian[len(values) :]
-        )
+        return self.with_modes(points)(np.pad(values, (0, self.n_modes)))[1][len(values) :]
 
     def spectrum(self, f: Array, values: Array, modes: Array) -> Array:
         """Of a foreground."""
@@ -86,6 +100,17 @@ class Term(ABC):
         named = {p.name: value for p, value in zip(self.parameters, values, strict=True)}
         factor = np.maximum(1 + modes @ self.deviations.basis(f), 0) if self.deviations else 1
         return self.foreground(f, **named) * factor
+
+
+def _multiplied(linearized: Linearization, basis: Array, values: Array) -> tuple[Array, Array]:
+    omega, jacobian = linearized(values[: -len(basis)])
+    factor = np.maximum(1 + values[-len(basis) :] @ basis, _MIN_FACTOR)
+    return omega * factor, np.vstack([jacobian * factor, basis * (omega * (factor > _MIN_FACTOR))])
+
+
+def _added(linearized: Linearization, modes: Array, values: Array) -> tuple[Array, Array]:
+    omega, jacobian = linearized(values[: -len(modes)])
+    return omega + values[-len(modes) :] @ modes, np.vstack([jacobian, modes])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -9,10 +9,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import NOISE_COLUMNS, Points
 
 PANEL_WIDTH = 0.17  # in ln f
@@ -25,7 +23,7 @@ _BEND_SIGMAS = 10
 
 
 def thinned(
-    points: Points, breaks: Array, *, t_is_quiet: bool = False, noise_is_loose: bool = False
+    points: Points, breaks: Array, *, t_is_quiet: bool = False, has_free_shapes: bool = False
 ) -> Points:
     """`breaks` are the frequencies at which a spectrum or its derivatives may jump.
 
@@ -37,15 +35,10 @@ def thinned(
         is_noise = channel.is_t[0] and t_is_quiet
         cuts, width = (
             () if is_noise else breaks,
-            PANEL_WIDTH * (3 if is_noise and not noise_is_loose else 1),
+            PANEL_WIDTH * (3 if is_noise and not has_free_shapes else 1),
         )
         parts += [_at_nodes(channel[rows]) for rows in _panels(channel.f, np.array(cuts), width)]
     return Points.joined(parts)
-
-
-def fewer_if_loose(points: Points, nuisance: Nuisance, breaks: ArrayLike = ()) -> Points:
-    """With hundreds of parameters, a fit's time goes with the number of points."""
-    return thinned(points, np.asarray(breaks)) if nuisance.is_loose else points
 
 
 def _panels(f: Array, breaks: Array, width: float) -> Iterator[slice]:

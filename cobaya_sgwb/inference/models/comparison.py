@@ -80,6 +80,7 @@ class Comparison(Described):
                 key: shared[key]
                 for key in ("settings", "data", "parameters", "detection", "realistic")
             },
+            "answer": self[SMOOTH].result.verdicts()["answer"],
             "preferred": best.name,
             "models": [candidate.summary() for candidate in self.ranking],
             "log_evidence": asdict(best.log_evidence),

@@ -42,7 +42,8 @@ def _log_det(matrix: Array) -> float:
 def smooth_evidence(result: SmoothResult) -> tuple[Estimate, str]:
     """By Meng and Wong's bridge between the posterior draws and a Gaussian fitted to them."""
     target = result.target
-    training, draws = np.array_split(target.coordinates(result.samples), 2)
+    samples = np.hstack([result.coefficients, result.nuisance_samples])
+    training, draws = np.array_split(target.coordinates(samples), 2)
     mean, root = training.mean(axis=0), np.linalg.cholesky(np.cov(training.T))
     proposed = mean + np.random.default_rng(0).standard_normal(draws.shape) @ root.T
 

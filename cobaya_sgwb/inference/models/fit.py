@@ -1,21 +1,21 @@
 """`fit`: the maximum of a model's posterior, with Fisher errors."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import ndtri
 
-from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.arrays import Array, rounded
 from cobaya_sgwb.base.errors import warn_all
 from cobaya_sgwb.base.keywords import takes
 from cobaya_sgwb.base.pool import one_thread
 from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.inference.analysis.answer import lowest_limit, measurement
 from cobaya_sgwb.inference.analysis.bands import (
     DETECTION_THRESHOLD,
-    upper_limits,
+    band_or_limits,
 )
 from cobaya_sgwb.inference.analysis.draws import N_DRAWS, ParameterDraws, gaussian_draws
 from cobaya_sgwb.inference.analysis.prepared import Analysis
@@ -26,10 +26,11 @@ from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.inference.models.importance import weighted_draws
 from cobaya_sgwb.inference.models.search import find_peaks
-from cobaya_sgwb.inference.numerics.estimates import Gaussian
+from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian, plain_estimates
 from cobaya_sgwb.inference.numerics.optimize import Maximum
 from cobaya_sgwb.inference.numerics.quantiles import matrix_root, resampled, weighted_quantiles
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
+from cobaya_sgwb.spectra.binned import LN10
 from cobaya_sgwb.spectra.catalogue import spectrum
 from cobaya_sgwb.spectra.extra_radiation import ExtraRadiation, extra_radiation
 from cobaya_sgwb.spectra.model import Model
@@ -101,23 +102,39 @@ class FitResult(CheckedResult):
             self.posterior.covariance(self.maximum.fisher)[:size, :size]
         )
 
-    def _joint_draws(self) -> tuple[Array, Callable[[Array], Array]]:
-        root = matrix_root(self.posterior.covariance(self.maximum.fisher))
-        offsets = np.random.default_rng(0).standard_normal((N_DRAWS, len(root))) @ root.T
-        signal, rest = np.hsplit(offsets, [self.posterior.n_signal])
-        return self.best_nuisance + rest, partial(self._linear_spectra, signal)
+    @cached_property
+    def answer(self) -> dict[str, Any]:
+        name = f"fit of {self.model.name}"
+        if self.delta_chi2 < DETECTION_THRESHOLD:
+            return lowest_limit(name, self) if self.coordinates.names else {}
+        # A model has a value everywhere. It is measured where 98% of its SNR² comes from.
+        points = self.posterior.points
+        shares = points.modes * (self.best_fit(points.f) / points.smoothed) ** 2
+        ends = weighted_quantiles(points.f[None], shares, np.array([0.01, 0.5, 0.99]))[:, 0]
+        pivot = rounded(ends[1:2], 2).clip(ends[0], ends[2])
+        low, centre, high = self._log_draws(pivot * np.exp([-1e-3, 0, 1e-3]))
+        height, slope = Estimate.of(centre / LN10), Estimate.of((high - low) / 2e-3)
+        return measurement(name, [ends[::2]], pivot[0], height, slope)
 
-    def _linear_spectra(self, offsets: Array, f: Array) -> Array:
-        best = self.maximum.position[: self.posterior.n_signal]
-        omega, jacobian = self.coordinates.with_derivatives(f, best)
-        return omega + offsets @ jacobian
+    def _log_draws(self, f: Array) -> Array:
+        """(f, draw)."""
+        if self.delta_chi2 < WEAK_SIGNAL:
+            return np.log([self.coordinates.omega(f, x) + 1e-300 for x in self._resampled[:1000]]).T
+        scatter = self._log_scatter(f)
+        white = np.random.default_rng(0).standard_normal((scatter.shape[1], N_DRAWS // 2))
+        return np.log(self.best_fit(f) + 1e-300)[:, None] + scatter @ np.hstack([white, -white])
+
+    @cached_property
+    def _resampled(self) -> Array:
+        """`weighted_draws`, with equal weights."""
+        draws, log_weights = self.weighted_draws
+        rows = resampled(np.exp(log_weights - log_weights.max()), N_DRAWS)
+        return draws[np.random.default_rng(0).permutation(rows)]
 
     def parameter_draws(self) -> ParameterDraws:
         exact = {}
         if self.posterior.n_signal and self.delta_chi2 < WEAK_SIGNAL:
-            draws, log_weights = self.weighted_draws
-            rows = resampled(np.exp(log_weights - log_weights.max()), N_DRAWS)
-            values = self.coordinates.values(draws[np.random.default_rng(0).permutation(rows)])
+            values = self.coordinates.values(self._resampled)
             exact = dict(zip(self.coordinates.names, values.T, strict=True))
         parameters = [*self.model.free, *self.nuisance.reported]
         return gaussian_draws(parameters, self.parameters, self.joint, exact)
@@ -128,7 +145,11 @@ class FitResult(CheckedResult):
         return *posterior.model(maximum.position), self.posterior.covariance(maximum.fisher)
 
     def summary(self) -> dict[str, Any]:
+        drawn, fisher = self.parameter_draws().estimates(), self.parameters
+        # A weak signal, or a prior's edge, makes the posterior differ from the Fisher matrix's.
+        differs = any(abs(drawn[n].sigma - e.sigma) > 0.05 * e.sigma for n, e in fisher.items())
         return super().summary() | {
+            "posterior_parameters": plain_estimates(drawn) if differs else None,
             "signal": self.model.definition,
             "held": self.model.held,
             "notes": self.model.notes,
@@ -163,7 +184,7 @@ def fit_model(analysis: Analysis, model: Model) -> FitResult:
     peaks = find_peaks(points, nuisance, coordinates)
     # Coarse data can rank two close peaks wrongly, so the runner-up is climbed too.
     maximum = max((posterior.maximum(peak.position) for peak in peaks[:2]), key=lambda m: m.value)
-    if nuisance.is_loose:
+    if nuisance.has_free_shapes:
         scaled = nuisance.scaled_at(maximum.position[posterior.n_signal :])
         posterior = Posterior(points, scaled, posterior.signal, form)
         maximum = posterior.maximum(maximum.position)
@@ -194,9 +215,7 @@ def model_quantiles(
 ) -> Array:
     """A band from `spectra` (draw, f), or upper limits if the model is not detected."""
     log_omega = np.log(spectra.T + 1e-300)
-    if delta_chi2 < DETECTION_THRESHOLD:
-        return upper_limits(log_omega, weights, quantiles)
-    return np.exp(weighted_quantiles(log_omega, weights, quantiles))
+    return band_or_limits(log_omega, weights, delta_chi2 >= DETECTION_THRESHOLD, quantiles)
 
 
 def as_parameters(coordinates: Coordinates, posterior: Posterior, maximum: Maximum) -> Gaussian:

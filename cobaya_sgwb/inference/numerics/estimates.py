@@ -2,16 +2,22 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass
+from typing import Self
 
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.inference.numerics.quantiles import matrix_root
 
 
 @dataclass(frozen=True)
 class Estimate:
     value: float
     sigma: float
+
+    @classmethod
+    def of(cls, draws: Array) -> Self:
+        return cls(float(draws.mean()), float(draws.std(ddof=1)))
 
     def __str__(self) -> str:
         if not 0 < self.sigma < np.inf:
@@ -29,6 +35,16 @@ class Gaussian:
     names: Sequence[str]
     mean: Array
     covariance: Array
+
+    @classmethod
+    def of(cls, names: Sequence[str], draws: Array) -> Self:
+        """With the moments of `draws` (draw, parameter)."""
+        return cls(names, draws.mean(axis=0), np.atleast_2d(np.cov(draws.T)))
+
+    def draws(self, size: int) -> Array:
+        """(draw, parameter). The same on every call."""
+        white = np.random.default_rng(0).standard_normal((size, len(self.mean)))
+        return self.mean + white @ matrix_root(self.covariance).T
 
     def marginal(self, names: Sequence[str]) -> "Gaussian":
         rows = [self.names.index(name) for name in names]

@@ -1,12 +1,12 @@
 """Hamiltonian Monte Carlo with many chains in step, so that each NumPy call serves them all."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.inference.numerics.convergence import Convergence, convergence_of
 
 BatchTarget = Callable[[Array], tuple[Array, Array]]
 """Positions (chain, coordinate) -> ln posterior (chain,) and its gradient."""
@@ -14,22 +14,8 @@ BatchTarget = Callable[[Array], tuple[Array, Array]]
 N_CHAINS = 48
 _TARGET_ACCEPTANCE = 0.8
 _PATH_LENGTH = 1.6
-
-
-@dataclass(frozen=True, eq=False)
-class Draws:
-    positions: Array
-    """(iteration, chain, coordinate)."""
-
-    @property
-    def flat(self) -> Array:
-        return self.positions.reshape(-1, self.positions.shape[-1])
-
-    @property
-    def r_hat(self) -> float:
-        """Gelman and Rubin's statistic, for the worst coordinate. It is 1 for mixed chains."""
-        within = self.positions.var(axis=0, ddof=1).mean(axis=0)
-        return float(np.sqrt(np.max(self.flat.var(axis=0, ddof=1) / (within + 1e-300))))
+_ENOUGH_TO_GIVE_UP = 15_000
+"""Until the chains converge they grow by half at a time, while they have fewer draws than this."""
 
 
 class _Chains:
@@ -92,11 +78,13 @@ def sample(
     *,
     max_steps: int = 24,
     adapt: Callable[[Array], None] | None = None,
+    observe: Callable[[Array], Array] = np.asarray,
     on_step: Callable[[], object] = int,
-) -> Draws:
-    """Draw from a posterior, given its peak and the Fisher matrix there.
+) -> tuple[Array, Convergence]:
+    """At least about `n_draws` rows from a posterior, given its peak and the Fisher matrix there.
 
     `adapt` may change the target during the warm-up, given the positions that were visited.
+    `observe` takes rows of positions to rows of the quantities that must converge.
     `on_step` is called after each trajectory.
     """
     colouring = solve_triangular(np.linalg.cholesky(fisher), np.eye(len(peak)), lower=True)
@@ -107,17 +95,25 @@ def sample(
         if adapt:
             adapt(visited)
             chains.values, chains.gradients = target(chains.positions)
-        # Learn the shape relative to the present one, and shrink it against sampling noise.
-        relative = np.cov(np.linalg.solve(colouring.T, visited.T))
-        trust = len(visited) / (len(visited) + 6 * len(peak))
-        relative = trust * relative + (1 - trust) * np.diag(relative.diagonal() + 1e-3)
-        colouring = np.linalg.cholesky(relative).T @ colouring
+        colouring = _fitted_colouring(visited, colouring)
     chains.warm_up(colouring, 8)
-    kept = []
-    for _ in range(2):  # twice as long if the chains mix slowly
-        for _ in range(n_draws // N_CHAINS):
+    kept: list[Array] = []
+    observed = []
+    while True:
+        for _ in range(len(kept) // 2 or n_draws // N_CHAINS):
             chains.advance(colouring)
             kept.append(chains.positions)
-        if Draws(np.array(kept)).r_hat < 1.15:
-            break
-    return Draws(np.array(kept))
+            observed.append(observe(chains.positions))
+        convergence = convergence_of(np.array(observed))
+        if convergence.is_reached or len(kept) * N_CHAINS > max(_ENOUGH_TO_GIVE_UP, n_draws):
+            return np.concatenate(kept), convergence
+        colouring = _fitted_colouring(np.concatenate(kept), colouring)
+        chains.warm_up(colouring, 6)
+
+
+def _fitted_colouring(visited: Array, colouring: Array) -> Array:
+    """The shape of `visited` relative to the present one, shrunk against sampling noise."""
+    relative = np.cov(np.linalg.solve(colouring.T, visited.T))
+    trust = len(visited) / (len(visited) + 6 * len(colouring))
+    relative = trust * relative + (1 - trust) * np.diag(relative.diagonal() + 1e-3)
+    return np.linalg.cholesky(relative).T @ colouring

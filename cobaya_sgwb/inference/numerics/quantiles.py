@@ -25,6 +25,11 @@ def resampled(weights: Array, size: int) -> Array:
     return np.searchsorted(cumulative, cumulative[-1] * (np.arange(size) + 0.5) / size)
 
 
+def evenly_spaced(rows: Array, size: int | None) -> Array:
+    """`size` of the `rows`, from first to last. By default all of them."""
+    return rows if size is None else rows[np.linspace(0, len(rows) - 1, size).round().astype(int)]
+
+
 def matrix_root(covariance: Array) -> Array:
     """S with S Sᵀ = `covariance`, which may be singular."""
     sigma = np.sqrt(covariance.diagonal()) + 1e-150

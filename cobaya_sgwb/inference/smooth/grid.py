@@ -7,14 +7,15 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.arrays import Array, log_grid, rounded
 from cobaya_sgwb.inference.likelihood.amplitudes import fit_amplitudes
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.inference.likelihood.signals import Signal
 from cobaya_sgwb.inference.likelihood.thinning import thinned
-from cobaya_sgwb.inference.numerics.optimize import Maximum, invert
+from cobaya_sgwb.inference.numerics.optimize import Maximum
+from cobaya_sgwb.spectra.smooth import BroadTerm
 from cobaya_sgwb.spectra.spline import Spline, SplinePrior
 
 # ln roughness is an Ornstein-Uhlenbeck process in ln f. Where the data say nothing it returns to
@@ -39,6 +40,9 @@ _WELL_MEASURED = 100.0
 _QUIET = 0.01
 """A signal under this share of T's noise needs no points of its own there."""
 _WIDEST_AVERAGE = 0.1  # in ln f
+_TEMPLATE_NODES = 10  # a decade
+_HIDDEN_SHARE = 1.5
+"""A broad template, over the term that it resembles. The term's own prior should set the limit."""
 
 # Near the sensitivity the roughness is multiplied, and under it a floor is added. The numbers were
 # set on the shapes of docs/validation.md, so that valleys and tails are covered.
@@ -118,17 +122,18 @@ class Grid:
 
     def measure_sensitivity(self, noise: Array) -> None:
         """As the error of a Gaussian bump in ln f at each grid point."""
-        sigma = self._probe_errors(noise)
-        if self.nuisance.is_loose:
-            sigma = np.maximum(sigma, self._confusion(noise))
+        sigma = np.maximum(self._probe_errors(noise), self._confusion(noise))
         self.log_sensitivity = np.log(sigma)
+
+    def sensitivity(self, f: Array) -> Array:
+        return np.exp(np.interp(np.log(f), self.u, self.log_sensitivity))
 
     def _probe_errors(self, noise: Array) -> Array:
         return fit_amplitudes(self._null, self.probes, self._weights_at(noise)).sigma
 
     def _weights_at(self, noise: Array) -> Array | None:
         """A free Galaxy can go far below zero to make room for the spline. Then the data weigh."""
-        return None if self.nuisance.has_own_modes else noise
+        return None if self.nuisance.has_unknown_shape else noise
 
     @cached_property
     def probes(self) -> Array:
@@ -139,22 +144,23 @@ class Grid:
         return np.exp(-(((u - self.u[:, None]) / width) ** 2) / 2)
 
     def _confusion(self, noise: Array) -> Array:
-        """The error of noise and foregrounds that is left if the signal can have any shape.
+        """With free shapes it is far above the error of a bump, whose flanks give it away."""
+        return self.nuisance.confusion(self.coarse, noise, self.f)
 
-        With free shapes it is far above the error of a bump, whose flanks give it away.
-        """
-        model, jacobian = self._null.background.with_derivatives(noise)
-        weight = self.coarse.modes / np.maximum(model, self.coarse.smoothed) ** 2
-        _, starts, cell = np.unique(
-            np.searchsorted(self.f, self.coarse.f), return_index=True, return_inverse=True
-        )
-        shared = np.add.reduceat(jacobian * weight, starts, axis=1) / np.add.reduceat(
-            weight, starts
-        )
-        differences = jacobian - shared[:, cell]
-        covariance = invert(self.nuisance.precision + (differences * weight) @ differences.T)
-        variance = np.sum(shared * (covariance @ shared), axis=0)
-        return np.interp(self.f, self.coarse.f[starts], np.sqrt(variance))
+    def broad_term(self) -> BroadTerm:
+        """Its templates are the terms that could hide a background, and the sensitivity."""
+        rows, f = ~self.coarse.is_t, rounded(log_grid(*self.band, _TEMPLATE_NODES), 3)
+        spectra = np.log(self.nuisance.lookalikes(self.coarse)[:, rows].clip(1e-40))
+        if not len(spectra):
+            return BroadTerm()
+        sensitivity = self.sensitivity(f)
+        spectra = np.exp([np.interp(np.log(f), np.log(self.coarse.f[rows]), s) for s in spectra])
+        templates = [*self._as_curves(_HIDDEN_SHARE * spectra, sensitivity), sensitivity]
+        return BroadTerm(f, rounded(np.maximum(templates, 1e-3 * sensitivity), 3))
+
+    def _as_curves(self, omega: Array, sensitivity: Array) -> Array:
+        """The curves that give these rows of h²Ω."""
+        return omega
 
     def roughness(self, white: Array) -> Array:
         return MIN_ROUGHNESS + TYPICAL_ROUGHNESS * np.exp((self.colouring @ white).clip(-30, 14))
@@ -171,7 +177,7 @@ class Grid:
     def information(self, log_curve: Array, noise: Array) -> Array:
         """The Fisher information on ln h²Ω in one e-fold."""
         u = np.log(self.coarse.f)
-        if self.nuisance.is_loose:
+        if self.nuisance.has_free_shapes:
             log_curve = nearer_the_bulk(log_curve, self.log_sensitivity)
         signal = np.exp(np.interp(u, self.u, log_curve))
         each = self.coarse.modes * (signal / (signal + self._null.background(noise))) ** 2
@@ -205,7 +211,7 @@ class Grid:
         count = np.concatenate([[0], np.cumsum(density[1:] + density[:-1]) * self.step / 2])
         n_intervals = min(int(np.ceil(count[-1])), MAX_KNOTS)
         inner = np.exp(np.interp(np.linspace(0, count[-1], n_intervals + 1)[1:-1], count, self.u))
-        return np.array([self.band[0], *_rounded(inner, 5), self.band[1]])
+        return np.array([self.band[0], *rounded(inner, 5), self.band[1]])
 
     def fit(
         self,
@@ -218,8 +224,9 @@ class Grid:
     ) -> SplineFit:
         u = np.log(knots)
         anchor = np.exp(np.interp(u, self.u, self.log_sensitivity) - ANCHOR_DEPTH)
-        spline = Spline(knots, _rounded(anchor, 3))
-        prior = SplinePrior(spline, _rounded(self.averaging(u) @ roughness, 3))
+        # Short numbers, so that the YAML for Cobaya holds exactly this model.
+        spline = Spline(knots, rounded(anchor, 3))
+        prior = SplinePrior(spline, rounded(self.averaging(u) @ roughness, 3))
         coarse, signal = self.points_and_signal(prior, guess, exact=exact)
         posterior = Posterior(coarse, self.nuisance, signal)
         start = spline.nearest_to(guess)
@@ -236,7 +243,9 @@ class Grid:
         shape = np.exp(guess(points.f).clip(-200))
         if exact:
             quiet = not np.any((shape > _QUIET * points.nominal) & (points.is_t))
-            coarse = thinned(points, knots, t_is_quiet=quiet, noise_is_loose=self.nuisance.is_loose)
+            coarse = thinned(
+                points, knots, t_is_quiet=quiet, has_free_shapes=self.nuisance.has_free_shapes
+            )
         else:
             # Plain averages are quicker to make, and good enough to learn the roughness from.
             pieces = np.maximum(np.ceil(np.diff(u) / _WIDEST_AVERAGE), 2).astype(int)
@@ -249,8 +258,3 @@ class Grid:
         fractions = (np.arange(8) + 0.5) / 8
         samples = u[:-1, None] + np.diff(u)[:, None] * fractions
         return np.maximum(1 - np.abs(samples[..., None] - self.u) / self.step, 0).mean(axis=1)
-
-
-def _rounded(values: Array, digits: int) -> Array:
-    """Short numbers, so that the YAML for Cobaya holds exactly this model."""
-    return np.array([float(f"{value:.{digits}g}") for value in values])

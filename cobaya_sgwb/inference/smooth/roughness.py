@@ -39,7 +39,7 @@ def learn_smoothness(grid: Grid, noise: Array, log_curve: Array) -> SplineFit:
     roughness = np.full(len(grid.u), _FIRST_ROUGHNESS)
     knots = grid.knots(roughness, grid.information(log_curve, noise), *_FIRST_KNOTS)
     fit = grid.fit(knots, roughness, lambda f: np.interp(np.log(f), grid.u, log_curve), noise)
-    if grid.nuisance.is_loose:
+    if grid.nuisance.has_free_shapes:
         # Free shapes cost sensitivity in proportion to their terms, of which one may be absent.
         grid.measure_sensitivity(fit.nuisance_values)
     for last in [False] * _SEARCH_ROUNDS + [True]:

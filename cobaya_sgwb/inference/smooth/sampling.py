@@ -1,9 +1,9 @@
 """Sample a spline's posterior, in coordinates where it is as straight as it can be made."""
 
-from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.likelihood.marginal import MarginalLikelihood
@@ -11,11 +11,10 @@ from cobaya_sgwb.inference.likelihood.nuisance import RigidSpectrum
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.inference.likelihood.signals import Signal
 from cobaya_sgwb.inference.numerics import hamiltonian
-from cobaya_sgwb.inference.numerics.optimize import invert
+from cobaya_sgwb.inference.numerics.convergence import Convergence
+from cobaya_sgwb.inference.numerics.linear import LinearGaussian
 from cobaya_sgwb.inference.smooth.grid import ANCHOR_DEPTH, SplineFit, nearer_the_bulk
-
-Pullback = Callable[[Array], Array]
-"""From derivatives by h²Ω at the points, to derivatives by the coefficients."""
+from cobaya_sgwb.spectra.smooth import Pullback, SmoothCurves, SmoothModel
 
 
 class Link(Protocol):
@@ -24,21 +23,6 @@ class Link(Protocol):
     def __call__(self, coefficients: Array) -> Array: ...
 
     def with_pullback(self, coefficients: Array) -> tuple[Array, Pullback]: ...
-
-
-class Exponential:
-    """For a spline of ln h²Ω itself."""
-
-    def __init__(self, fit: SplineFit) -> None:
-        self._basis = fit.prior.spline.basis(fit.posterior.points.f)
-        self._transposed = self._basis.T.copy()
-
-    def __call__(self, coefficients: Array) -> Array:
-        return np.exp(coefficients @ self._transposed)
-
-    def with_pullback(self, coefficients: Array) -> tuple[Array, Pullback]:
-        signal = self(coefficients)
-        return signal, lambda score: (score * signal) @ self._basis
 
 
 class RigidTarget:
@@ -103,18 +87,21 @@ class MarginalTarget:
     spline may have taken over much of the noise, and `adapt` moves them to the posterior's bulk.
     """
 
-    def __init__(self, fit: SplineFit, link: Link) -> None:
-        self._posterior, self._prior, self._link = fit.posterior, fit.prior, link
-        self._size = size = fit.prior.spline.size
+    def __init__(self, fit: SplineFit, model: SmoothModel, link: Link) -> None:
+        self._posterior, self._model, self._link = fit.posterior, model, link
+        size = model.spline.size
         self._colouring = np.linalg.cholesky(fit.posterior.nuisance.covariance).T
         self.peak = fit.maximum.position[:size]
         # Through any other link, lowering the curve in one place would spoil the fit in another.
-        if isinstance(link, Exponential):
+        if isinstance(link, SmoothCurves):
             log_sensitivity = np.log(np.pad(fit.prior.spline.anchor, 1, mode="edge")) + ANCHOR_DEPTH
             self.peak = nearer_the_bulk(self.peak, log_sensitivity)
-        self.prior_precision = fit.prior.precision
+        self.prior_precision = model.precision
         fisher = fit.posterior(np.concatenate([self.peak, fit.nuisance_values]))[2]
-        self.fisher = invert(invert(fisher)[:size, :size])
+        # The broad term starts switched off, where the data do not see it.
+        of_spline = LinearGaussian.prior(fisher).marginal(size).precision
+        self.fisher = block_diag(of_spline, np.eye(model.broad.size))
+        self.peak = np.append(self.peak, model.broad.faint)
         self.nuisance_values = fit.nuisance_values
         self.adapt(self.peak[None])
 
@@ -140,7 +127,7 @@ class MarginalTarget:
             self._likelihood.may_be_absent(self._nuisance.mean[i], self._colouring[:, i])
 
     def coordinates(self, positions: Array) -> Array:
-        return positions[:, : self._size]
+        return positions[:, : self._model.size]
 
     def positions(self, coordinates: Array, rng: np.random.Generator) -> Array:
         """With a draw of the nuisance parameters for each spline."""
@@ -150,7 +137,7 @@ class MarginalTarget:
     def __call__(self, coefficients: Array) -> tuple[Array, Array]:
         signal, pullback = self._link.with_pullback(coefficients)
         values, score = self._likelihood.with_score(signal + self._background)
-        offsets = coefficients - self._prior.mean
+        offsets = coefficients - self._model.mean
         pull = offsets @ self.prior_precision
         return values - np.sum(offsets * pull, axis=1) / 2, pullback(score) - pull
 
@@ -158,25 +145,38 @@ class MarginalTarget:
 class SplineDraws(NamedTuple):
     target: RigidTarget | MarginalTarget
     samples: Array
-    """(draw, spline coefficients and then nuisance parameters)."""
-    r_hat: float
+    """(draw, the model's coefficients and then nuisance parameters)."""
+    convergence: Convergence
 
 
-def target_of(fit: SplineFit, link: Link) -> RigidTarget | MarginalTarget:
+def target_of(fit: SplineFit, model: SmoothModel, link: Link) -> RigidTarget | MarginalTarget:
     background = fit.posterior.background
     if isinstance(background, RigidSpectrum):
         return RigidTarget(fit, background, link)
-    return MarginalTarget(fit, link)
+    return MarginalTarget(fit, model, link)
 
 
-def sample_spline(fit: SplineFit, n_draws: int) -> SplineDraws:
-    """The same on every call."""
-    target, rng = target_of(fit, Exponential(fit)), np.random.default_rng(0)
+def sample_smooth(fit: SplineFit, model: SmoothModel, n_draws: int) -> SplineDraws:
+    target = target_of(fit, model, SmoothCurves(model, fit.posterior.points.f, np.float32))
     if isinstance(target, RigidTarget):
-        draws = hamiltonian.sample(target, target.peak, target.fisher, n_draws, rng)
-    else:
-        # Each step costs more, and in so few dimensions longer paths mix no better.
-        draws = hamiltonian.sample(
-            target, target.peak, target.fisher, n_draws, rng, max_steps=9, adapt=target.adapt
-        )
-    return SplineDraws(target, target.positions(draws.flat, rng), draws.r_hat)
+        return sample_target(target, model, model.spline.knots, n_draws)
+    # Each step costs more, and in so few dimensions longer paths mix no better.
+    return sample_target(
+        target, model, model.spline.knots, n_draws, max_steps=9, adapt=target.adapt
+    )
+
+
+def sample_target(
+    target: RigidTarget | MarginalTarget, model: SmoothModel, f: Array, n_draws: int, **options: Any
+) -> SplineDraws:
+    """Until the curve has converged at `f`. The same on every call."""
+    curves, floor, rng = SmoothCurves(model, f), model.spline.anchor_at(f), np.random.default_rng(0)
+
+    def observe(rows: Array) -> Array:
+        # No result depends on how far under its anchor the curve goes.
+        return np.maximum(curves(rows[:, : model.size]), floor)
+
+    draws, convergence = hamiltonian.sample(
+        target, target.peak, target.fisher, n_draws, rng, observe=observe, **options
+    )
+    return SplineDraws(target, target.positions(draws, rng), convergence)

@@ -6,7 +6,7 @@ data say nothing of the depth but that a background cannot be negative, so it ha
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -21,6 +21,7 @@ from cobaya_sgwb.spectra.model import Model
 GRID = np.geomspace(1e-5, 1e-2, 1400)
 """Hz. Beyond it there is no Galaxy."""
 _FREEDOM = Deviations(1.5, 48, PIVOT, length=0.5, domain=(1e-4, 1e-2))
+_NO_GALAXY = 1e-30  # in h²Ω
 _SLOPE_REACH = 1.5  # e-folds from the pivot
 
 
@@ -58,6 +59,7 @@ class Swing:
 class FreeGalaxy(Term):
     foreground: Model
     swing: Swing
+    shape_is_unknown: ClassVar[bool] = True
 
     @classmethod
     def of(cls, model: Model, swing: Swing) -> Self:
@@ -66,46 +68,41 @@ class FreeGalaxy(Term):
             label="the Galaxy",
             parameters=model.free,
             foreground=model,
-            own_modes=len(swing.amplitude) - 1,
             swing=swing,
         )
 
-    def without_modes(self) -> Self:
-        swing = Swing(self.swing.amplitude[:1], self.swing.offset[:1])
-        return replace(self, swing=swing, own_modes=0)
+    @property
+    def n_modes(self) -> int:
+        return len(self.swing.amplitude) - 1
 
     def on(self, points: Points) -> Linearization:
+        mean = Swing(self.swing.amplitude[:1], self.swing.offset[:1])
+        return replace(self, swing=mean).with_modes(points)
+
+    def with_modes(self, points: Points) -> Linearization:
         return self.at(points.f, with_offset=True)
 
     def at(self, f: Array, *, with_offset: bool = False) -> Linearization:
         """By default, of the yearly mean."""
-        offset = _on(f, self.swing.offset) if with_offset else np.zeros((1 + self.own_modes, 1))
+        offset = _on(f, self.swing.offset) if with_offset else np.zeros((1 + self.n_modes, 1))
         return partial(self._linearized, from_pivot(f), _on(f, self.swing.amplitude), offset)
 
     def spectrum(self, f: Array, values: Array, modes: Array) -> Array:
         return self.at(f)(np.concatenate([values, modes]))[0].clip(0)
 
-    def yearly_means(self, f: Array, draws: Array) -> Array:
-        """(draw, f), for rows of the parameters and modes."""
-        amplitude, size = _on(f, self.swing.amplitude), len(self.parameters)
-        per_depth = self._per_depth(from_pivot(f), self._named(draws.T[..., None]))
-        return (amplitude[0] + draws[:, size:] @ amplitude[1:]) * per_depth
-
-    def _named(self, values: Array) -> dict[str, Any]:
-        own = zip(self.parameters, values, strict=False)
-        return self.foreground.values | {parameter.name: value for parameter, value in own}
-
-    @staticmethod
-    def _per_depth(x: Array, named: dict[str, Any]) -> Array:
-        return np.exp(-named[DEPTH_SLOPE] * x) / named[DEPTH]
+    def log_yearly_means(self, reference: Array, draws: Array, f: Array) -> Array:
+        """As (f, draw), for rows of the parameters and modes: linear about those of `reference`."""
+        origin = np.pad(reference, (0, self.n_modes))
+        omega, jacobian = self.at(f)(origin)
+        return np.log((omega + (draws - origin) @ jacobian).T.clip(_NO_GALAXY))
 
     def _linearized(
         self, x: Array, amplitude: Array, offset: Array, values: Array
     ) -> tuple[Array, Array]:
         names = [parameter.name for parameter in self.parameters]
-        own = self._named(values)
+        own = self.foreground.values | dict(zip(names, values, strict=False))
         weights = np.append(1, values[len(names) :])
-        per_depth = self._per_depth(x, own)
+        per_depth = np.exp(-own[DEPTH_SLOPE] * x) / own[DEPTH]
         galaxy = weights @ amplitude * per_depth
         slopes = {DEPTH: -galaxy / own[DEPTH], DEPTH_SLOPE: -galaxy * x}
         modes = amplitude[1:] * per_depth + offset[1:]
