@@ -94,7 +94,7 @@ class Result(SpectrumPosterior, Described):
         )
 
     def nuisance_draws(self) -> Array:
-        """(draw, parameter), in which the model is linear about `best_nuisance`."""
+        """As (draw, parameter). Their modes are scaled at `best_nuisance`."""
         return self.joint.draws(N_DRAWS)[:, -len(self.nuisance) :]
 
     @cached_property

@@ -146,9 +146,27 @@ class Nuisance:
         """The error in h²Ω at `f` that free shapes keep if the signal may have any shape."""
         return np.zeros(len(f))
 
-    def lookalikes(self, points: Points) -> Array:
-        """The nominal spectra (term, point) of terms whose free shapes could hide a background."""
-        return np.empty((0, len(points)))
+    @cached_property
+    def lookalikes(self) -> list[int]:
+        """Which terms could hide a broad background in their free shapes."""
+        # Not the metrology noise, which T measures at every frequency.
+        kinds = (t.has_free_shape and (t.foreground or t.name == "A") for t in self.terms)
+        return [i for i, can_hide in enumerate(kinds) if can_hide]
+
+    def from_linear(self, draws: Array, origin: Array) -> tuple[Array, Array]:
+        """Draws of a model that was linear about `origin`, as weighted draws of this one.
+
+        A background can replace so much of a lookalike that the linear amplitude has another prior.
+        """
+        draws, log_weights = draws.copy(), np.zeros(len(draws))
+        for term in self.lookalikes:
+            i = self.slices[term][0].start
+            with np.errstate(all="ignore"):
+                exact, stretch = self.terms[term].from_linear(draws[:, i], origin[i])
+                shift = (draws[:, i] - self.mean[i]) ** 2 - (exact - self.mean[i]) ** 2
+                log_weights += np.log(stretch) + shift * self.precision[i, i] / 2
+            draws[:, i] = exact
+        return draws, np.nan_to_num(np.exp(log_weights))
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,11 +202,6 @@ class FreeShapes(Nuisance):
         differences = jacobian - shared[:, cells.index]
         known = LinearGaussian.prior(self.precision).conditioned(differences, weight)
         return np.interp(f, points.f[cells.first], np.sqrt(known.variance_of(shared)))
-
-    def lookalikes(self, points: Points) -> Array:
-        # Not the metrology noise, which T measures at every frequency.
-        kept = [t.has_free_shape and bool(t.foreground or t.name == "A") for t in self.terms]
-        return self.on(points).by_term(self.mean)[0][kept]
 
 
 class NuisanceSpectrum:

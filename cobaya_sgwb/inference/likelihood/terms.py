@@ -94,6 +94,13 @@ class Term(ABC):
         """The spectra (mode, point) of `modes`, at these values of the parameters."""
         return self.with_modes(points)(np.pad(values, (0, self.n_modes)))[1][len(values) :]
 
+    def from_linear(self, linear: Array, origin: float) -> tuple[Array, Array | float]:
+        """The amplitude that does what `linear` does in first order about `origin`; its slope."""
+        if not (first := self.parameters[0]).is_amplitude:
+            return linear, 1.0
+        factor = 1 + LN10 * first.power * (linear - origin)
+        return origin + np.log10(factor) / first.power, 1 / factor
+
     def spectrum(self, f: Array, values: Array, modes: Array) -> Array:
         """Of a foreground."""
         assert self.foreground
@@ -122,6 +129,12 @@ class ScaledTerm(Term):
 
     def on(self, points: Points) -> Linearization:
         return partial(self._linearized, self.template(points))
+
+    def from_linear(self, linear: Array, origin: float) -> tuple[Array, Array | float]:
+        if self.scaling != "square":
+            return super().from_linear(linear, origin)
+        exact = np.sqrt(origin * (2 * linear - origin))
+        return exact, origin / exact
 
     def _linearized(self, template: Array, values: Array) -> tuple[Array, Array]:
         factor, slope = SCALINGS[self.scaling](values)

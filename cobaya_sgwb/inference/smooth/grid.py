@@ -149,10 +149,11 @@ class Grid:
 
     def broad_term(self) -> BroadTerm:
         """Its templates are the terms that could hide a background, and the sensitivity."""
-        rows, f = ~self.coarse.is_t, rounded(log_grid(*self.band, _TEMPLATE_NODES), 3)
-        spectra = np.log(self.nuisance.lookalikes(self.coarse)[:, rows].clip(1e-40))
-        if not len(spectra):
+        if not (terms := self.nuisance.lookalikes):
             return BroadTerm()
+        rows, f = ~self.coarse.is_t, rounded(log_grid(*self.band, _TEMPLATE_NODES), 3)
+        nominal = self._null.background.by_term(self.nuisance.mean)[0]
+        spectra = np.log(nominal[terms][:, rows].clip(1e-40))
         sensitivity = self.sensitivity(f)
         spectra = np.exp([np.interp(np.log(f), np.log(self.coarse.f[rows]), s) for s in spectra])
         templates = [*self._as_curves(_HIDDEN_SHARE * spectra, sensitivity), sensitivity]

@@ -13,6 +13,7 @@ from cobaya_sgwb.inference.likelihood.signals import Signal
 from cobaya_sgwb.inference.numerics import hamiltonian
 from cobaya_sgwb.inference.numerics.convergence import Convergence
 from cobaya_sgwb.inference.numerics.linear import LinearGaussian
+from cobaya_sgwb.inference.numerics.quantiles import resampled
 from cobaya_sgwb.inference.smooth.grid import ANCHOR_DEPTH, SplineFit, nearer_the_bulk
 from cobaya_sgwb.spectra.smooth import Pullback, SmoothCurves, SmoothModel
 
@@ -130,9 +131,11 @@ class MarginalTarget:
         return positions[:, : self._model.size]
 
     def positions(self, coordinates: Array, rng: np.random.Generator) -> Array:
-        """With a draw of the nuisance parameters for each spline."""
+        """With a draw of the nuisance parameters for each, resampled for their exact priors."""
         white = self._likelihood.draw(self._link(coordinates) + self._background, rng)
-        return np.hstack([coordinates, self._nuisance.mean + white @ self._colouring])
+        linear = self._nuisance.mean + white @ self._colouring
+        values, weights = self._nuisance.from_linear(linear, self.nuisance_values)
+        return np.hstack([coordinates, values])[resampled(weights, len(weights))]
 
     def __call__(self, coefficients: Array) -> tuple[Array, Array]:
         signal, pullback = self._link.with_pullback(coefficients)

@@ -6,7 +6,7 @@ data say nothing of the depth but that a background cannot be negative, so it ha
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -90,21 +90,35 @@ class FreeGalaxy(Term):
     def spectrum(self, f: Array, values: Array, modes: Array) -> Array:
         return self.at(f)(np.concatenate([values, modes]))[0].clip(0)
 
+    def from_linear(self, linear: Array, origin: float) -> tuple[Array, Array | float]:
+        if self.parameters[0].name != DEPTH:
+            return linear, 1.0
+        factor = np.where(linear < 2 * origin, 2 - linear / origin, np.nan)
+        return origin / factor, factor**-2
+
     def log_yearly_means(self, reference: Array, draws: Array, f: Array) -> Array:
-        """As (f, draw), for rows of the parameters and modes: linear about those of `reference`."""
-        origin = np.pad(reference, (0, self.n_modes))
-        omega, jacobian = self.at(f)(origin)
-        return np.log((omega + (draws - origin) @ jacobian).T.clip(_NO_GALAXY))
+        """As (f, draw), for rows of the parameters and of the modes, scaled at `reference`."""
+        own, modes = np.hsplit(draws, [len(reference)])
+        mean = _on(f, self.swing.amplitude[:1]) * self._per_depth(from_pivot(f), own.T[..., None])
+        jacobian = self.at(f)(np.pad(reference, (0, self.n_modes)))[1][len(reference) :]
+        return np.log((mean + modes @ jacobian).T.clip(_NO_GALAXY))
+
+    def _named(self, values: Array) -> dict[str, Any]:
+        own = zip(self.parameters, values, strict=False)
+        return self.foreground.values | {parameter.name: value for parameter, value in own}
+
+    def _per_depth(self, x: Array, values: Array) -> Array:
+        named = self._named(values)
+        return np.exp(-named[DEPTH_SLOPE] * x) / named[DEPTH]
 
     def _linearized(
         self, x: Array, amplitude: Array, offset: Array, values: Array
     ) -> tuple[Array, Array]:
         names = [parameter.name for parameter in self.parameters]
-        own = self.foreground.values | dict(zip(names, values, strict=False))
         weights = np.append(1, values[len(names) :])
-        per_depth = np.exp(-own[DEPTH_SLOPE] * x) / own[DEPTH]
+        per_depth = self._per_depth(x, values)
         galaxy = weights @ amplitude * per_depth
-        slopes = {DEPTH: -galaxy / own[DEPTH], DEPTH_SLOPE: -galaxy * x}
+        slopes = {DEPTH: -galaxy / self._named(values)[DEPTH], DEPTH_SLOPE: -galaxy * x}
         modes = amplitude[1:] * per_depth + offset[1:]
         return galaxy + weights @ offset, np.vstack([*map(slopes.__getitem__, names), modes])
 
