@@ -7,16 +7,22 @@ from typing import Any
 
 import numpy as np
 from cobaya.log import LoggedError
+from scipy.interpolate import CubicSpline
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.parameters import Normal
 from cobaya_sgwb.components.common import one_line_errors
-from cobaya_sgwb.components.spectrum import Evaluator, SpectrumTheory, deviation_modes
+from cobaya_sgwb.components.spectrum import (
+    Evaluator,
+    SpectrumTheory,
+    deviation_modes,
+    reference_values,
+)
 from cobaya_sgwb.inference.likelihood.deviations import checked_width
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.terms import foreground_term
-from cobaya_sgwb.inference.year.galaxy import FreeGalaxy
+from cobaya_sgwb.inference.year.galaxy import GRID, FreeGalaxy
 from cobaya_sgwb.inference.year.modulation import Modulation, swing_of
 from cobaya_sgwb.spectra.catalogue import FOREGROUNDS, MODELS, foreground_models, spectrum
 from cobaya_sgwb.spectra.foregrounds import is_free_galaxy
@@ -33,10 +39,11 @@ class SignalModel(SpectrumTheory):
     # These have no default in the YAML file: Cobaya would not resume a chain that lacks them.
     deviations: float
     reference: dict[str, float]
+    reference_spectrum: list[list[float]] | None
 
     def set_instance_defaults(self) -> None:
         super().set_instance_defaults()
-        self.deviations, self.reference = 0.0, {}
+        self.deviations, self.reference, self.reference_spectrum = 0.0, {}, None
         self._galaxies: dict[Points, FreeGalaxy] = {}
 
     @classmethod
@@ -106,7 +113,12 @@ class SignalModel(SpectrumTheory):
             raise LoggedError(self.log, "galactic_free is a foreground. Add 'is_signal: false'.")
         # Cobaya decides which parameters vary.
         model = spectrum(self._model, free=self._names)
-        self._galaxies[points] = FreeGalaxy.of(model, swing_of(modulation))
+        galaxy = FreeGalaxy.of(model, swing_of(modulation))
+        if self.reference_spectrum is not None:
+            with one_line_errors(self.log):
+                (values,) = reference_values([galaxy], self.reference)
+                galaxy = galaxy.scaling(_on_galaxy_grid(self.reference_spectrum), values)
+        self._galaxies[points] = galaxy
 
     def evaluator(self, points: Points) -> Evaluator:
         if galaxy := self._galaxies.get(points):
@@ -145,3 +157,13 @@ class SignalModel(SpectrumTheory):
 
     def _values(self, params: Mapping[str, float]) -> dict[str, float]:
         return {name: self._model.check(name, params[self.prefix + name]) for name in self._names}
+
+
+def _on_galaxy_grid(table: Any) -> Array:
+    try:
+        f, omega = np.array(table, dtype=float)
+        return np.nan_to_num(CubicSpline(np.log(f), omega, extrapolate=False)(np.log(GRID)))
+    except (TypeError, ValueError):
+        raise InputError(
+            "reference_spectrum must be two lists: ascending frequencies in Hz, and h²Ω at each."
+        ) from None

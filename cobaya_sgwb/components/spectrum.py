@@ -151,8 +151,8 @@ class SpectrumTheory(Credited, Theory):
         state["omega"] = {name: evaluate(params) for name, evaluate in self._evaluators.items()}
 
 
-def deviation_modes(terms: Sequence[Term], reference: Any, points: Points) -> Array | None:
-    """The smooth deviations of `terms`, scaled to their spectra at the values in `reference`."""
+def reference_values(terms: Sequence[Term], reference: Any) -> list[Array]:
+    """Each term's parameters, as `reference` has them or else at their defaults."""
     values = {p.name: p.default for term in terms for p in term.parameters}
     if not isinstance(reference, Mapping):
         raise InputError("write reference as in 'reference: {A: 2.4, P: 7.9}'.")
@@ -160,11 +160,13 @@ def deviation_modes(terms: Sequence[Term], reference: Any, points: Points) -> Ar
         if name not in values:
             raise unknown("parameter in reference", name, values)
     values |= reference
-    modes = [
-        term.modes_at(points, np.array([values[p.name] for p in term.parameters], dtype=float))
-        for term in terms
-        if term.modes
-    ]
+    return [np.array([values[p.name] for p in term.parameters], dtype=float) for term in terms]
+
+
+def deviation_modes(terms: Sequence[Term], reference: Any, points: Points) -> Array | None:
+    """The smooth deviations of `terms`, scaled to their spectra at the values in `reference`."""
+    pairs = zip(terms, reference_values(terms, reference), strict=True)
+    modes = [term.modes_at(points, values) for term, values in pairs if term.n_modes]
     return np.vstack(modes) if modes else None
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import yaml
 
+from cobaya_sgwb.base.arrays import log_grid, rounded
 from cobaya_sgwb.base.files import atomic, read_text, write_text
 from cobaya_sgwb.base.parameters import Normal, Parameter
 from cobaya_sgwb.base.settings import parse_yaml
@@ -19,6 +20,7 @@ from cobaya_sgwb.inference.models.fit import FitResult
 from cobaya_sgwb.inference.numerics.estimates import Gaussian
 from cobaya_sgwb.inference.numerics.optimize import invert
 from cobaya_sgwb.inference.smooth.result import SmoothResult
+from cobaya_sgwb.inference.year.galaxy import GRID
 from cobaya_sgwb.spectra.binned import bin_parameters
 
 _FOREGROUND_CLASSES = {"galactic": "GalacticForeground", "extragalactic": "ExtragalacticForeground"}
@@ -124,7 +126,9 @@ def _nuisance_options(result: Result) -> tuple[dict[str, Any], dict[str, dict[st
         if switch := _NOISE_SWITCHES.get(term.name):
             options[switch] = True
         if term.shape_is_unknown:
+            f = rounded(log_grid(GRID[0], GRID[-1], per_decade=40), 4)
             options["reference"] = _fitted(result, term)
+            options["reference_spectrum"] = [f, rounded(result.foregrounds(f)[term.name], 5)]
         if term.deviations is None:
             continue
         if not (term.foreground or result.analysis.settings.realistic):

@@ -85,11 +85,12 @@ class Result(SpectrumPosterior, Described):
         """With galactic_free: its yearly mean, which has a `band`, a `median` and `draws` too."""
         if not (term := self.analysis.free_galaxy):
             raise InputError("only a free Galaxy has a band. Pass foregrounds='galactic_free'.")
-        own, modes = self.nuisance.slices[self.nuisance.terms.index(term)]
+        rows = np.r_[self.nuisance.slices[self.nuisance.terms.index(term)]]
         low, high = self.frequency_range
         return DrawnCurve(
-            coefficients=self.nuisance_draws()[:, np.r_[own, modes]],
-            log_curves=partial(term.log_yearly_means, self.best_nuisance[own]),
+            coefficients=self.nuisance_draws()[:, rows],
+            log_curves=partial(term.log_yearly_means, self.best_nuisance[rows]),
+            sensitivity=partial(term.error, self.best_nuisance[rows]),
             frequency_range=(max(low, GRID[0]), min(high, GRID[-1])),
         )
 

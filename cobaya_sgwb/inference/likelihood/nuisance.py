@@ -130,8 +130,8 @@ class Nuisance:
     def on(self, points: Points) -> "NuisanceSpectrum":
         return (RigidSpectrum if self.is_rigid else NuisanceSpectrum)(self, points)
 
-    def linearization(self, term: Term, own: slice, points: Points) -> Linearization:
-        """Of one term, whose parameters are at `own`."""
+    def linearization(self, term: Term, rows: tuple[slice, slice], points: Points) -> Linearization:
+        """Of one term, whose parameters and modes are at `rows`."""
         return term.with_modes(points)
 
     def scaled_at(self, values: Array) -> Self:
@@ -181,10 +181,10 @@ class FreeShapes(Nuisance):
         # Data can tie each deviation tightly to the others, and still leave it far to go.
         return self.covariance.diagonal()
 
-    def linearization(self, term: Term, own: slice, points: Points) -> Linearization:
+    def linearization(self, term: Term, rows: tuple[slice, slice], points: Points) -> Linearization:
         if self.reference is None or not term.has_free_shape:
             return term.with_modes(points)
-        return term.with_added_modes(points, self.reference[own])
+        return term.with_added_modes(points, self.reference[rows[0]], self.reference[rows[1]])
 
     def scaled_at(self, values: Array) -> Self:
         # Otherwise a larger amplitude makes every deviation cheaper, and a maximum is biased high.
@@ -210,8 +210,8 @@ class NuisanceSpectrum:
     def __init__(self, nuisance: Nuisance, points: Points) -> None:
         self._shape = len(nuisance), len(points)
         self._parts = [
-            (nuisance.linearization(term, own, points), np.r_[own, modes])
-            for term, (own, modes) in zip(nuisance.terms, nuisance.slices, strict=True)
+            (nuisance.linearization(term, rows, points), np.r_[rows])
+            for term, rows in zip(nuisance.terms, nuisance.slices, strict=True)
         ]
 
     def __call__(self, values: Array) -> Array:

@@ -86,9 +86,9 @@ class Term(ABC):
             return self.on(points)
         return partial(_multiplied, self.on(points), self.deviations.basis(points.f))
 
-    def with_added_modes(self, points: Points, reference: Array) -> Linearization:
-        """The same, with each mode a fixed spectrum: that of `modes_at(points, reference)`."""
-        return partial(_added, self.on(points), self.modes_at(points, reference))
+    def with_added_modes(self, points: Points, values: Array, modes: Array) -> Linearization:
+        """The same, with each mode's spectrum fixed at a fit's `values` and `modes`."""
+        return partial(_added, self.on(points), self.modes_at(points, values))
 
     def modes_at(self, points: Points, values: Array) -> Array:
         """The spectra (mode, point) of `modes`, at these values of the parameters."""

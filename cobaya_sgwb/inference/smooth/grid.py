@@ -148,7 +148,7 @@ class Grid:
         return self.nuisance.confusion(self.coarse, noise, self.f)
 
     def broad_term(self) -> BroadTerm:
-        """Its templates are the terms that could hide a background, and the sensitivity."""
+        """Its templates are the nominal spectra of the terms that could hide a background."""
         if not (terms := self.nuisance.lookalikes):
             return BroadTerm()
         rows, f = ~self.coarse.is_t, rounded(log_grid(*self.band, _TEMPLATE_NODES), 3)
@@ -156,7 +156,7 @@ class Grid:
         spectra = np.log(nominal[terms][:, rows].clip(1e-40))
         sensitivity = self.sensitivity(f)
         spectra = np.exp([np.interp(np.log(f), np.log(self.coarse.f[rows]), s) for s in spectra])
-        templates = [*self._as_curves(_HIDDEN_SHARE * spectra, sensitivity), sensitivity]
+        templates = self._as_curves(_HIDDEN_SHARE * spectra, sensitivity)
         return BroadTerm(f, rounded(np.maximum(templates, 1e-3 * sensitivity), 3))
 
     def _as_curves(self, omega: Array, sensitivity: Array) -> Array:

@@ -96,12 +96,31 @@ class FreeGalaxy(Term):
         factor = np.where(linear < 2 * origin, 2 - linear / origin, np.nan)
         return origin / factor, factor**-2
 
-    def log_yearly_means(self, reference: Array, draws: Array, f: Array) -> Array:
-        """As (f, draw), for rows of the parameters and of the modes, scaled at `reference`."""
-        own, modes = np.hsplit(draws, [len(reference)])
-        mean = _on(f, self.swing.amplitude[:1]) * self._per_depth(from_pivot(f), own.T[..., None])
-        jacobian = self.at(f)(np.pad(reference, (0, self.n_modes)))[1][len(reference) :]
-        return np.log((mean + modes @ jacobian).T.clip(_NO_GALAXY))
+    def with_added_modes(self, points: Points, values: Array, modes: Array) -> Linearization:
+        term = self.scaling(self.spectrum(GRID, values, modes), values)
+        return Term.with_added_modes(term, points, values, modes)
+
+    def scaling(self, fitted: Array, values: Array) -> Self:
+        """With a depth that scales the `fitted` Galaxy on `GRID`, from these `values`.
+
+        If it scaled the measured H, a greater depth would be favoured for shrinking its errors.
+        """
+        per_depth = self._per_depth(from_pivot(GRID), values)
+        amplitude, offset = self.swing.amplitude.copy(), self.swing.offset.copy()
+        offset[0] += amplitude[0] * per_depth - fitted
+        amplitude[0] = fitted / per_depth
+        return replace(self, swing=Swing(amplitude, offset))
+
+    def log_yearly_means(self, best: Array, draws: Array, f: Array) -> Array:
+        """As (f, draw), for rows of the parameters and modes of the model scaled at `best`."""
+        x, size, (fitted, jacobian) = from_pivot(f), len(self.parameters), self.at(f)(best)
+        factor = self._per_depth(x, draws.T[..., None]) / self._per_depth(x, best)
+        omega = fitted + fitted.clip(0) * (factor - 1) + (draws - best)[:, size:] @ jacobian[size:]
+        return np.log(omega.T.clip(_NO_GALAXY))
+
+    def error(self, best: Array, f: Array) -> Array:
+        """That which the phases leave at a fixed depth."""
+        return np.linalg.norm(self.at(f)(best)[1][len(self.parameters) :], axis=0) + _NO_GALAXY
 
     def _named(self, values: Array) -> dict[str, Any]:
         own = zip(self.parameters, values, strict=False)
