@@ -75,7 +75,7 @@ def reconstruct_curvature(analysis: Analysis, smooth: SmoothResult) -> Curvature
     """The same on every call."""
     grid, nuisance = CurvatureGrid(analysis.points, smooth.fit), analysis.nuisance
     fits = find_modes(grid, smooth.fit.nuisance_values)
-    models = [SmoothModel(fit.prior, grid.broad_term()) for fit in fits]
+    models = [SmoothModel(fit.prior, grid.broad_term(fit.nuisance_values)) for fit in fits]
     count = analysis.settings.draws // len(fits)
     with tqdm(desc="Sampling P_ζ", unit=" steps", leave=False, delay=2, disable=None) as bar:
         modes = [

@@ -40,9 +40,7 @@ _WELL_MEASURED = 100.0
 _QUIET = 0.01
 """A signal under this share of T's noise needs no points of its own there."""
 _WIDEST_AVERAGE = 0.1  # in ln f
-_TEMPLATE_NODES = 10  # a decade
-_HIDDEN_SHARE = 1.5
-"""A broad template, over the term that it resembles. The term's own prior should set the limit."""
+_TEMPLATE_NODES = 15  # a decade
 
 # Near the sensitivity the roughness is multiplied, and under it a floor is added. The numbers were
 # set on the shapes of docs/validation.md, so that valleys and tails are covered.
@@ -147,17 +145,19 @@ class Grid:
         """With free shapes it is far above the error of a bump, whose flanks give it away."""
         return self.nuisance.confusion(self.coarse, noise, self.f)
 
-    def broad_term(self) -> BroadTerm:
-        """Its templates are the nominal spectra of the terms that could hide a background."""
+    def broad_term(self, noise: Array) -> BroadTerm:
+        """With a template for each term that could hide a background. `noise` is a fit's."""
         if not (terms := self.nuisance.lookalikes):
             return BroadTerm()
         rows, f = ~self.coarse.is_t, rounded(log_grid(*self.band, _TEMPLATE_NODES), 3)
-        nominal = self._null.background.by_term(self.nuisance.mean)[0]
-        spectra = np.log(nominal[terms][:, rows].clip(1e-40))
+        nominal, fitted = (self._null.background.by_term(v)[0] for v in (self.nuisance.mean, noise))
+        u, templates = np.log(self.coarse.f[rows]), []
+        for i in terms:
+            omega = self.nuisance.terms[i].broad_template(nominal[i], fitted[i])[rows].clip(1e-40)
+            templates.append(np.exp(np.interp(np.log(f), u, np.log(omega))))
         sensitivity = self.sensitivity(f)
-        spectra = np.exp([np.interp(np.log(f), np.log(self.coarse.f[rows]), s) for s in spectra])
-        templates = self._as_curves(_HIDDEN_SHARE * spectra, sensitivity)
-        return BroadTerm(f, rounded(np.maximum(templates, 1e-3 * sensitivity), 3))
+        curves = np.maximum(self._as_curves(np.array(templates), sensitivity), 1e-3 * sensitivity)
+        return BroadTerm(f, rounded(curves, 3))
 
     def _as_curves(self, omega: Array, sensitivity: Array) -> Array:
         """The curves that give these rows of h²Ω."""

@@ -91,7 +91,7 @@ def reconstruct_smooth(analysis: Analysis) -> SmoothResult:
     nuisance, start = analysis.nuisance, analysis.once(prior_of, "whittle").nuisance.mean
     grid = Grid(analysis.points, nuisance, analysis.data.band)
     fit = learn_smoothness(grid, start, grid.first_guess(start))
-    model = SmoothModel(fit.prior, grid.broad_term())
+    model = SmoothModel(fit.prior, grid.broad_term(fit.nuisance_values))
     target, samples, convergence = sample_smooth(fit, model, analysis.settings.draws)
     coefficients, rest = np.hsplit(samples, [model.size])
     joint = Gaussian.of(

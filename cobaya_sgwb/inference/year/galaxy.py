@@ -48,11 +48,12 @@ class Swing:
     """H."""
     offset: Array
     """What the data's mean holds beyond the yearly mean, as some phases count for more."""
+    is_measured: bool = True
 
     @classmethod
     def unmeasured(cls) -> Self:
         prior = swing_prior(GRID)
-        return cls(prior, np.zeros(prior.shape))
+        return cls(prior, np.zeros(prior.shape), is_measured=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,6 +75,10 @@ class FreeGalaxy(Term):
     @property
     def n_modes(self) -> int:
         return len(self.swing.amplitude) - 1
+
+    def broad_template(self, nominal: Array, fitted: Array) -> Array:
+        # Once the phases have measured its shape, only the depth's error can hide a background.
+        return 0.35 * fitted if self.swing.is_measured else super().broad_template(nominal, fitted)
 
     def on(self, points: Points) -> Linearization:
         mean = Swing(self.swing.amplitude[:1], self.swing.offset[:1])
