@@ -24,7 +24,7 @@ from cobaya_sgwb.inference.bins.bin_fit import BinDraws
 from cobaya_sgwb.inference.bins.result import binned_quantiles
 from cobaya_sgwb.inference.models.fit import model_quantiles
 from cobaya_sgwb.inference.numerics.quantiles import resampled
-from cobaya_sgwb.inference.smooth.grid import sensitivity_at
+from cobaya_sgwb.inference.smooth.grid import sensitivity_of
 from cobaya_sgwb.spectra.binned import bin_parameters
 from cobaya_sgwb.spectra.catalogue import names_a_function, spectrum, with_paths
 from cobaya_sgwb.spectra.smooth import SmoothModel
@@ -221,7 +221,7 @@ def _smooth_curve(samples: Any, summary: Mapping[str, Any]) -> DrawnCurve:
     return DrawnCurve(
         coefficients=model.coefficients(whitened),
         log_curves=model.log_curves,
-        sensitivity=partial(sensitivity_at, model.spline),
+        sensitivity=partial(sensitivity_of, model),
         frequency_range=(low * (1 - 1e-7), high * (1 + 1e-7)),  # a table has eight digits
     )
 

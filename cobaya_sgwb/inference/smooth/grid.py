@@ -15,7 +15,7 @@ from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.inference.likelihood.signals import Signal
 from cobaya_sgwb.inference.likelihood.thinning import thinned
 from cobaya_sgwb.inference.numerics.optimize import Maximum
-from cobaya_sgwb.spectra.smooth import BroadTerm
+from cobaya_sgwb.spectra.smooth import BroadTerm, SmoothModel
 from cobaya_sgwb.spectra.spline import Spline, SplinePrior
 
 # ln roughness is an Ornstein-Uhlenbeck process in ln f. Where the data say nothing it returns to
@@ -41,6 +41,8 @@ _QUIET = 0.01
 """A signal under this share of T's noise needs no points of its own there."""
 _WIDEST_AVERAGE = 0.1  # in ln f
 _TEMPLATE_NODES = 15  # a decade
+_POSITIVE_SHARE = 5 / 6
+"""With free shapes the sensitivity also counts negative backgrounds, which the model has not."""
 
 # Near the sensitivity the roughness is multiplied, and under it a floor is added. The numbers were
 # set on the shapes of docs/validation.md, so that valleys and tails are covered.
@@ -80,8 +82,10 @@ class SplineFit:
         return spline.basis(f) @ self.maximum.position[: spline.size]
 
 
-def sensitivity_at(spline: Spline, f: Array) -> Array:
-    return spline.anchor_at(f) * np.exp(ANCHOR_DEPTH)
+def sensitivity_of(model: SmoothModel, f: Array) -> Array:
+    """What the median is compared with, to tell where h²Ω is measured."""
+    share = _POSITIVE_SHARE if model.broad.size else 1
+    return share * model.spline.anchor_at(f) * np.exp(ANCHOR_DEPTH)
 
 
 def nearer_the_bulk(log_curve: Array, log_sensitivity: Array) -> Array:

@@ -16,7 +16,7 @@ from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.inference.likelihood.signals import Signal
 from cobaya_sgwb.inference.numerics.estimates import Gaussian
 from cobaya_sgwb.inference.numerics.quantiles import matrix_root
-from cobaya_sgwb.inference.smooth.grid import Grid, SplineFit, sensitivity_at
+from cobaya_sgwb.inference.smooth.grid import Grid, SplineFit, sensitivity_of
 from cobaya_sgwb.inference.smooth.roughness import learn_smoothness
 from cobaya_sgwb.inference.smooth.sampling import MarginalTarget, RigidTarget, sample_smooth
 from cobaya_sgwb.spectra.smooth import SmoothModel
@@ -106,7 +106,7 @@ def reconstruct_smooth(analysis: Analysis) -> SmoothResult:
         frequency_range=analysis.data.band,
         coefficients=coefficients,
         log_curves=model.log_curves,
-        sensitivity=partial(sensitivity_at, model.spline),
+        sensitivity=partial(sensitivity_of, model),
         nuisance_samples=rest,
         convergence=convergence,
         model=model,

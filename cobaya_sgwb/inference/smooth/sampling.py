@@ -161,12 +161,11 @@ def target_of(fit: SplineFit, model: SmoothModel, link: Link) -> RigidTarget | M
 
 def sample_smooth(fit: SplineFit, model: SmoothModel, n_draws: int) -> SplineDraws:
     target = target_of(fit, model, SmoothCurves(model, fit.posterior.points.f, np.float32))
-    if isinstance(target, RigidTarget):
-        return sample_target(target, model, model.spline.knots, n_draws)
-    # Each step costs more, and in so few dimensions longer paths mix no better.
-    return sample_target(
-        target, model, model.spline.knots, n_draws, max_steps=9, adapt=target.adapt
-    )
+    options: dict[str, Any] = {}
+    if isinstance(target, MarginalTarget):
+        # Each step costs more, and without a broad term longer paths mix no better.
+        options = {"adapt": target.adapt, "max_steps": 24 if model.broad.size else 9}
+    return sample_target(target, model, model.spline.knots, n_draws, **options)
 
 
 def sample_target(
