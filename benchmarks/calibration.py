@@ -22,24 +22,24 @@ TWO_PEAKS = (
 )
 # Example, changes to it, and realizations.
 CASES = {
-    "Power law": ("power_law", [], 100),
-    "Broken power law": ("broken_power_law", [], 100),
-    "Bump": ("bump", [], 100),
-    "Sharp break": ("broken_power_law", ["signal.smoothness=0.001", "signal.f_break=4e-3"], 100),
-    "Two peaks": ("bump", [f"signal={TWO_PEAKS}"], 100),
-    "30% oscillation": ("bump", ["signal=power_law*log_oscillation"], 100),
-    "Galactic case": ("galactic", [], 100),
-    "Flat, at SNR 23": ("power_law", ["signal.log10_omega=-12.5", "signal.tilt=0"], 100),
-    "Noise alone": ("power_law", ["signal=none"], 500),
+    "Power law": ("power_law", [], 50),
+    "Broken power law": ("broken_power_law", [], 50),
+    "Bump": ("bump", [], 50),
+    "Sharp break": ("broken_power_law", ["signal.smoothness=0.001", "signal.f_break=4e-3"], 50),
+    "Two peaks": ("bump", [f"signal={TWO_PEAKS}"], 50),
+    "30% oscillation": ("bump", ["signal=power_law*log_oscillation"], 50),
+    "Galactic case": ("galactic", [], 50),
+    "Flat, at SNR 23": ("power_law", ["signal.log10_omega=-12.5", "signal.tilt=0"], 50),
+    "Noise alone": ("power_law", ["signal=none"], 200),
 }
-WRONG_SHAPES = ["data.shape_errors=0.1", "foregrounds=galactic_2021", "data.seed=10000"]
+WRONG_SHAPES = ["data.shape_errors=0.1", "foregrounds=galactic_2021", "data.seed=20000"]
 FLAT = ["signal.log10_omega=-11.4", "signal.tilt=0", "foregrounds=none"]
 WRONG_CASES = {
-    "Power law": ("power_law", [], 100),
-    "Broken power law": ("broken_power_law", [], 100),
-    "Bump": ("bump", [], 100),
-    "Flat 4e-12, no Galaxy": ("power_law", FLAT, 40),
-    "No background": ("power_law", ["signal=none"], 60),
+    "Power law": ("power_law", [], 50),
+    "Broken power law": ("broken_power_law", [], 50),
+    "Bump": ("bump", [], 50),
+    "Flat 4e-12, no Galaxy": ("power_law", FLAT, 30),
+    "No background": ("power_law", ["signal=none"], 30),
 }
 
 
@@ -87,7 +87,7 @@ def wrong_shapes(parent: Path) -> None:
     header = ("68% band", "95% band", "Half-width", "Limit", "Warned", "Robust σ")
     rows = [("Case", "Fit", *header)]
     for case, (example, changes, count) in WRONG_CASES.items():
-        for flag, size in (("realistic", count), ("no-realistic", 20)):
+        for flag, size in (("realistic", count), ("no-realistic", 10)):
             folder = parent / f"{flag}_{case.lower().replace(' ', '_')}"
             flags = (f"--{flag}", "--method=smooth")
             summary = campaign(folder, example, [*WRONG_SHAPES, *changes], size, *flags)

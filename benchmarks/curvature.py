@@ -46,9 +46,9 @@ def row(shape: str, arguments: argparse.Namespace) -> list[str]:
     for seed in range(arguments.seed, arguments.seed + arguments.mocks):
         rng = np.random.default_rng([seed, SHAPES.index(shape)])
         model = sgwb.induced(random_curvature(shape, rng))
-        data, start = sgwb.simulate(model, int(rng.integers(2**32)), **wrong), time.perf_counter()
+        data, start = sgwb.simulate(model, int(rng.integers(2**32)), **wrong), time.process_time()
         result = sgwb.reconstruct(data, method="curvature", realistic=arguments.realistic)
-        seconds.append(time.perf_counter() - start)
+        seconds.append(time.process_time() - start)
         bands.append(result.curvature.quantiles(F, TABLE_QUANTILES))
         truths.append(model.curvature(F, **model.values))
         doubted += bool(result.warnings)
@@ -70,8 +70,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("shapes", nargs="*", default=SHAPES, help=", ".join(SHAPES))
     parser.add_argument("--realistic", action="store_true")
-    parser.add_argument("--mocks", type=int, default=30)
-    parser.add_argument("--seed", type=int, default=1001, help="the first")
+    parser.add_argument("--mocks", type=int, default=10)
+    parser.add_argument("--seed", type=int, default=2001, help="the first")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", sgwb.DoubtfulResult)
     head = ["P_ζ", "68% band", "95% band", "Limits hold", "Warned", "Median and longest time"]

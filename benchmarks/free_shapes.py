@@ -139,19 +139,16 @@ def of_the_bins(seeds):
             wrong = ("--set=foregrounds=galactic_2021", "--shape-errors", 0.1, "--seed", seed)
             command("run", "bump", *wrong, "--realistic", "--sample", "importance", "-o", folder)
             summary = sgwb.load_results(folder).summary
+        fits = summary, summary["chains"]["importance"]
         for number, one in enumerate(summary["bins"], 1):
             truth = bump(one["pivot_hz"])
             if not one["detected"]:
                 held.append(truth <= one["upper_95_at_pivot"])
                 continue
-            for own, fit in zip(
-                pulls.values(), (summary, summary["chains"]["importance"]), strict=True
-            ):
+            for own, fit in zip(pulls.values(), fits, strict=True):
                 found = fit["parameters"][f"log10_omega_{number}"]
                 own.append((found["value"] - np.log10(truth), found["sigma"]))
-    rows = [
-        ("Bins", "Detected", "Pulls", "Largest pull", "The same beyond 0.05 dex", "Limits hold")
-    ]
+    rows = [("Bins", "Detected", "Pulls", "Largest pull", "Beyond 0.05 dex", "Limits hold")]
     for name, own in pulls.items():
         offsets, sigmas = np.transpose(own)
         pull, beyond = offsets / sigmas, (np.abs(offsets) - 0.05).clip(0) / sigmas

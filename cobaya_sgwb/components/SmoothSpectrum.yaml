@@ -15,5 +15,5 @@ anchor: 1.0e-13
 prefix: ""
 #
 # With free shapes of the noise or foregrounds, smooth.yaml adds the term for a broad background
-# that resembles them. Each template adds four standard normal parameters after the spline's:
+# that resembles them. Each template adds five standard normal parameters after the spline's:
 #   broad: {frequencies: [3.0e-5, 0.5], templates: [[1.0e-12, 1.0e-12]]}    # Hz, and h²Ω

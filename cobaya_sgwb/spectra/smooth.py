@@ -30,7 +30,7 @@ Pullback = Callable[[Array], Array]
 
 SHARPNESS = 6.0
 """κ."""
-_COSINE_WEIGHTS = np.array([1, 1 / 2, 1 / 4, 1 / 6])
+_COSINE_WEIGHTS = np.array([1, 1, 1, 0.7, 0.5])
 _COSINE_BAND = (3e-5, 0.05)  # Hz
 
 
@@ -41,6 +41,8 @@ class BroadTerm:
     frequencies: Array = field(default_factory=lambda: np.array(_COSINE_BAND))
     templates: Array = field(default_factory=lambda: np.empty((0, 2)))
     """N_t, as (t, frequency). By default there are none."""
+    variations: Array = field(default_factory=lambda: np.empty(0))
+    """For each template, a factor on all cosines but the constant. At 0, its shape is fixed."""
 
     @classmethod
     def from_definition(cls, definition: Any) -> Self:
@@ -49,15 +51,16 @@ class BroadTerm:
         try:
             frequencies = checked_edges(definition["frequencies"])
             templates = np.array(definition["templates"], dtype=float)
+            variations = np.ones(len(templates)) * definition.get("variations", 1)
             is_sound = templates.shape[1:] == frequencies.shape and np.all(templates > 0)
         except (KeyError, TypeError, ValueError):
             is_sound = False
-        if not (is_sound and np.isfinite(templates).all()):
+        if not (is_sound and np.isfinite(templates).all() and np.isfinite(variations).all()):
             raise InputError(
                 "broad needs `frequencies`, ascending and in Hz, and `templates`: lists with one "
-                "positive h²Ω for each frequency. Copy both from a smooth.yaml."
+                "positive h²Ω for each frequency. `variations` has one number for each template."
             )
-        return cls(frequencies, templates)
+        return cls(frequencies, templates, variations)
 
     @property
     def size(self) -> int:
@@ -65,7 +68,7 @@ class BroadTerm:
 
     @property
     def faint(self) -> Array:
-        """Coefficients for which every g_t is about −1."""
+        """Coefficients for which every g_t is below zero at all frequencies."""
         return np.tile(-np.eye(len(_COSINE_WEIGHTS))[0], len(self.templates))
 
     def at(self, f: Array, dtype: type = float) -> Callable[[Array], tuple[Array, Pullback]]:
@@ -74,19 +77,20 @@ class BroadTerm:
         curves = PchipInterpolator(nodes, np.log(self.templates), axis=1)
         angles = np.interp(u, np.log(_COSINE_BAND), [0, np.pi])
         orders = np.arange(len(_COSINE_WEIGHTS))
-        cosines = _COSINE_WEIGHTS[:, None] * np.cos(orders[:, None] * angles)
-        cosines *= SHARPNESS / np.linalg.norm(cosines, axis=0)
+        weights = _COSINE_WEIGHTS * np.where(orders, self.variations[:, None], 1)
+        cosines = weights[..., None] * np.cos(orders[:, None] * angles)
+        cosines *= SHARPNESS / np.linalg.norm(cosines, axis=1, keepdims=True)
         heights = np.exp(curves(u.clip(nodes[0], nodes[-1]))) / SHARPNESS
-        return partial(_softplus_sum, heights.astype(dtype), cosines.astype(dtype))
+        return partial(_softplus_sum, heights.astype(dtype), block_diag(*cosines).astype(dtype))
 
 
 def _softplus_sum(heights: Array, cosines: Array, rows: Array) -> tuple[Array, Pullback]:
-    exponent = (rows.reshape(-1, len(cosines)).astype(cosines.dtype) @ cosines).clip(-30, 60)
+    exponent = (rows.astype(cosines.dtype) @ cosines).clip(-30, 60)
     rise = np.exp(exponent).reshape(*rows.shape[:-1], *heights.shape)
 
     def pullback(score: Array) -> Array:
         slopes = rise / (1 + rise) * heights * score[..., None, :].astype(rise.dtype)
-        return (slopes.reshape(exponent.shape) @ cosines.T).reshape(rows.shape)
+        return slopes.reshape(exponent.shape) @ cosines.T
 
     return np.einsum("...tf,tf->...f", np.log1p(rise), heights), pullback
 

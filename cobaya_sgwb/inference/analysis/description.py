@@ -64,8 +64,8 @@ def _describe_fit(summary: Summary) -> Iterator[str]:
     """The answer, the band to quote, the bins, and then the details."""
     yield from _answer(summary)
     fits = {"smooth fit": summary["smooth"]} if "smooth" in summary else {}
-    if fits:
-        rows = [*fits["smooth fit"]["spectrum"], *summary.get("answer", {}).get("spectrum", ())]
+    if "spectrum" in summary.get("smooth", {}):
+        rows = [*summary["smooth"]["spectrum"], *summary.get("answer", {}).get("spectrum", ())]
         yield from _curve("The smooth fit's band", sorted(set(map(tuple, rows))), "h²Ω")
     if "curvature" in summary:
         yield from _curve("The band of P_ζ", summary["curvature"]["spectrum"], "P_ζ")

@@ -155,13 +155,15 @@ class Grid:
             return BroadTerm()
         rows, f = ~self.coarse.is_t, rounded(log_grid(*self.band, _TEMPLATE_NODES), 3)
         nominal, fitted = (self._null.background.by_term(v)[0] for v in (self.nuisance.mean, noise))
-        u, templates = np.log(self.coarse.f[rows]), []
-        for i in terms:
-            omega = self.nuisance.terms[i].broad_template(nominal[i], fitted[i])[rows].clip(1e-40)
-            templates.append(np.exp(np.interp(np.log(f), u, np.log(omega))))
-        sensitivity = self.sensitivity(f)
-        curves = np.maximum(self._as_curves(np.array(templates), sensitivity), 1e-3 * sensitivity)
-        return BroadTerm(f, rounded(curves, 3))
+        parts = [self.nuisance.terms[i].broad_template(nominal[i], fitted[i]) for i in terms]
+        spectra, variations = map(list, zip(*parts, strict=True))
+        u, sensitivity = np.log(self.coarse.f[rows]), self.sensitivity(f)
+        at_f = np.exp([np.interp(np.log(f), u, np.log(one[rows].clip(1e-40))) for one in spectra])
+        curves = np.maximum(self._as_curves(at_f, sensitivity), 1e-3 * sensitivity)
+        if any(self.nuisance.terms[i].deviations for i in terms):
+            # Deviations can also hide a background of another shape, up to about the sensitivity.
+            curves, variations = np.vstack([curves, sensitivity]), [*variations, 1.0]
+        return BroadTerm(f, rounded(curves, 3), np.array(variations))
 
     def _as_curves(self, omega: Array, sensitivity: Array) -> Array:
         """The curves that give these rows of h²Ω."""

@@ -3,7 +3,6 @@ import pytest
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.inference.numerics import hamiltonian
-from cobaya_sgwb.inference.smooth.sampling import Exponential, MarginalTarget, RigidTarget
 
 F = np.geomspace(1e-4, 0.1, 121)
 POWER_LAW = sgwb.spectrum("power_law")
@@ -76,18 +75,18 @@ def test_the_sampler_follows_a_skewed_target():
     def log_of_gamma_2(x):
         return np.sum(2 * x - np.exp(x), axis=1), 2 - np.exp(x)
 
-    draws = hamiltonian.sample(
+    draws, convergence = hamiltonian.sample(
         log_of_gamma_2, np.full(5, np.log(2)), 2 * np.eye(5), 10_000, np.random.default_rng(0)
     )
-    quantiles = np.quantile(np.exp(draws.flat), [0.025, 0.5, 0.975])
+    quantiles = np.quantile(np.exp(draws), [0.025, 0.5, 0.975])
     np.testing.assert_allclose(quantiles, [0.2422, 1.6783, 5.5716], rtol=0.05)
-    assert draws.r_hat < 1.05
+    assert convergence.is_reached
 
 
 def test_the_batched_target_is_the_posterior():
     data = sgwb.simulate("bump", 1, foregrounds="galactic", fmax=0.05)
-    fit = sgwb.reconstruct(data, method="smooth", prior_Q=(0, 10), draws=500).fit
-    target = RigidTarget(fit, fit.posterior.background, Exponential(fit))
+    result = sgwb.reconstruct(data, method="smooth", prior_Q=(0, 10), draws=500)
+    fit, target = result.fit, result.target
     direction = np.random.default_rng(0).normal(size=len(target.peak))
     direction /= np.sqrt(target.fisher.diagonal())
     positions = target.peak + np.outer([0.999, 1, 1.001], direction)
@@ -96,10 +95,10 @@ def test_the_batched_target_is_the_posterior():
     assert gradients[1] @ direction == pytest.approx((values[2] - values[0]) / 0.002, rel=1e-4)
 
 
-def test_the_marginal_target_has_the_gradient_of_its_value():
+@pytest.mark.parametrize("freed", [{"flexible_noise": 0.05}, {"realistic": True}])
+def test_the_marginal_target_has_the_gradient_of_its_value(freed):
     data = sgwb.simulate("bump", 1, foregrounds="galactic", fmax=0.05)
-    fit = sgwb.reconstruct(data, method="smooth", flexible_noise=0.05, draws=500).fit
-    target = MarginalTarget(fit, Exponential(fit))
+    target = sgwb.reconstruct(data, method="smooth", draws=500, **freed).target
     direction = np.random.default_rng(0).normal(size=len(target.peak))
     direction /= np.sqrt(target.fisher.diagonal())
     values, gradients = target(target.peak + np.outer([0.98, 1, 1.02], direction))
