@@ -66,6 +66,11 @@ class Parameter:
     """Whether the spectrum is proportional to 10**(`power` × value)."""
     power: int = 1
 
+    @property
+    def may_be_absent(self) -> bool:
+        """Whether it is a linear amplitude whose prior reaches zero."""
+        return isinstance(self.prior, Normal) and self.prior.floor == 0
+
     def as_cobaya(self) -> dict[str, Any]:
         """The entry for a `params` block.
 

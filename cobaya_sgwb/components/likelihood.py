@@ -147,7 +147,7 @@ class AETLikelihood(Credited, CobayaLikelihood):
         for spectrum in self.spectra:
             spectrum._meet(self.points, self._analysis.modulation)
         is_free = any(getattr(spectrum, "is_free_galaxy", False) for spectrum in self.spectra)
-        has_galaxy = any(not (s.is_signal or isinstance(s, InstrumentNoise)) for s in self.spectra)
+        has_galaxy = any(spectrum.is_galaxy for spectrum in self.spectra)
         for warning in self._analysis.year_warnings(is_free=is_free, has_galaxy=has_galaxy):
             self.mpi_warning("%s", warning)
         modes = [m for s in self.spectra if (m := s.linear_modes(self.points)) is not None]

@@ -25,7 +25,7 @@ from cobaya_sgwb.inference.likelihood.terms import foreground_term
 from cobaya_sgwb.inference.year.galaxy import GRID, FreeGalaxy
 from cobaya_sgwb.inference.year.modulation import Modulation, swing_of
 from cobaya_sgwb.spectra.catalogue import FOREGROUNDS, MODELS, foreground_models, spectrum
-from cobaya_sgwb.spectra.foregrounds import is_free_galaxy
+from cobaya_sgwb.spectra.foregrounds import is_free_galaxy, is_galaxy
 
 _PRIOR_DRAWS = 400
 _FAR_SIGMAS = 8
@@ -98,6 +98,10 @@ class SignalModel(SpectrumTheory):
         return super().calculate(state, want_derived, **params)
 
     @property
+    def is_galaxy(self) -> bool:
+        return is_galaxy(self._model)
+
+    @property
     def is_free_galaxy(self) -> bool:
         return is_free_galaxy(self._model)
 
@@ -108,6 +112,10 @@ class SignalModel(SpectrumTheory):
 
     def _meet(self, points: Points, modulation: Modulation | None) -> None:
         if not self.is_free_galaxy:
+            has_fixed_shape = len(self._model.free) == 1 and not self.deviations
+            if modulation and self.is_galaxy and has_fixed_shape:
+                for warning in modulation.formula_warnings(self._model):
+                    self.mpi_warning("%s", warning)
             return
         if self.is_signal:
             raise LoggedError(self.log, "galactic_free is a foreground. Add 'is_signal: false'.")

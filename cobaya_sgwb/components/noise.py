@@ -64,6 +64,10 @@ class InstrumentNoise(SpectrumTheory):
     def product(self) -> str:
         return noise_product(self.prefix)
 
+    @property
+    def is_galaxy(self) -> bool:
+        return False
+
     def breaks(self) -> list[float]:
         return []
 

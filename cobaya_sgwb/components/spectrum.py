@@ -64,6 +64,11 @@ class SpectrumTheory(Credited, Theory):
         """
         return None
 
+    @property
+    def is_galaxy(self) -> bool:
+        """A user's own foreground may be one."""
+        return not self.is_signal
+
     def _meet(self, points: Points, modulation: Modulation | None) -> None:
         """Before `evaluator`: what changes through the year in the data of `points`."""
 

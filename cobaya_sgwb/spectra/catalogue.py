@@ -202,7 +202,7 @@ def foreground_models(definitions: Any) -> list[Model]:
     models = [spectrum(definition) for definition in listed]
     for model in models:
         free = model.free
-        has_amplitude = any(p.is_amplitude or p.name == "galactic_scale" for p in free)
+        has_amplitude = any(p.is_amplitude or p.may_be_absent for p in free)
         has_amplitude |= foregrounds.is_free_galaxy(model)
         if not (has_amplitude and all(isinstance(p.prior, Normal) for p in free)):
             raise InputError(

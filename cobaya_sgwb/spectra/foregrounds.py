@@ -192,3 +192,8 @@ def white_dwarfs(f: Array, *, log10_white_dwarfs: float) -> Array:
     """Extragalactic white-dwarf binaries."""
     y = f / 7.2e-3
     return 10**log10_white_dwarfs * y**0.741 * (1 + y**4.15) ** -0.255 * np.exp(-1.54e4 * f**3)
+
+
+def is_extragalactic(model: Model) -> bool:
+    binaries = (extragalactic, compact_binaries, white_dwarfs)
+    return any(model.formula is known.formula for known in binaries)

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cobaya_sgwb.base.arrays import Array, log_grid
+from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.data.checks import over_nominal
 from cobaya_sgwb.data.dataset import Dataset
@@ -22,7 +22,7 @@ from cobaya_sgwb.driver.results.contents import (
     outline_of,
 )
 from cobaya_sgwb.driver.results.stored import StoredResults
-from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior
+from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior, table_frequencies
 from cobaya_sgwb.inference.analysis.bands import TABLE_QUANTILES
 from cobaya_sgwb.inference.analysis.spectrum_posterior import SpectrumPosterior
 from cobaya_sgwb.instrument.lisa import LISA
@@ -164,7 +164,7 @@ def _bands(
             return Band(label, chains[sampler].table, folder.SAMPLERS[sampler], **look)
         if name not in outline.posteriors:
             raise InputError(f"the results lack {name}.csv. Make them again.")
-        table = _table(outline.posteriors[name], look.get("edges", ()), simultaneous)
+        table = _table(outline.posteriors[name], simultaneous)
         return Band(label, table, "whole curve" if simultaneous else "", **look)
 
     if figure == "curvature":
@@ -186,13 +186,12 @@ def _bands(
     return bands
 
 
-def _table(posterior: SpectrumPosterior, edges: Sequence[float], simultaneous: bool) -> Array:
+def _table(posterior: SpectrumPosterior, simultaneous: bool) -> Array:
     """The rows of a `Band`, and no other quantiles."""
     if isinstance(posterior, TabulatedPosterior):
         table = posterior.table
     else:
-        beside_edges = np.outer(edges[1:-1], [1 - 1e-6, 1 + 1e-6])
-        f = np.union1d(log_grid(*posterior.frequency_range, per_decade=100), beside_edges)
+        f = table_frequencies(posterior)
         table = np.vstack([f, posterior.quantiles(f, TABLE_QUANTILES)])
     if not simultaneous:
         return table

@@ -36,12 +36,7 @@ class TabulatedPosterior(SpectrumPosterior):
 
     @classmethod
     def of(cls, result: SpectrumPosterior) -> Self:
-        f = log_grid(*result.frequency_range, per_decade=100)
-        if isinstance(result, BinnedResult):
-            # A row on either side of each edge, where the band jumps.
-            inner = result.edges[1:-1, None]
-            f = f[np.all(np.abs(f / inner - 1) > 1e-5, axis=0)]
-            f = np.union1d(f, inner * [1 - 1e-6, 1 + 1e-6])
+        f = table_frequencies(result)
         reaches = np.array([_LEVELS, [result.reach(level) for level in _LEVELS]])
         return cls(f, np.array(_QUANTILES), result.quantiles(f, _QUANTILES), reaches)
 
@@ -77,6 +72,16 @@ class TabulatedPosterior(SpectrumPosterior):
             )
         rows = _between(known, self.values[order], wanted, linear_at_zero=True)
         return _between(np.log(self.f), rows.T, np.log(f), linear_at_zero=False).T
+
+
+def table_frequencies(result: SpectrumPosterior) -> Array:
+    f = log_grid(*result.frequency_range, per_decade=100)
+    if not isinstance(result, BinnedResult):
+        return f
+    # A row on either side of each edge, where the band jumps.
+    inner = result.edges[1:-1, None]
+    f = f[np.all(np.abs(f / inner - 1) > 1e-5, axis=0)]
+    return np.union1d(f, inner * [1 - 1e-6, 1 + 1e-6])
 
 
 def _between(x: Array, rows: Array, wanted: Array, *, linear_at_zero: bool) -> Array:

@@ -20,10 +20,12 @@ from cobaya_sgwb.inference.numerics.estimates import Gaussian
 def to_getdist(result: Any, label: str | None = None) -> MCSamples:
     """The posterior of the parameters of a reconstruction, a fit, a forecast or loaded results.
 
-    A smooth reconstruction gives its own draws: of noise and foregrounds, and of log10 h²Ω at up to
-    three frequencies where it is detected. Bins, a fit and a forecast give draws from their
-    Gaussian, or from the exact posterior of a weak signal. A comparison gives its preferred model.
-    A folder with chains gives the first of them, without burn-in. `label` is for legends.
+    A smooth reconstruction gives its own draws: of noise and foregrounds, of log10 h²Ω at up to
+    three frequencies where it is measured, and of the slope that it quotes. With free shapes, the
+    bins give the same draws. Other bins, a fit and a forecast give draws from their Gaussian, or
+    from the exact posterior of a weak signal. A comparison gives its preferred model. A folder with
+    chains gives the first of them without burn-in, or with free shapes that of smooth.yaml if it is
+    there. `label` is for legends.
 
     Example:
         from getdist import plots
@@ -31,7 +33,9 @@ def to_getdist(result: Any, label: str | None = None) -> MCSamples:
     """
     if isinstance(result, StoredResults):
         if samplers := chains.samplers_in(result.path):
-            samples = chains.load(result.path / folder.CHAINS / samplers[0], result.summary)
+            is_quoted = result.summary.get("free_shapes") and "smooth" in samplers
+            root = result.path / folder.CHAINS / ("smooth" if is_quoted else samplers[0])
+            samples = chains.load(root, result.summary)
             samples.label = label
             return samples
         draws = result.draws or _from_proposal(result)

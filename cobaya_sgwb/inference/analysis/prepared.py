@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.data.dataset import Dataset
@@ -82,6 +82,12 @@ class Analysis:
             ]
         is_unused = self.whole_data.phases and self.settings.use_phases
         return [f"{self._why_averaged}, so the phases are not used."] if is_unused else []
+
+    def record(self) -> dict[str, Any]:
+        """Its settings and the data's origin, as a summary holds them."""
+        settings = self.settings.model_dump(exclude={"foregrounds"})
+        settings["foregrounds"] = self.assumptions.named_foregrounds
+        return {"settings": {"analysis": settings}, "data": self.data.provenance}
 
     def once(self, work: Callable[..., T], *arguments: Hashable) -> T:
         """`work(self, *arguments)`, kept for the next method that needs it."""

@@ -24,7 +24,7 @@ from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian, plain_e
 from cobaya_sgwb.inference.year.galaxy import GRID
 from cobaya_sgwb.inference.year.report import year_report
 from cobaya_sgwb.spectra.extra_radiation import ExtraRadiation, within
-from cobaya_sgwb.spectra.foregrounds import is_galaxy
+from cobaya_sgwb.spectra.foregrounds import is_extragalactic, is_galaxy
 
 _GALAXY_SHOWN_HZ = (3e-4, 5e-4, 1e-3, 2e-3, 3e-3)
 
@@ -126,22 +126,22 @@ class Result(SpectrumPosterior, Described):
             **self._extra_radiation.summary(),
         }
 
-    def verdicts(self) -> dict[str, Any]:
-        answer = self.answer and self.answer | {
+    def quoted_answer(self) -> dict[str, Any]:
+        """`answer`, with what it assumes."""
+        has_binaries = any(map(is_extragalactic, self.nuisance.foregrounds))
+        return self.answer and self.answer | {
             "free_shapes": not self.nuisance.is_rigid,
-            "includes_binaries": self.data.is_measured
-            and all(map(is_galaxy, self.nuisance.foregrounds)),
+            "includes_binaries": self.data.is_measured and not has_binaries,
         }
-        verdicts = {"detection": asdict(self.detection), "answer": answer}
+
+    def verdicts(self) -> dict[str, Any]:
+        verdicts = {"detection": asdict(self.detection), "answer": self.quoted_answer()}
         return verdicts | ({"year": self.year} if self.year else {})
 
     def report(self) -> dict[str, Any]:
-        settings = self.analysis.settings.model_dump(exclude={"foregrounds"})
-        foregrounds = self.analysis.assumptions.named_foregrounds
         report = {
             "kind": self.kind,
-            "settings": {"analysis": settings | {"foregrounds": foregrounds}},
-            "data": self.data.provenance,
+            **self.analysis.record(),
             **self.summary(),
             **self.verdicts(),
             "warnings": list(dict.fromkeys(self.warnings)),

@@ -12,7 +12,6 @@ from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.errors import InputError, warn_all
 from cobaya_sgwb.inference.numerics.quantiles import largest_excursions
 
-_SHOWN_HZ = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1)
 _FURTHEST_DRAWS = 3.0
 """In σ. Of 3000 draws, four lie beyond."""
 
@@ -58,10 +57,6 @@ class SpectrumPosterior(ABC):
     def quantiles(self, f: ArrayLike, quantiles: Sequence[float]) -> Array:
         """Posterior quantiles of h²Ω, as (quantile, *f.shape)."""
         return self._on_range(f, len(quantiles), lambda f: self._quantiles(f, np.array(quantiles)))
-
-    @cached_property
-    def _in_brief(self) -> list[list[float]]:
-        return self.rows_at(_SHOWN_HZ)
 
     def rows_at(self, frequencies: Iterable[float]) -> list[list[float]]:
         """f, the median and the 95% band, at those of `frequencies` that are in range."""

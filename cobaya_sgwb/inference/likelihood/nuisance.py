@@ -120,8 +120,7 @@ class Nuisance:
     @cached_property
     def optional(self) -> list[int]:
         """Which parameters are the amplitudes of terms that may be absent."""
-        priors = enumerate(parameter.prior for parameter in self.parameters)
-        return [i for i, prior in priors if isinstance(prior, Normal) and prior.floor == 0]
+        return [i for i, parameter in enumerate(self.parameters) if parameter.may_be_absent]
 
     def centred(self) -> Self:
         """With each prior moved to its parameter's default, which is a forecast's truth."""

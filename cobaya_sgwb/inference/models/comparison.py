@@ -73,14 +73,13 @@ class Comparison(Described):
 
     def report(self) -> dict[str, Any]:
         best, results = self.ranking[0], [candidate.result for candidate in self.ranking]
-        shared = best.result.report()
         return {
             "kind": "comparison",
-            **{
-                key: shared[key]
-                for key in ("settings", "data", "parameters", "detection", "realistic")
-            },
-            "answer": self[SMOOTH].result.verdicts()["answer"],
+            **best.result.analysis.record(),
+            "parameters": plain_estimates(best.result.parameters),
+            "detection": asdict(self.detection),
+            "realistic": bool(best.result.analysis.settings.realistic),
+            "answer": self[SMOOTH].result.quoted_answer(),
             "preferred": best.name,
             "models": [candidate.summary() for candidate in self.ranking],
             "log_evidence": asdict(best.log_evidence),

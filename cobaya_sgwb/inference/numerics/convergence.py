@@ -39,7 +39,8 @@ def convergence_of(chains: Array) -> Convergence:
     groups = (z.swapaxes(0, 1).reshape(2 * _N_GROUPS, -1, z.shape[-1]) for z in (bulk, folded))
     r_hat = max(np.sqrt(np.divide(*_variances(z.swapaxes(0, 1)))).max() for z in groups)
     tails = (split <= end for end in np.quantile(chains, [0.05, 0.95], axis=(0, 1)))
-    return Convergence(float(r_hat), min(_effective_size(z).min() for z in (bulk, *tails)))
+    size = min(_effective_size(z).min() for z in (bulk, *tails))
+    return Convergence(float(r_hat), float(size))
 
 
 def _rank_normalized(chains: Array) -> Array:

@@ -1,7 +1,7 @@
 """The smooth reconstruction: a spline whose roughness follows the data, sampled in full."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -22,6 +22,7 @@ from cobaya_sgwb.inference.smooth.sampling import MarginalTarget, RigidTarget, s
 from cobaya_sgwb.spectra.smooth import SmoothModel
 from cobaya_sgwb.spectra.spline import SplinePrior
 
+_SHOWN_HZ = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1)
 _T_MEASURES_A_BY = 0.1  # Hz
 _LOOSE_A, _DEGENERATE = 0.01, 0.9  # a fractional error, and a correlation
 
@@ -80,7 +81,11 @@ class SmoothResult(SampledResult):
         return *self.posterior_on(points).model(maximum.position), covariance
 
     def summary(self) -> dict[str, Any]:
-        own = {"spline": self.model.definition, "spectrum": self._in_brief}
+        return dict(self._summary)
+
+    @cached_property
+    def _summary(self) -> dict[str, Any]:
+        own = {"spline": self.model.definition, "spectrum": self.rows_at(_SHOWN_HZ)}
         return super().summary() | self.convergence._asdict() | own
 
     def report(self) -> dict[str, Any]:
