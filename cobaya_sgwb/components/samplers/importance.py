@@ -21,16 +21,17 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.pool import RankPool
 from cobaya_sgwb.components.common import Credited, one_line_errors
+from cobaya_sgwb.components.samplers import adaptive, peaks
+from cobaya_sgwb.components.samplers.adaptive import Progress
+from cobaya_sgwb.components.samplers.proposals import Blend, Proposal
 from cobaya_sgwb.components.samplers.states import load_state, save_state
 from cobaya_sgwb.components.samplers.weighted import (
     NEGLIGIBLE_WEIGHT,
     WeightedSampler,
     evaluate_on_this_rank,
 )
-from cobaya_sgwb.inference.numerics import adaptive, peaks, weights
-from cobaya_sgwb.inference.numerics.adaptive import Progress
+from cobaya_sgwb.inference.numerics import weights
 from cobaya_sgwb.inference.numerics.mixtures import Kernel, Mixture, precision_root
-from cobaya_sgwb.inference.numerics.proposals import Blend, Proposal
 from cobaya_sgwb.inference.numerics.weights import Draws
 
 FORMAT_VERSION = 1

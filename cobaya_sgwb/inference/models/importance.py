@@ -1,6 +1,6 @@
 """Importance sampling of a model's few parameters, where Fisher errors do not hold.
 
-It uses the Fisher matrix, and a fixed number of draws. `numerics.adaptive` needs neither.
+It uses the Fisher matrix, and a fixed number of draws. The `Importance` sampler needs neither.
 """
 
 from collections.abc import Sequence

@@ -11,16 +11,16 @@ import numpy as np
 from scipy.special import softmax
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.inference.numerics import weights
-from cobaya_sgwb.inference.numerics.mixtures import Kernel, Mixture
-from cobaya_sgwb.inference.numerics.peaks import Target, kernel_at
-from cobaya_sgwb.inference.numerics.proposals import (
+from cobaya_sgwb.components.samplers.peaks import Target, kernel_at
+from cobaya_sgwb.components.samplers.proposals import (
     Blend,
     BlockMixture,
     Proposal,
     fit_blocks,
     scouts,
 )
+from cobaya_sgwb.inference.numerics import weights
+from cobaya_sgwb.inference.numerics.mixtures import Kernel, Mixture
 from cobaya_sgwb.inference.numerics.quantiles import resampled
 from cobaya_sgwb.inference.numerics.weights import Draws
 

@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
+from cobaya_sgwb.components.samplers.proposals import fit_blocks
 from cobaya_sgwb.inference.numerics import weights
 from cobaya_sgwb.inference.numerics.mixtures import Kernel, Mixture, precision_root
-from cobaya_sgwb.inference.numerics.proposals import fit_blocks
 
 
 def test_a_kernel_is_students_distribution():
