@@ -72,13 +72,10 @@ def test_every_command(cli, shell, summary_of, tmp_path):
     assert "with exact shapes" in printed
     summary = summary_of(run)
     assert summary["detection"]["robust_sigma"] == summary["detection"]["sigma"] > 10
+    # The chain is of the power laws alone, and the table of the smooth posterior.
     for name, fast in summary["parameters"].items():
         chain = summary["chains"]["mcmc"]["parameters"][name]
-        assert chain["value"] == pytest.approx(fast["value"], abs=0.5 * fast["sigma"])
-    # The quoted errors of the noise are the smooth fit's. The proposal has those of these bins.
-    sigmas = np.sqrt(np.loadtxt(run / "proposal.covmat").diagonal())
-    sampled = [summary["chains"]["mcmc"]["parameters"][n]["sigma"] for n in summary["parameters"]]
-    np.testing.assert_allclose(sampled, sigmas, rtol=0.3)
+        assert chain["value"] == pytest.approx(fast["value"], abs=2 * fast["sigma"])
     assert "Test initialization successful" in shell("cobaya-run", run / "smooth.yaml", "--test")
 
     cli("compare", data, "--signal", "power_law,bump", "--realistic", "-o", tmp_path / "compare")

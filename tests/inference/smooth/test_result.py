@@ -32,7 +32,7 @@ def test_bands_hold_the_truth_as_often_as_they_claim(shape):
     results = [smooth(signal, seed) for seed in range(40)]
     inner, outer = (np.array([holds(r, signal(F), p) for r in results]) for p in (0.68, 0.95))
     assert 0.6 <= inner[:, measured].mean() <= 0.85
-    assert outer[:, measured].mean() >= 0.9
+    assert 0.9 <= outer[:, measured].mean() <= 0.99
     assert np.mean([r.band(F)[1] > signal(F) for r in results], axis=0)[~measured].mean() >= 0.9
     if widest:
         widths = [np.diff(r.band(F, 0.68), axis=0)[0] / (2 * signal(F)) for r in results]

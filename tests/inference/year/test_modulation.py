@@ -182,6 +182,21 @@ def test_cobaya_refuses_a_free_galaxy_as_a_signal(fixtures):
         get_model({"likelihood": likelihood, "theory": theory})
 
 
+@pytest.mark.parametrize(
+    ("theory", "words"),
+    [("ExtragalacticForeground", "the model has none"), ("GalacticForeground", "Galaxy's formula")],
+)
+def test_cobaya_warns_of_the_galaxy_as_a_fit_does(lumpy, shell, tmp_path, theory, words):
+    lumpy.save(tmp_path / "data.h5")
+    info = {
+        "likelihood": {"cobaya_sgwb.AETLikelihood": {"data_file": "data.h5"}},
+        "theory": {f"cobaya_sgwb.{theory}": None, "cobaya_sgwb.InstrumentNoise": None},
+        "sampler": {"evaluate": None},
+    }
+    (tmp_path / "mine.yaml").write_text(yaml.safe_dump(info))
+    assert words in shell("cobaya-run", "mine.yaml", cwd=tmp_path)
+
+
 @pytest.mark.slow
 def test_a_campaign_covers_the_galaxy(cli, summary_of, tmp_path):
     data = {"sky": "random", "galaxy_lumps": 0.3, "noise_drift": 0.05, "fmax": 0.03}
