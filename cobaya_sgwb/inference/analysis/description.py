@@ -73,7 +73,7 @@ def _describe_fit(summary: Summary) -> Iterator[str]:
         yield from _curve("The Galaxy's yearly mean, from the same fit", summary["galaxy"], "h²Ω")
     if "bins" in summary:
         yield from _bins(summary)
-    if "bins" in summary and not summary.get("free_shapes"):
+    if "bins" in summary and not _bins_are_projected(summary):
         fits["binned fit"] = summary
     fits = fits or {summary.get("answer", {}).get("fit", "fit"): summary}
     columns = {
@@ -223,8 +223,7 @@ def _curve(title: str, points: Sequence[Sequence[float]], quantity: str) -> Iter
 
 def _bins(summary: Summary) -> Iterator[str]:
     best = min(summary["initial_bins"], key=lambda trial: trial["aic"])
-    is_summary = summary.get("free_shapes") and "answer" in summary
-    title = "The smooth fit as power laws" if is_summary else "The binned fit"
+    title = "The smooth fit as power laws" if _bins_are_projected(summary) else "The binned fit"
     yield f"\n{title} ({best['initial']} bins merged to {best['final']}, AIC {summary['aic']:.1f}):"
     rows: list[tuple[str, ...]] = [
         ("bin", "from [mHz]", "to [mHz]", "pivot", "log10 h²Ω at pivot", "tilt")
@@ -236,6 +235,13 @@ def _bins(summary: Summary) -> Iterator[str]:
         millihertz = (f"{1e3 * entry[key]:.3g}" for key in ("low_hz", "high_hz", "pivot_hz"))
         rows.append((str(number), *millihertz, amplitude, tilt))
     yield from table(rows)
+    if summary.get("free_shapes") and not _bins_are_projected(summary):
+        yield "An earlier release made these bins. They can give values where there are limits."
+        yield "Reconstruct the data again before you quote them."
+
+
+def _bins_are_projected(summary: Summary) -> bool:
+    return bool(summary.get("free_shapes") and "answer" in summary)
 
 
 def _describe_forecast(summary: Summary) -> Iterator[str]:

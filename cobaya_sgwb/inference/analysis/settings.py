@@ -57,9 +57,7 @@ class AnalysisSettings(Section):
     )
     merge: bool = about(True, "whether to merge bins by the AIC.")
     shared_noise: bool = about(True, "False gives the paper's errors for each bin.")
-    draws: Annotated[Whole, Field(ge=500, le=200_000)] = about(
-        3000, "the fewest draws of the smooth posterior."
-    )
+    draws: Annotated[Whole, Field(ge=500, le=200_000)] = about(3000, "at least, of a smooth fit.")
     outer_edges: Annotated[tuple[Number, ...] | None, Listed] = about(
         None, "without T, no signal is assumed beyond these two, Hz."
     )
