@@ -35,11 +35,11 @@ CASES = {
 WRONG_SHAPES = ["data.shape_errors=0.1", "foregrounds=galactic_2021", "data.seed=20000"]
 FLAT = ["signal.log10_omega=-11.4", "signal.tilt=0", "foregrounds=none"]
 WRONG_CASES = {
-    "Power law": ("power_law", [], 50),
-    "Broken power law": ("broken_power_law", [], 50),
-    "Bump": ("bump", [], 50),
-    "Flat 4e-12, no Galaxy": ("power_law", FLAT, 30),
-    "No background": ("power_law", ["signal=none"], 30),
+    "Power law": ("power_law", [], 30),
+    "Broken power law": ("broken_power_law", [], 30),
+    "Bump": ("bump", [], 30),
+    "Flat 4e-12, no Galaxy": ("power_law", FLAT, 20),
+    "No background": ("power_law", ["signal=none"], 20),
 }
 
 

@@ -185,7 +185,7 @@ def of_the_chain(accepted):
 def main() -> None:
     tables = {
         "priors": (of_the_priors, 100),
-        "broad": (of_broad_backgrounds, 10),
+        "broad": (of_broad_backgrounds, 8),
         "bins": (of_the_bins, 20),
     }
     parser = argparse.ArgumentParser(
@@ -193,7 +193,7 @@ def main() -> None:
     )
     parser.add_argument("table", choices=[*tables, "chain"])
     parser.add_argument("--seed", type=int, default=5001, help="the first")
-    parser.add_argument("--accepted", type=int, default=400_000, help="steps of the chain")
+    parser.add_argument("--accepted", type=int, default=250_000, help="steps of the chain")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", sgwb.DoubtfulResult)
     if arguments.table == "chain":

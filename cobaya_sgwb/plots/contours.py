@@ -65,7 +65,13 @@ def plot_contours(
 def _list_limits(figure: Figure, limits: Mapping[int, Mapping[str, Any]], rows: int) -> None:
     """As text: a contour of such a bin would show only its prior."""
     place: dict[str, Any] = {"transform": figure.dpi_scale_trans, "fontsize": 10}
-    figure.text(0.25, _LINE * (rows + 0.7), "Upper limits (95%)", fontweight="bold", **place)
+    figure.text(
+        0.25,
+        _LINE * (rows + 0.7),
+        "Upper limits (ends of the 95% band)",
+        fontweight="bold",
+        **place,
+    )
     for i, (number, entry) in enumerate(limits.items()):
         low, high, pivot = (format_hz(entry[f"{name}_hz"]) for name in ("low", "high", "pivot"))
         mantissa, exponent = f"{entry['upper_95_at_pivot']:.1e}".split("e")

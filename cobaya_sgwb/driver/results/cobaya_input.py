@@ -14,6 +14,7 @@ from cobaya_sgwb.base.settings import parse_yaml
 from cobaya_sgwb.driver.results.folder import CHAINS, DATA, plain
 from cobaya_sgwb.inference.analysis.bands import DrawnCurve
 from cobaya_sgwb.inference.analysis.result import Result
+from cobaya_sgwb.inference.bins.projection import ProjectedBins
 from cobaya_sgwb.inference.bins.result import BinnedResult
 from cobaya_sgwb.inference.likelihood.terms import Term
 from cobaya_sgwb.inference.models.fit import FitResult
@@ -91,7 +92,8 @@ def _theories(result: Result, signal: Any) -> tuple[dict[str, Any], list[Paramet
     parameters: list[Parameter] = []
     if isinstance(result, BinnedResult):
         theory["cobaya_sgwb.BinnedPowerLaw"] = {"edges": result.edges}
-        parameters += [p for i in range(len(result.bins)) for p in bin_parameters(i + 1)]
+        own = [p for i in range(len(result.bins)) for p in bin_parameters(i + 1)]
+        parameters += result.sampled if isinstance(result, ProjectedBins) else own
     elif isinstance(result, SmoothResult):
         theory["cobaya_sgwb.SmoothSpectrum"] = result.model.definition
         parameters += result.model.parameters

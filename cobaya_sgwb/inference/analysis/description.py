@@ -128,7 +128,7 @@ def _answer(summary: Summary) -> Iterator[str]:
         )
     else:
         yield f"{fit} measures it at no single frequency, and gives upper limits."
-        yield f"The lowest is h²Ω < {answer['upper_95']:.1e} at {at} (97.5% credibility)."
+        yield f"The lowest is h²Ω < {answer['upper_95']:.1e} at {at} (the end of the 95% band)."
     if answer["includes_binaries"]:
         yield "These numbers include any extragalactic binaries, which were not fitted separately."
 

@@ -39,6 +39,8 @@ _HELD = ScaledTerm(
 )
 """Noise and foregrounds as the smooth fit found them, for choosing the edges."""
 _NODES = 15
+_FLANK_TILT_SIGMA = 0.5
+"""Of an unmeasured bin's tilt in Cobaya. If it were free, the posterior would be a thin funnel."""
 
 
 class ProjectedBin:
@@ -68,6 +70,8 @@ class ProjectedBins(DrawnCurve, BinnedResult):
 
     smooth: SampledResult
     table: ParameterDraws
+    sampled: list[Parameter]
+    """The bins' parameters, with their priors in Cobaya."""
 
     def is_measured(self, f: Array, log_draws: Array | None = None) -> Array:
         return np.array([one.detected for one in self.bins])[bin_of(self.edges, f)]
@@ -130,6 +134,9 @@ def project_onto_bins(smooth: SampledResult) -> ProjectedBins:
     alone = Posterior(thin, nuisance, Signal.binned(thin, edges), options.likelihood)
     start = np.concatenate([*(fit.maximum.position[:2] for fit in fits), values])
     best = alone.maximum(start, tolerance=1e-2, max_steps=60)
+    for i in (2 * number + 1 for number, one in enumerate(bins) if not one.detected):
+        own[i] = replace(own[i], prior=Normal(round(float(best.position[i]), 2), _FLANK_TILT_SIGMA))
+        best.fisher[i, i] += _FLANK_TILT_SIGMA**-2
     return ProjectedBins(
         analysis=analysis,
         likelihood=options.likelihood,
@@ -145,6 +152,7 @@ def project_onto_bins(smooth: SampledResult) -> ProjectedBins:
         trials=trials,
         smooth=smooth,
         table=table,
+        sampled=own,
     )
 
 

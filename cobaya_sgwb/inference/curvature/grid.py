@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.inference.analysis.bands import MEASURED_SNR
 from cobaya_sgwb.inference.curvature.waves import COARSE_STEP, Convolution, Waves
 from cobaya_sgwb.inference.likelihood.amplitudes import fit_amplitudes
 from cobaya_sgwb.inference.likelihood.points import Points
@@ -55,9 +54,8 @@ class CurvatureGrid(Grid):
         with_tail = self._probe_errors(noise)
         return np.minimum(super()._confusion(noise) / OF_UNIT_POWER, _MOST_CONFUSION * with_tail)
 
-    def _as_curves(self, omega: Array, sensitivity: Array) -> Array:
-        # Any more would be measured, if only by its tail.
-        return np.minimum(np.sqrt(omega / OF_UNIT_POWER), MEASURED_SNR * sensitivity)
+    def _as_curves(self, omega: Array) -> Array:
+        return np.sqrt(omega / OF_UNIT_POWER)
 
     def guesses(self) -> list[Array]:
         """Different ln P that give about the guide's waves.

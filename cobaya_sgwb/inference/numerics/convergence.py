@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from cobaya_sgwb.base.arrays import Array
 
@@ -44,8 +43,14 @@ def convergence_of(chains: Array) -> Convergence:
 
 
 def _rank_normalized(chains: Array) -> Array:
-    ranks = rankdata(chains.reshape(-1, chains.shape[-1]), axis=0)
+    ranks = np.apply_along_axis(_ranks, 0, chains.reshape(-1, chains.shape[-1]))
     return ndtri((ranks - 3 / 8) / (len(ranks) + 1 / 4)).reshape(chains.shape)
+
+
+def _ranks(values: Array) -> Array:
+    """Ties share their mean rank. SciPy's `rankdata` would take a third of a second to import."""
+    _, index, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(counts) - (counts - 1) / 2)[index]
 
 
 def _variances(chains: Array) -> tuple[Array, Array]:

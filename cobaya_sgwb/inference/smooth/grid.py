@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import expit
 
 from cobaya_sgwb.base.arrays import Array, log_grid, rounded
+from cobaya_sgwb.inference.analysis.bands import MEASURED_SNR
 from cobaya_sgwb.inference.likelihood.amplitudes import fit_amplitudes
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
@@ -41,6 +43,7 @@ _QUIET = 0.01
 """A signal under this share of T's noise needs no points of its own there."""
 _WIDEST_AVERAGE = 0.1  # in ln f
 _TEMPLATE_NODES = 15  # a decade
+_SMOOTHED_STEPS = 21  # one e-fold
 _POSITIVE_SHARE = 5 / 6
 """With free shapes the sensitivity also counts negative backgrounds, which the model has not."""
 
@@ -157,15 +160,19 @@ class Grid:
         nominal, fitted = (self._null.background.by_term(v)[0] for v in (self.nuisance.mean, noise))
         parts = [self.nuisance.terms[i].broad_template(nominal[i], fitted[i]) for i in terms]
         spectra, variations = map(list, zip(*parts, strict=True))
-        u, sensitivity = np.log(self.coarse.f[rows]), self.sensitivity(f)
+        # No background has the ripples of the response.
+        padded = np.pad(self.log_sensitivity, _SMOOTHED_STEPS // 2, "reflect", reflect_type="odd")
+        smoothed = sliding_window_view(padded, _SMOOTHED_STEPS).mean(axis=1)
+        u, sensitivity = np.log(self.coarse.f[rows]), np.exp(np.interp(np.log(f), self.u, smoothed))
         at_f = np.exp([np.interp(np.log(f), u, np.log(one[rows].clip(1e-40))) for one in spectra])
-        curves = np.maximum(self._as_curves(at_f, sensitivity), 1e-3 * sensitivity)
+        # What is far above the sensitivity cannot hide: it would be measured.
+        curves = self._as_curves(at_f).clip(1e-3 * sensitivity, MEASURED_SNR * sensitivity)
         if any(self.nuisance.terms[i].deviations for i in terms):
             # Deviations can also hide a background of another shape, up to about the sensitivity.
             curves, variations = np.vstack([curves, sensitivity]), [*variations, 1.0]
         return BroadTerm(f, rounded(curves, 3), np.array(variations))
 
-    def _as_curves(self, omega: Array, sensitivity: Array) -> Array:
+    def _as_curves(self, omega: Array) -> Array:
         """The curves that give these rows of h²Ω."""
         return omega
 
