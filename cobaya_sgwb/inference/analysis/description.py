@@ -91,13 +91,13 @@ def _describe_fit(summary: Summary) -> Iterator[str]:
         prior = summary["noise_prior"]
         values = ", ".join(f"{n} = {estimate(entry)}" for n, entry in prior["parameters"].items())
         yield f"The bins' noise prior is from {prior['description']}: {values}"
+    where = "" if summary["kind"] == "fit" else ", where measured"
     for name, fit in fits.items():
-        where = "" if summary["kind"] == "fit" else ", where measured"
         yield f"SNR of the {name}{where}: {snrs(fit['snr'])}"
     if "snr_injected" in summary:
         yield f"SNR of the injected signal: {snrs(summary['snr_injected'])}"
     name, fit = next(iter(fits.items()))
-    yield from _extra_radiation(fit, f" of the {name}")
+    yield from _extra_radiation(fit, f" of the {name}{where}")
     yield from _significances(summary, _SEARCH)
     yield from _goodness(summary, name)
 

@@ -6,7 +6,7 @@ would be too sure of itself. Instead, each draw of the smooth fit is projected o
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import pairwise
+from itertools import groupby, pairwise
 from operator import attrgetter
 from typing import Any
 
@@ -46,8 +46,7 @@ _FLANK_TILT_SIGMA = 0.5
 class ProjectedBin:
     def __init__(self, fit: BinFit, smooth: DrawnCurve, rng: np.random.Generator) -> None:
         self.low, self.high, self.pivot = fit.low, fit.high, fit.pivot
-        starts, stops = smooth.measured_ranges.T
-        self.detected = bool(np.any((starts <= fit.low) & (fit.high <= stops)))
+        self.detected = _lies_within(smooth.measured_ranges, fit)
         x = np.log(fit.high / fit.low) * ((np.arange(_NODES) + 0.5) / _NODES - 0.5)
         tilt, height = np.polyfit(x, smooth.log_draws(fit.pivot * np.exp(x)), 1)
         self.draws = np.column_stack([height / LN10, tilt])
@@ -162,16 +161,17 @@ def _within_ranges(
     """Cut the bins at the ends of the measured `ranges`. Merging never crosses those."""
     if are_given and not merge:
         return binner.fits(edges)
-    cuts = without_empty_bins(
-        binner, np.unique([*edges[[0, -1]], *ranges.clip(*edges[[0, -1]]).flat])
-    )
-    bins = []
+    ends = edges[[0, -1]]
+    cuts, bins = without_empty_bins(binner, np.union1d(ends, ranges.clip(*ends))), []
     for low, high in pairwise(cuts):
         inner = without_empty_bins(binner, np.r_[low, edges[(edges > low) & (edges < high)], high])
-        is_measured = np.any((ranges[:, 0] <= low) & (high <= ranges[:, 1]))
-        bins += (
-            merged(binner, inner if is_measured else inner[[0, -1]])
-            if merge
-            else binner.fits(inner)
-        )
+        # A cut is missing where it would leave too few points, so a piece can be of both kinds.
+        for is_measured, run in groupby(binner.fits(inner), partial(_lies_within, ranges)):
+            own = edges_of(list(run))
+            own = own[[0, -1]] if merge and not is_measured else own
+            bins += merged(binner, own) if merge else binner.fits(own)
     return bins
+
+
+def _lies_within(ranges: Array, fit: BinFit) -> bool:
+    return bool(np.any((ranges[:, 0] <= fit.low) & (fit.high <= ranges[:, 1])))

@@ -4,6 +4,8 @@ import pickle
 import re
 import runpy
 import shutil
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,6 +15,8 @@ from cobaya import get_model
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.driver.cli import main
 from cobaya_sgwb.inference.analysis.bands import TABLE_QUANTILES
+from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
+from cobaya_sgwb.inference.bins.projection import project_onto_bins
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.terms import foreground_term
 
@@ -95,6 +99,22 @@ def test_the_users_edges_are_cut_unless_they_are_final(bins, merge):
     assert result.frequency_range == (1e-4, 0.1)
     for one in result.bins:
         assert one.detected == np.all(result.smooth.median(np.geomspace(one.low, one.high)) > 0)
+
+
+def test_a_range_that_ends_next_to_the_last_edge_is_still_measured(bins):
+    ((low, high),) = bins.smooth.measured_ranges
+    edges = [low / 1.002, 3e-3, 3.5e-3, 4e-3, 1.002 * high]
+    analysis = copy(bins.analysis)
+    analysis.settings = AnalysisSettings(realistic=True, edges=edges)
+    result = project_onto_bins(replace(bins.smooth, analysis=analysis))
+    assert result.measured_ranges.tolist() == [[3e-3, 4e-3]]
+
+
+def test_bins_that_an_earlier_release_stored_are_flagged(fixtures):
+    printed = repr(sgwb.load_results(fixtures / "realistic_v1"))
+    assert printed.startswith("Background: detected at 15.8σ")
+    assert "-10.35 ± 0.20" in printed
+    assert "Reconstruct the data again" in printed
 
 
 def test_the_report_starts_with_the_answer(folder):
