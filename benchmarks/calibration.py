@@ -22,15 +22,15 @@ TWO_PEAKS = (
 )
 # Example, changes to it, and realizations.
 CASES = {
-    "Power law": ("power_law", [], 50),
-    "Broken power law": ("broken_power_law", [], 50),
-    "Bump": ("bump", [], 50),
-    "Sharp break": ("broken_power_law", ["signal.smoothness=0.001", "signal.f_break=4e-3"], 50),
-    "Two peaks": ("bump", [f"signal={TWO_PEAKS}"], 50),
-    "30% oscillation": ("bump", ["signal=power_law*log_oscillation"], 50),
-    "Galactic case": ("galactic", [], 50),
-    "Flat, at SNR 23": ("power_law", ["signal.log10_omega=-12.5", "signal.tilt=0"], 50),
-    "Noise alone": ("power_law", ["signal=none"], 200),
+    "Power law": ("power_law", [], 100),
+    "Broken power law": ("broken_power_law", [], 100),
+    "Bump": ("bump", [], 100),
+    "Sharp break": ("broken_power_law", ["signal.smoothness=0.001", "signal.f_break=4e-3"], 100),
+    "Two peaks": ("bump", [f"signal={TWO_PEAKS}"], 100),
+    "30% oscillation": ("bump", ["signal=power_law*log_oscillation"], 100),
+    "Galactic case": ("galactic", [], 100),
+    "Flat, at SNR 23": ("power_law", ["signal.log10_omega=-12.5", "signal.tilt=0"], 100),
+    "Noise alone": ("power_law", ["signal=none"], 500),
 }
 WRONG_SHAPES = ["data.shape_errors=0.1", "foregrounds=galactic_2021", "data.seed=20000"]
 FLAT = ["signal.log10_omega=-11.4", "signal.tilt=0", "foregrounds=none"]

@@ -139,6 +139,7 @@ def of_the_bins(seeds):
             wrong = ("--set=foregrounds=galactic_2021", "--shape-errors", 0.1, "--seed", seed)
             command("run", "bump", *wrong, "--realistic", "--sample", "importance", "-o", folder)
             summary = sgwb.load_results(folder).summary
+        print(f"seed {seed}", file=sys.stderr)
         fits = summary, summary["chains"]["importance"]
         for number, one in enumerate(summary["bins"], 1):
             truth = bump(one["pivot_hz"])

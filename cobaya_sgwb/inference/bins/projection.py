@@ -39,8 +39,8 @@ _HELD = ScaledTerm(
 )
 """Noise and foregrounds as the smooth fit found them, for choosing the edges."""
 _NODES = 15
-_FLANK_TILT_SIGMA = 0.5
-"""Of an unmeasured bin's tilt in Cobaya. If it were free, the posterior would be a thin funnel."""
+_FLANK_SIGMA = 0.2
+"""Of an unmeasured bin's two priors in Cobaya. Flat ones give a thin ridge beside a plateau."""
 
 
 class ProjectedBin:
@@ -133,9 +133,9 @@ def project_onto_bins(smooth: SampledResult) -> ProjectedBins:
     alone = Posterior(thin, nuisance, Signal.binned(thin, edges), options.likelihood)
     start = np.concatenate([*(fit.maximum.position[:2] for fit in fits), values])
     best = alone.maximum(start, tolerance=1e-2, max_steps=60)
-    for i in (2 * number + 1 for number, one in enumerate(bins) if not one.detected):
-        own[i] = replace(own[i], prior=Normal(round(float(best.position[i]), 2), _FLANK_TILT_SIGMA))
-        best.fisher[i, i] += _FLANK_TILT_SIGMA**-2
+    for i in np.flatnonzero(np.repeat([not one.detected for one in bins], 2)):
+        own[i] = replace(own[i], prior=Normal(round(float(best.position[i]), 2), _FLANK_SIGMA))
+        best.fisher[i, i] += _FLANK_SIGMA**-2
     return ProjectedBins(
         analysis=analysis,
         likelihood=options.likelihood,
