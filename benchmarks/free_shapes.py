@@ -185,23 +185,25 @@ def of_the_chain(accepted):
 
 def main() -> None:
     tables = {
-        "priors": (of_the_priors, 100),
-        "broad": (of_broad_backgrounds, 8),
-        "bins": (of_the_bins, 20),
+        "priors": (of_the_priors, 6001, 100),
+        "broad": (of_broad_backgrounds, 5001, 8),
+        "bins": (of_the_bins, 5001, 20),
     }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("table", choices=[*tables, "chain"])
-    parser.add_argument("--seed", type=int, default=5001, help="the first")
+    parser.add_argument(
+        "--seed", type=int, help="the first, for other mocks than those of the table"
+    )
     parser.add_argument("--accepted", type=int, default=250_000, help="steps of the chain")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", sgwb.DoubtfulResult)
     if arguments.table == "chain":
         rows = of_the_chain(arguments.accepted)
     else:
-        make, count = tables[arguments.table]
-        rows = make(range(arguments.seed, arguments.seed + count))
+        make, first, count = tables[arguments.table]
+        rows = make(range(first := arguments.seed or first, first + count))
     print(*markdown(rows), sep="\n")
 
 

@@ -23,6 +23,7 @@ from cobaya_sgwb.spectra.smooth import SmoothModel
 from cobaya_sgwb.spectra.spline import SplinePrior
 
 _SHOWN_HZ = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1)
+_FAR_BETTER = 100.0  # in ln posterior
 _T_MEASURES_A_BY = 0.1  # Hz
 _LOOSE_A, _DEGENERATE = 0.01, 0.9  # a fractional error, and a correlation
 
@@ -92,10 +93,19 @@ class SmoothResult(SampledResult):
         return super().report() | {"smooth": self.summary()}
 
 
+def _search(analysis: Analysis, start: Array) -> tuple[Grid, SplineFit]:
+    grid = Grid(analysis.points, analysis.nuisance, analysis.data.band)
+    return grid, learn_smoothness(grid, start, grid.first_guess(start))
+
+
 def reconstruct_smooth(analysis: Analysis) -> SmoothResult:
-    nuisance, start = analysis.nuisance, analysis.once(prior_of, "whittle").nuisance.mean
-    grid = Grid(analysis.points, nuisance, analysis.data.band)
-    fit = learn_smoothness(grid, start, grid.first_guess(start))
+    nuisance = analysis.nuisance
+    grid, fit = _search(analysis, analysis.once(prior_of, "whittle").nuisance.mean)
+    if not fit.maximum.converged:
+        # Where T's noise is far from its nominal shape, step 1 can give a hopeless start.
+        again = _search(analysis, nuisance.mean)
+        if again[1].maximum.value > fit.maximum.value + _FAR_BETTER:
+            grid, fit = again
     model = SmoothModel(fit.prior, grid.broad_term(fit.nuisance_values))
     target, samples, convergence = sample_smooth(fit, model, analysis.settings.draws)
     coefficients, rest = np.hsplit(samples, [model.size])

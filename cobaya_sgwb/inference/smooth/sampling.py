@@ -181,4 +181,7 @@ def sample_target(
     draws, convergence = hamiltonian.sample(
         target, target.peak, target.fisher, n_draws, rng, observe=observe, **options
     )
-    return SplineDraws(target, target.positions(draws, rng), convergence)
+    samples = target.positions(draws, rng)
+    # Resampling with very uneven weights can leave fewer draws than the chains were worth.
+    size = min(convergence.effective_samples, len(np.unique(samples[:, 0])))
+    return SplineDraws(target, samples, Convergence(convergence.r_hat, size))

@@ -230,3 +230,12 @@ def test_limits_hold_backgrounds_like_the_noise_and_are_of_use(benchmark, name):
     room = np.array([result.band(f)[1] / background(f) for result in results])
     assert np.mean(room > 1) > 0.9
     assert np.median(room) < 6
+
+
+@pytest.mark.slow
+def test_a_hopeless_start_is_abandoned(benchmark):
+    # In this mock T's noise falls to 1% of the nominal one, and step 1 finds A = 30.
+    data, truth = benchmark["drawn_from_the_priors"](benchmark["LOUD"][1], 5029)
+    result = benchmark["smooth"](data)
+    assert result.goodness_of_fit.p_value > 1e-3
+    assert result.median(benchmark["F"])[-20:] == pytest.approx(truth[-20:], rel=0.15)
