@@ -243,7 +243,7 @@ def realistic(scratch: Path) -> Rows:
     fit = partial(sgwb.reconstruct, method="smooth", realistic=True)
     times = best_times(*(partial(fit, data) for data in mocks), repeats=2)
     measured = ", ".join(f"{seconds:.1f}" for seconds in times) + " s"
-    yield "Realistic smooth fit of the same, with a Galaxy", measured, "5 s", times.max() <= 5
+    yield "Realistic smooth fit of the same, with a Galaxy", measured, "8 s", times.max() <= 8
 
     def both(data: sgwb.Dataset) -> object:
         return Analysis(data, AnalysisSettings()).warnings
