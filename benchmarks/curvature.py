@@ -70,8 +70,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("shapes", nargs="*", default=SHAPES, help=", ".join(SHAPES))
     parser.add_argument("--realistic", action="store_true")
-    parser.add_argument("--mocks", type=int, default=5)
-    parser.add_argument("--seed", type=int, default=2001, help="the first")
+    parser.add_argument("--mocks", type=int, default=30)
+    parser.add_argument("--seed", type=int, default=1001, help="the first")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", sgwb.DoubtfulResult)
     head = ["P_ζ", "68% band", "95% band", "Limits hold", "Warned", "Median and longest time"]

@@ -71,7 +71,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
     parser.add_argument("--realistic", action="store_true", help="with noise shapes 10%% off")
-    parser.add_argument("--mocks", type=int, default=20)
+    parser.add_argument("--mocks", type=int, default=15)
     parser.add_argument("--seed", type=int, default=4001, help="the first")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", sgwb.DoubtfulResult)
