@@ -41,8 +41,6 @@ class BroadTerm:
     frequencies: Array = field(default_factory=lambda: np.array(_COSINE_BAND))
     templates: Array = field(default_factory=lambda: np.empty((0, 2)))
     """N_t, as (t, frequency). By default there are none."""
-    variations: Array = field(default_factory=lambda: np.empty(0))
-    """For each template, a factor on all cosines but the constant. At 0, its shape is fixed."""
 
     @classmethod
     def from_definition(cls, definition: Any) -> Self:
@@ -51,16 +49,15 @@ class BroadTerm:
         try:
             frequencies = checked_edges(definition["frequencies"])
             templates = np.array(definition["templates"], dtype=float)
-            variations = np.ones(len(templates)) * definition.get("variations", 1)
             is_sound = templates.shape[1:] == frequencies.shape and np.all(templates > 0)
         except (KeyError, TypeError, ValueError):
             is_sound = False
-        if not (is_sound and np.isfinite(templates).all() and np.isfinite(variations).all()):
+        if not (is_sound and np.isfinite(templates).all()):
             raise InputError(
                 "broad needs `frequencies`, ascending and in Hz, and `templates`: lists with one "
-                "positive h²Ω for each frequency. `variations` has one number for each template."
+                "positive h²Ω for each frequency. Copy both from a smooth.yaml."
             )
-        return cls(frequencies, templates, variations)
+        return cls(frequencies, templates)
 
     @property
     def size(self) -> int:
@@ -77,11 +74,11 @@ class BroadTerm:
         curves = PchipInterpolator(nodes, np.log(self.templates), axis=1)
         angles = np.interp(u, np.log(_COSINE_BAND), [0, np.pi])
         orders = np.arange(len(_COSINE_WEIGHTS))
-        weights = _COSINE_WEIGHTS * np.where(orders, self.variations[:, None], 1)
-        cosines = weights[..., None] * np.cos(orders[:, None] * angles)
-        cosines *= SHARPNESS / np.linalg.norm(cosines, axis=1, keepdims=True)
+        cosines = _COSINE_WEIGHTS[:, None] * np.cos(orders[:, None] * angles)
+        cosines *= SHARPNESS / np.linalg.norm(cosines, axis=0)
+        blocks = block_diag(*[cosines] * len(self.templates))
         heights = np.exp(curves(u.clip(nodes[0], nodes[-1]))) / SHARPNESS
-        return partial(_softplus_sum, heights.astype(dtype), block_diag(*cosines).astype(dtype))
+        return partial(_softplus_sum, heights.astype(dtype), blocks.astype(dtype))
 
 
 def _softplus_sum(heights: Array, cosines: Array, rows: Array) -> tuple[Array, Pullback]:

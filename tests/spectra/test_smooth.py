@@ -18,12 +18,6 @@ def test_each_part_is_a_softened_half_normal_at_every_frequency():
         assert np.quantile(draws, share, axis=0) == pytest.approx(expected, abs=0.06)
 
 
-def test_with_no_variation_a_part_has_the_shape_of_its_template():
-    term = BroadTerm.from_definition(BROAD | {"templates": BROAD["templates"][1:], "variations": 0})
-    omega = term.at(F)(np.ones(term.size))[0]
-    np.testing.assert_allclose(omega / F, omega[0] / F[0])
-
-
 def test_the_pullback_is_the_derivative_and_the_definition_is_whole():
     model, rng = SmoothModel.from_definition(SPLINE | {"broad": BROAD}), np.random.default_rng(0)
     rows = model.coefficients(rng.standard_normal((3, model.size)))
@@ -44,8 +38,6 @@ def test_the_pullback_is_the_derivative_and_the_definition_is_whole():
         {"templates": [[1e-11, 0]]},
         {"templates": [[1e-11]]},
         {"frequencies": [0.5, 3e-5]},
-        {"variations": [1, 1, 1]},
-        {"variations": "much"},
     ],
 )
 def test_a_bad_broad_term_is_refused(change):

@@ -80,10 +80,10 @@ class Term(ABC):
         """Whether it has modes that Cobaya integrates out, unlike those of `flexible_noise`."""
         return bool(self.n_modes) and not (self.deviations and self.deviations.is_sampled)
 
-    def broad_template(self, nominal: Array, fitted: Array) -> tuple[Array, float]:
-        """Of a background that could hide in this term: its scale, and how its shape may vary."""
+    def broad_template(self, nominal: Array, fitted: Array) -> Array:
+        """The scale of a broad background that could hide in this term, given its spectra."""
         # So high that the term's own prior sets the limit on such a background.
-        return 1.5 * nominal, 1.0
+        return 1.5 * nominal
 
     def with_modes(self, points: Points) -> Linearization:
         """Of the parameters and then the modes."""

@@ -158,8 +158,7 @@ class Grid:
             return BroadTerm()
         rows, f = ~self.coarse.is_t, rounded(log_grid(*self.band, _TEMPLATE_NODES), 3)
         nominal, fitted = (self._null.background.by_term(v)[0] for v in (self.nuisance.mean, noise))
-        parts = [self.nuisance.terms[i].broad_template(nominal[i], fitted[i]) for i in terms]
-        spectra, variations = map(list, zip(*parts, strict=True))
+        spectra = [self.nuisance.terms[i].broad_template(nominal[i], fitted[i]) for i in terms]
         # No background has the ripples of the response.
         padded = np.pad(self.log_sensitivity, _SMOOTHED_STEPS // 2, "reflect", reflect_type="odd")
         smoothed = sliding_window_view(padded, _SMOOTHED_STEPS).mean(axis=1)
@@ -169,8 +168,8 @@ class Grid:
         curves = self._as_curves(at_f).clip(1e-3 * sensitivity, MEASURED_SNR * sensitivity)
         if any(self.nuisance.terms[i].deviations for i in terms):
             # Deviations can also hide a background of another shape, up to about the sensitivity.
-            curves, variations = np.vstack([curves, sensitivity]), [*variations, 1.0]
-        return BroadTerm(f, rounded(curves, 3), np.array(variations))
+            curves = np.vstack([curves, sensitivity])
+        return BroadTerm(f, rounded(curves, 3))
 
     def _as_curves(self, omega: Array) -> Array:
         """The curves that give these rows of h²Ω."""

@@ -76,11 +76,11 @@ class FreeGalaxy(Term):
     def n_modes(self) -> int:
         return len(self.swing.amplitude) - 1
 
-    def broad_template(self, nominal: Array, fitted: Array) -> tuple[Array, float]:
+    def broad_template(self, nominal: Array, fitted: Array) -> Array:
         if not self.swing.is_measured:
             return super().broad_template(nominal, fitted)
         # The phases have measured its shape, so only the depth's error can hide a background.
-        return 0.35 * fitted, 0.15
+        return 0.7 * fitted
 
     def on(self, points: Points) -> Linearization:
         mean = Swing(self.swing.amplitude[:1], self.swing.offset[:1])
