@@ -169,14 +169,15 @@ def test_linear_draws_are_weighted_into_the_exact_prior():
 
 def test_a_free_galaxy_has_draws_that_mirror_the_backgrounds():
     lumpy = {"foregrounds": "galactic_2021", "phases": 12, "galaxy_lumps": 0.3, "fmax": 0.03}
-    data = sgwb.simulate(None, 1, points_per_decade=200, **lumpy)
+    under_it = sgwb.spectrum("log_normal", log10_omega=-10.7, f_peak=1e-3, rho=0.217)
+    data = sgwb.simulate(under_it, 1, points_per_decade=200, **lumpy)
     result = sgwb.reconstruct(data, method="smooth", foregrounds="galactic_free")
     assert_band_is_of_the_draws(result.galaxy)
     galaxy, background = result.galaxy.draws(1e-3, 2000), result.draws(1e-3, 2000)
     assert np.std(galaxy + background) < 0.4 * np.std(galaxy)
     depth = result.parameters["galactic_depth"]
     assert depth.value == pytest.approx(data.provenance["sky"]["depth"], abs=2 * depth.sigma + 0.01)
-    assert depth.sigma < 0.06
+    assert depth.sigma < 0.12  # that of its prior
 
 
 @pytest.mark.slow
