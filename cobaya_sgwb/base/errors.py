@@ -3,7 +3,8 @@
 import difflib
 import textwrap
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -24,6 +25,16 @@ class DoubtfulResult(UserWarning):
 def warn_all(messages: Iterable[str]) -> None:
     for message in messages:
         warnings.warn(message, DoubtfulResult, stacklevel=3)
+
+
+@contextmanager
+def failure_as_warning(what: str, messages: list[str]) -> Iterator[None]:
+    """For drawing a figure, whose failure must not cost the results."""
+    try:
+        yield
+    except Exception as error:
+        cause = textwrap.shorten(f"{type(error).__name__}: {error}", 300, placeholder=" …")
+        messages.append(f"{what} could not be drawn ({cause}). The numbers are not affected.")
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

@@ -2,13 +2,18 @@
 
 import os
 import re
-from collections.abc import Hashable, Mapping
-from typing import Annotated, Any, Self, get_args
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from fnmatch import fnmatchcase
+from typing import Annotated, Any, NoReturn, Self, get_args
 
 import pydantic
 import yaml
 
 from cobaya_sgwb.base.errors import InputError, unknown
+
+MAX_DEPTH, MAX_REPEATED = 40, 10_000
+"""How deeply a YAML file may nest its blocks, and how many values its aliases may repeat."""
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -96,18 +101,70 @@ class Section(pydantic.BaseModel):
                     paths += [f"{name}.{path}" for path in kind.paths()]
         return paths
 
+    def given(self) -> list[str]:
+        """The dotted name of every setting that does not have its default."""
+        names = []
+        for name, field in type(self).model_fields.items():
+            value = getattr(self, name)
+            if isinstance(value, Section):
+                names += [f"{name}.{inner}" for inner in value.given()]
+            elif value is not None and (field.default is None or value != field.default):
+                names.append(name)
+        return names
+
+
+def no_effect(given: Collection[str], names: Iterable[str], where: str) -> list[str]:
+    """A warning that names those of the `given` settings that are among `names`, if any are.
+
+    A name that ends in a dot stands for its whole section. `where` completes the sentence.
+    """
+    patterns = [f"{name}*" if name.endswith(".") else name for name in names]
+    found = [path for path in given if any(fnmatchcase(path, each) for each in patterns)]
+    if not found:
+        return []
+    subject = f"settings {', '.join(found)} have" if found[1:] else f"setting {found[0]} has"
+    return [f"The {subject} no effect {where}."]
+
 
 class _Loader(yaml.SafeLoader):
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in seen:
-                    raise yaml.MarkedYAMLError(
-                        problem=f"{key.value!r} is given twice", problem_mark=key.start_mark
-                    )
-                seen.add(key.value)
-        return super().construct_mapping(node, deep)
+    """Checks a document's structure before it builds any value."""
+
+    def get_single_node(self) -> yaml.Node | None:
+        if root := super().get_single_node():
+            _check_structure(root)
+        return root
+
+
+def _check_structure(root: yaml.Node) -> None:
+    """Refuse a repeated key, and aliases that would take for ever to write out."""
+    seen, repeated = set(), 0
+
+    def refuse(node: yaml.Node, problem: str) -> NoReturn:
+        raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
+
+    def visit(node: yaml.Node, enclosing: tuple[yaml.Node, ...]) -> None:
+        nonlocal repeated
+        if node in enclosing:
+            refuse(node, "an alias stands inside the block that it names")
+        if len(enclosing) > MAX_DEPTH:
+            refuse(node, f"blocks are nested more deeply than the limit of {MAX_DEPTH}")
+        if node in seen:
+            repeated += 1 + len(node.value) // 100  # a long text counts as several values
+        if repeated > MAX_REPEATED:
+            refuse(node, f"aliases repeat more values than the limit of {MAX_REPEATED:,}")
+        seen.add(node)
+        children = node.value if isinstance(node, yaml.SequenceNode) else []
+        if isinstance(node, yaml.MappingNode):
+            keys = set()
+            for key in (key for key, _ in node.value if isinstance(key, yaml.ScalarNode)):
+                if key.value in keys:
+                    refuse(key, f"{key.value!r:.60} is given twice")
+                keys.add(key.value)
+            children = [part for pair in node.value for part in pair]
+        for child in children:
+            visit(child, (*enclosing, node))
+
+    visit(root, ())
 
 
 # YAML 1.1 takes 1e-3 for a string.
@@ -117,9 +174,28 @@ _Loader.add_implicit_resolver(
 
 
 def parse_yaml(text: str, source: object) -> Any:
-    try:
+    with _yaml_errors(source):
         return yaml.load(text.replace("\xa0", " ").replace("\u2212", "-").expandtabs(2), _Loader)
-    except (yaml.YAMLError, ValueError, RecursionError, KeyError, AttributeError) as error:
+
+
+def check_yaml(text: str, source: object) -> None:
+    """The same checks, for a file of blocks that Cobaya will read with tags of its own."""
+    with _yaml_errors(source):
+        root = yaml.compose(text, _Loader)
+    if not isinstance(root, yaml.MappingNode):
+        raise InputError(f"{source} holds no 'name: value' lines. Make the results again.")
+
+
+@contextmanager
+def _yaml_errors(source: object) -> Iterator[None]:
+    try:
+        yield
+    except RecursionError:
+        raise InputError(
+            f"{source}: blocks are nested more deeply than the limit of {MAX_DEPTH}. "
+            "Correct the YAML."
+        ) from None
+    except (yaml.YAMLError, ValueError, KeyError, AttributeError) as error:
         mark = getattr(error, "problem_mark", None)
         line = f", line {mark.line + 1}" if mark else ""
         problem = " ".join(str(getattr(error, "problem", None) or error).split())

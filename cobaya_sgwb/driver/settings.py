@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 from cobaya_sgwb.base.errors import InputError, unknown
-from cobaya_sgwb.base.files import read_text
+from cobaya_sgwb.base.files import files_named_in, read_text
 from cobaya_sgwb.base.settings import parse_yaml
 from cobaya_sgwb.data.settings import DataSettings
 from cobaya_sgwb.driver.results.folder import plain
@@ -46,6 +46,26 @@ class Settings(ForecastSettings):
     """All sections: signal, foregrounds, instrument, noise, data, input, analysis and mission."""
 
     _typed: tuple[str, ...] = ()
+    _of_example: tuple[str, ...] = ()
+    _file: str | None = None
+    _warnings: tuple[str, ...] = ()
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those about the way in which the settings were given."""
+        return list(self._warnings)
+
+    def given(self) -> list[str]:
+        """Without those of a built-in example, which the user did not choose."""
+        return [path for path in super().given() if path not in self._of_example]
+
+    def typed(self) -> tuple[str, ...]:
+        """The dotted names of those that were on the command line."""
+        return self._typed
+
+    def input_files(self, *others: Any) -> list[Path]:
+        """The file of settings, and all files that it or `others` name."""
+        return list(files_named_in([self._file, self.model_dump(), others]))
 
     def refuse_unused(
         self, source: Literal["mock", "mock series", "file", "data set", "forecast"]
@@ -107,24 +127,35 @@ def examples() -> dict[str, Path]:
 
 
 def read_settings(
-    source: str | None, assignments: Sequence[str] = (), flags: Mapping[str, Any] | None = None
+    source: str | None,
+    assignments: Sequence[str] = (),
+    flags: Mapping[str, Any] | None = None,
+    warnings: Sequence[str] = (),
 ) -> Settings:
     """Read a file or an example, then apply `flags`, then "name=value" `assignments`."""
     values: dict[str, Any] = {}
+    example: list[str] = []
     if source is not None and Path(source).suffix.lower() in _DATA_SUFFIXES:
         values = {"input": {"file": source}}
     elif source is not None:
         values = _read_file(source)
+        example = [] if Path(source).is_file() else Settings.parse(values).given()
     typed = {name: value for name, value in (flags or {}).items() if value not in (None, ())}
+    warnings = list(warnings)
     for assignment in assignments:
-        name, equals, text = assignment.partition("=")
+        name, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals:
             raise InputError(f"--set {assignment} has no value. Write it as in data.seed=2.")
-        typed[name.strip()] = parse_yaml(text, f"--set {name}")
-    for name, value in typed.items():
+        if name in typed:
+            warnings.append(f"The setting {name} is given twice, and only {text:.60} is used.")
+        typed[name] = parse_yaml(text, f"--set {name}")
+    for position, (name, value) in enumerate(typed.items()):
+        if lost := [inner for inner in list(typed)[:position] if inner.startswith(f"{name}.")]:
+            warnings.append(f"The setting {name} replaces {', '.join(lost)}, which has no effect.")
         _assign(values, name, value)
     settings = Settings.parse(values)
-    settings._typed = tuple(typed)
+    settings._typed, settings._file, settings._warnings = tuple(typed), source, tuple(warnings)
+    settings._of_example = tuple(path for path in example if path not in typed)
     return settings
 
 

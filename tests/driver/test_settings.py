@@ -44,3 +44,28 @@ def test_assignments_override_the_file(tmp_path):
 def test_bad_settings(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+def nested_aliases(levels):
+    text = "&a0 [bump, bump, bump]"
+    for n in range(1, levels):
+        text = f"&a{n} [{text}{f', *a{n - 1}' * 8}]"
+    return text
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        # With nine levels it would take gigabytes.
+        (f"signal: bump\nanalysis: {{foregrounds: {nested_aliases(5)}}}", "the limit of 10,000"),
+        (f"signal: [&long {'x' * 50_000}{', *long' * 30}]", "the limit of 10,000"),
+        ("signal: &a [*a]", "inside the block that it names"),
+        ("signal: &a {model: *a}", "inside the block that it names"),
+        (f"signal: {'[' * 100}bump{']' * 100}", "the limit of 40"),
+        (f"signal: {'[' * 600}bump{']' * 600}", "the limit of 40"),
+    ],
+    ids=["aliases", "a long text", "a list in itself", "a block in itself", "deep", "deeper"],
+)
+def test_yaml_that_would_never_end_is_refused(refusal, tmp_path, text, message):
+    (path := tmp_path / "settings.yaml").write_text(text)
+    assert message in refusal("forecast", "--settings", path, "-o", tmp_path / "out")
