@@ -2,11 +2,14 @@
 
 import codecs
 import gzip
+import hashlib
 import io
 import os
+import re
+import tempfile
 import uuid
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -28,13 +31,53 @@ def existing_file(path: PathLike) -> Path:
     return path
 
 
-def refuse_to_replace(path: Path, *, force: bool) -> None:
+def files_named_in(values: Any) -> Iterator[Path]:
+    """The files that nested settings name, whether alone, in a sum or as "file.py:function"."""
+    if isinstance(values, Mapping | list | tuple):
+        for value in values.values() if isinstance(values, Mapping) else values:
+            yield from files_named_in(value)
+    elif isinstance(values, str | os.PathLike):
+        text = os.fspath(values)
+        for name in dict.fromkeys([text, *map(str.strip, re.split("[+*,:]", text))]):
+            # A plain word, such as "log", is a choice. Path.is_file would raise for a long text.
+            if not name.isidentifier() and os.path.isfile(name):  # noqa: PTH113
+                yield Path(name)
+
+
+def is_among(path: Path, files: Iterable[Path]) -> bool:
+    """Whether `path` is one of `files`, under whatever name or link."""
+    return path.exists() and any(file.exists() and path.samefile(file) for file in files)
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse a folder that can be neither written nor made. It leaves nothing behind."""
+    nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is a file, and not a folder. Choose another output.")
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(
+            f"{folder} cannot be written ({error.strerror}). Choose another output."
+        ) from None
+
+
+def refuse_to_replace(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> None:
+    """Check that the file `path` may be written. Even `force` replaces none of the `inputs`."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give a file name.")
+    if is_among(path, inputs):
+        raise InputError(f"{path} is an input. Give the output another name.")
     if path.exists() and not force:
         raise InputError(
             f"{path} exists. Choose another name, or pass --force (force=True) to replace it."
         )
+    check_writable(path.parent)
 
 
 @contextmanager

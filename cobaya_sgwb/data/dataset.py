@@ -151,6 +151,21 @@ class Dataset:
         phases = self.phases.at(rows) if self.phases else None
         return replace(self, channels=kept, band=(low, high), phases=phases)
 
+    def equals(self, other: "Dataset") -> bool:
+        """Whether both hold the same spectra and phases, with the same nominal noise."""
+
+        def arrays(data: Dataset) -> list[Array]:
+            by_phase = data.phases.spectra.values() if data.phases else ()
+            return [*(x for c in data.channels.values() for x in vars(c).values()), *by_phase]
+
+        ours, theirs = arrays(self), arrays(other)
+        is_alike = (self.letters, self.noise, len(ours)) == (
+            other.letters,
+            other.noise,
+            len(theirs),
+        )
+        return is_alike and all(map(np.array_equal, ours, theirs))
+
     def averaged(self) -> "Dataset":
         """Return the yearly mean alone, without the phases of the year."""
         return replace(self, phases=None)

@@ -1,13 +1,14 @@
 """Compress any file that a user holds: spectra or time series, in any known layout."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import h5py
 from numpy.typing import ArrayLike
 
-from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.errors import InputError, warn_all
 from cobaya_sgwb.base.files import PathLike, existing_file
 from cobaya_sgwb.base.keywords import takes
 from cobaya_sgwb.base.tables.reader import frequency_column, read_table
@@ -25,6 +26,7 @@ from cobaya_sgwb.data.settings import (
     InstrumentSettings,
     NoiseSettings,
 )
+from cobaya_sgwb.data.unused import unused_by_compression
 
 _SECTIONS = (InstrumentSettings, NoiseSettings, DataSettings, InputSettings)
 _UNUSED = (*OF_MOCKS, "channels", "n_segments", "sky", "file")
@@ -82,7 +84,8 @@ def compress_time_series(
     >>> sgwb.compress_time_series(t, X, Y, Z, tdi=2, units="fractional")
     """
     recording = layouts.from_arrays([t, X, Y, Z])
-    return compress_recording(recording, _parse(settings), "arrays")
+    parsed = _parse(settings)
+    return _with_unused(compress_recording(recording, parsed, "arrays"), parsed, None)
 
 
 def _parse(keywords: dict[str, Any]) -> DataSourceSettings:
@@ -95,13 +98,17 @@ def compress_input(path: Path, settings: DataSourceSettings) -> Dataset:
     if is_dataset_file(existing_file(path)):
         raise InputError(f"{path} is compressed already. Give it to 'reconstruct' or 'fit'.")
     try:
-        return (
-            _compress_hdf5(path, settings)
-            if h5py.is_hdf5(path)
-            else _compress_table(path, settings)
-        )
+        data = (_compress_hdf5 if h5py.is_hdf5(path) else _compress_table)(path, settings)
     except InputError as error:
         raise (error if str(path) in str(error) else InputError(f"{path}: {error}")) from None
+    return _with_unused(data, settings, path)
+
+
+def _with_unused(data: Dataset, settings: DataSourceSettings, path: Path | None) -> Dataset:
+    """With warnings of the settings that had no effect on the data from `path`, or from arrays."""
+    unused = list(unused_by_compression(settings, data, path))
+    warn_all(unused)
+    return replace(data, warnings=(*data.warnings, *unused))
 
 
 def _compress_hdf5(path: Path, settings: DataSourceSettings) -> Dataset:

@@ -36,7 +36,7 @@ def plot_comparison(
         log_z = np.array([entry["log_evidence"]["value"] for entry in ranking])
         behind = log_z.max() - log_z
         bars = bottom.barh(
-            [entry["name"].replace("_", " ") for entry in ranking],
+            [style.title_of(entry["name"]) for entry in ranking],
             behind,
             color=[colours.get(entry["name"], style.GREY) for entry in ranking],
         )
@@ -57,5 +57,5 @@ def draw_comparison(
     entries = draw_band(axes, smooth)
     for (name, (f, omega)), colour in zip(best_fits.items(), cycle(_MODEL_COLOURS)):
         (line,) = axes.plot(f, np.where(np.array(omega) > 0, omega, np.nan), color=colour, lw=1)
-        entries.append((line, name.replace("_", " ")))
+        entries.append((line, style.title_of(name)))
     return entries + draw_curves(axes, curves, [smooth.table[1]])

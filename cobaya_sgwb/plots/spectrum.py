@@ -64,7 +64,7 @@ def draw_curves(
         draw(curves.injected_galaxy, "Injected Galaxy", color="black", ls=":", lw=1, zorder=5)
     colours = (style.GREEN, style.PINK, style.RED, style.SKY)[int(has_galaxy_band) :]
     for (name, curve), colour in zip(curves.foregrounds.items(), colours, strict=False):
-        kind = name.replace("_", " ").capitalize()
+        kind = style.title_of(name, capital=True)
         draw(curve, f"{kind} foreground{source}", color=colour, ls="-.")
     for name, curve in curves.noise.items():
         draw(

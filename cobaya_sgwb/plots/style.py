@@ -33,6 +33,8 @@ CURVATURE_LABEL = r"$\mathcal{P}_\zeta$"
 _STYLE: dict[Any, Any] = {
     "font.family": "STIXGeneral",
     "mathtext.fontset": "stix",
+    "text.usetex": False,
+    "text.parse_math": True,
     "font.size": 12,
     "legend.fontsize": 10.5,
     "legend.frameon": False,
@@ -82,6 +84,18 @@ def image(canvas: Figure, kind: str, dpi: int = 200, **options: Any) -> bytes:
 def save(canvas: Figure, path: Path, **options: Any) -> None:
     with atomic(path) as scratch:
         scratch.write_bytes(image(canvas, path.suffix[1:], **options))
+
+
+def literal(text: str) -> str:
+    """Text that may hold a user's name for something, in a form that is never mathematics."""
+    escaped = text.replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped  # or a legend would skip it
+
+
+def title_of(name: str, *, capital: bool = False) -> str:
+    """A model's name, as words."""
+    words = name.replace("_", " ")[:60]
+    return literal(words[:1].upper() + words[1:] if capital else words)
 
 
 def log_axes(axes: Axes, which: str = "xy") -> None:

@@ -30,9 +30,8 @@ def frequencies(settings: Settings) -> Array:
     return log_grid(settings.data.fmin, settings.data.fmax, per_decade=40)
 
 
-def realize(task: tuple[Settings, int, Sequence[str]]) -> dict[str, Any] | InputError:
+def realize(settings: Settings, methods: Sequence[str], seed: int) -> dict[str, Any] | InputError:
     """Simulate and reconstruct with one seed. An error is returned, for the root to raise."""
-    settings, seed, methods = task
     record: dict[str, Any] = {"seed": seed}
     try:
         # With threads, the order of sums and so the last digits would depend on the machine's load.

@@ -1,20 +1,24 @@
 """Many realizations of one setting, over MPI ranks or local processes."""
 
-from collections.abc import Generator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from collections.abc import Sequence
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.pool import RankPool, follow_the_parent, usable_cores
+from cobaya_sgwb.base.pool import WorkerDied, over_processes, over_ranks
 from cobaya_sgwb.base.terminal import progress
 from cobaya_sgwb.driver.campaign.realizations import realize, statistics
-from cobaya_sgwb.driver.results import figures, folder
+from cobaya_sgwb.driver.results import figures, folder, ownership
+from cobaya_sgwb.driver.results.claims import Claim, amended, claimed
+from cobaya_sgwb.driver.results.contents import Outline
 from cobaya_sgwb.driver.sampling import ranks
 from cobaya_sgwb.driver.settings import Settings
+from cobaya_sgwb.inference.analysis.prepared import Analysis
+from cobaya_sgwb.inference.analysis.unused import unused_by
 
 MAX_REALIZATIONS = 100_000
-_STAMP = "settings.json"
 
 
 def run_campaign(
@@ -32,64 +36,66 @@ def run_campaign(
         raise InputError(f"--realizations is {count}. Give 1 to {MAX_REALIZATIONS}.")
     if settings.data.asimov:
         raise InputError("Asimov data have no scatter, so all realizations are one. Unset asimov.")
-    store, seeds = (
-        output / folder.REALIZATIONS,
-        range(settings.data.seed, settings.data.seed + count),
-    )
-    ranks.on_root(lambda: _open_store(store, settings, methods, resume=resume, force=force))
-    pool = RankPool(ranks.world()) if ranks.world() else None
-    if pool and not ranks.is_root():
-        pool.serve()
-        return None
-    settings = _stored_settings(store, settings, methods)
-    recorded = settings.record()
-    tasks = [(settings, seed, methods) for seed in seeds if not (store / f"{seed}.json").is_file()]
-    outcomes = _over_ranks(pool, tasks) if pool else _over_processes(workers, tasks)
-    try:
-        for outcome in progress("Realizations", outcomes, total=count, initial=count - len(tasks)):
-            if isinstance(outcome, InputError):
-                raise outcome
-            folder.write_json(store / f"{outcome['seed']}.json", outcome, indent=None)
-    finally:
-        outcomes.close()
-        if pool:
-            pool.close()
-    records = [folder.read_json(store / f"{seed}.json") for seed in seeds]
-    summary = {"kind": "campaign", "settings": recorded, **statistics(settings, records, methods)}
-    summary["warnings"] = [
-        f"{entry['warning_rate']:.0%} of the '{method}' fits have warnings. See {store.name}/."
-        for method, entry in summary["methods"].items()
-        if entry["warning_rate"] > 0.05
-    ]
-    summary = folder.plain(summary)
-    folder.write_summary(output, summary)
-    figures.draw(output)
+    store = output / folder.REALIZATIONS
+    seeds = range(settings.data.seed, settings.data.seed + count)
+    continues = ranks.on_root(lambda: _continues(store, settings, methods, resume, force))
+    if continues:
+        settings = _stored_settings(store, settings, methods)
+    # One mock shows most faults of the settings, before anything in the folder is replaced.
+    warnings = ranks.on_root(lambda: _warnings_of(settings, methods))
+    names = ownership.files_of("campaign")
+    claiming = claimed(output, names, force=force or continues, inputs=settings.input_files())
+    with ranks.entered_on_root(claiming) as claim:
+        ranks.on_root(lambda: None if continues else _start_store(claim, settings, methods))
+        _realize_all(store, settings, seeds, methods, workers)
+        if claim is None:
+            return None
+        records = [folder.read_json(store / f"{seed}.json") for seed in seeds]
+        found = statistics(settings, records, methods)
+        warnings += [
+            f"{entry['warning_rate']:.0%} of the '{method}' fits have warnings. See {store.name}/."
+            for method, entry in found["methods"].items()
+            if entry["warning_rate"] > 0.05
+        ]
+        summary = folder.plain({"kind": "campaign", "settings": settings.record(), **found})
+        with amended(output) as scratch:
+            summary["warnings"] = warnings
+            warnings += figures.write(scratch, Outline(summary))
+            folder.write_summary(scratch, summary)
     return summary
 
 
-def _open_store(
-    store: Path, settings: Settings, methods: Sequence[str], *, resume: bool, force: bool
-) -> None:
-    stamp = store / _STAMP
-    if stamp.is_file() and not force:
-        _stored_settings(store, settings, methods)
-        # An unfinished campaign just continues: that replaces nothing.
-        if resume or not (store.parent / folder.SUMMARY).exists():
-            return
+def _continues(
+    store: Path, settings: Settings, methods: Sequence[str], resume: bool, force: bool
+) -> bool:
+    """Whether `store` holds this campaign, and it is to go on."""
+    if force or not (store / folder.REALIZATIONS_STAMP).is_file():
+        return False
+    _stored_settings(store, settings, methods)
+    # An unfinished campaign just continues: that replaces nothing.
+    if not resume and (store.parent / folder.SUMMARY).exists():
         raise InputError(
             f"{store.parent} holds a finished campaign. Pass --resume to add realizations, "
             "or --force to replace it."
         )
-    folder.check_free(store.parent, force=force)
-    with folder.staged(store.parent) as scratch:
-        folder.write_json(
-            scratch / store.name / _STAMP, {"settings": settings.record(), "methods": methods}
-        )
+    return True
+
+
+def _warnings_of(settings: Settings, methods: Sequence[str]) -> list[str]:
+    analysis = Analysis(settings.simulate(), settings.analysis)
+    return [*settings.warnings, *unused_by(methods, analysis, settings.given())]
+
+
+def _start_store(claim: Claim | None, settings: Settings, methods: Sequence[str]) -> None:
+    assert claim
+    with claim.staged() as scratch:
+        stamp = scratch / folder.REALIZATIONS / folder.REALIZATIONS_STAMP
+        folder.write_json(stamp, {"settings": settings.record(), "methods": methods})
 
 
 def _stored_settings(store: Path, settings: Settings, methods: Sequence[str]) -> Settings:
     """`settings` as the campaign in `store` understands them."""
-    stored = folder.read_json(store / _STAMP)
+    stored = folder.read_json(store / folder.REALIZATIONS_STAMP)
     same = settings.as_recorded_in(stored["settings"])
     if same is None or stored["methods"] != list(methods):
         raise InputError(
@@ -99,19 +105,22 @@ def _stored_settings(store: Path, settings: Settings, methods: Sequence[str]) ->
     return same
 
 
-def _over_ranks(pool: RankPool, tasks: list[Any]) -> Generator[Any, None, None]:
-    for start in range(0, len(tasks), 2 * pool.size):
-        yield from pool.map(realize, tasks[start : start + 2 * pool.size])
-
-
-def _over_processes(workers: int | None, tasks: list[Any]) -> Generator[Any, None, None]:
-    workers = min(workers or usable_cores(), len(tasks))
-    if workers <= 1:
-        yield from map(realize, tasks)
-        return
-    executor = ProcessPoolExecutor(workers, initializer=follow_the_parent)
-    try:
-        for future in as_completed([executor.submit(realize, task) for task in tasks]):
-            yield future.result()
-    finally:
-        executor.shutdown(cancel_futures=True)
+def _realize_all(
+    store: Path, settings: Settings, seeds: range, methods: Sequence[str], workers: int | None
+) -> None:
+    """Those that `store` lacks. Every rank calls it, and the root writes."""
+    missing = ranks.on_root(lambda: [n for n in seeds if not (store / f"{n}.json").is_file()])
+    work, comm = partial(realize, settings, methods), ranks.world()
+    outcomes = (
+        over_ranks(work, missing, comm, 2) if comm else over_processes(work, missing, workers)
+    )
+    done = {"total": len(seeds), "initial": len(seeds) - len(missing)}
+    with closing(outcomes):
+        for seed, outcome in progress(
+            "Realizations", outcomes, disable=not ranks.is_root(), **done
+        ):
+            if isinstance(outcome, WorkerDied):
+                raise InputError(f"seed {seed}: {outcome}. Run it again to continue.")
+            if isinstance(outcome, InputError):
+                raise outcome
+            ranks.on_root(partial(folder.write_json, store / f"{seed}.json", outcome, indent=None))

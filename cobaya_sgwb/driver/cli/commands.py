@@ -1,24 +1,24 @@
-"""What each command does, once its arguments are read.
+"""What each command that writes or reads a folder does, once its arguments are read.
 
 `figures` and `chains` are imported where they are used: matplotlib and GetDist each take a second
 to load, and the tables should not wait for that.
 """
 
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-import click
-
-from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.files import existing_file, refuse_to_replace, write_text
+from cobaya_sgwb.base.errors import InputError, failure_as_warning
+from cobaya_sgwb.base.files import existing_file, is_among, write_text
 from cobaya_sgwb.data.dataset import Dataset, is_dataset_file, load
 from cobaya_sgwb.data.inputs import compress_input
-from cobaya_sgwb.data.mocks.time_series import simulate_time_series
+from cobaya_sgwb.data.unused import unused_by_data_set
 from cobaya_sgwb.driver.cli import model_list, report
-from cobaya_sgwb.driver.results import folder, saving
-from cobaya_sgwb.driver.results.contents import summary_of
+from cobaya_sgwb.driver.cli.finishing import finish, show
+from cobaya_sgwb.driver.cli.points import forecast_table
+from cobaya_sgwb.driver.results import folder, ownership
+from cobaya_sgwb.driver.results.claims import Claim, claimed
 from cobaya_sgwb.driver.results.scans import scan_of
 from cobaya_sgwb.driver.sampling import ranks
 from cobaya_sgwb.driver.sampling import running as sampling
@@ -26,18 +26,11 @@ from cobaya_sgwb.driver.settings import Settings, read_settings
 from cobaya_sgwb.inference import reconstruction
 from cobaya_sgwb.inference.analysis.description import describe
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.forecasts.points import points_for
+from cobaya_sgwb.inference.analysis.unused import unused_by
 from cobaya_sgwb.inference.forecasts.single import forecast_for
 from cobaya_sgwb.inference.models.comparison import compare_models
 from cobaya_sgwb.inference.models.fit import fit_model
-from cobaya_sgwb.spectra.catalogue import spectrum
-
-
-def show(lines: Iterable[str], warnings: Iterable[str] = ()) -> None:
-    for line in lines:
-        click.echo(line)
-    for warning in warnings:
-        click.secho(f"Warning: {warning}", fg="yellow", err=True)
+from cobaya_sgwb.spectra.catalogue import foreground_models, spectrum
 
 
 def run(
@@ -65,10 +58,9 @@ def run(
                 )
             return
         source = existing_file(settings.input.file) if settings.input.file else None
-        folder.check_free(output, force=force, source=source)
-        for other in filter(None, [settings.input.orbits, settings.input.gate_file]):
-            folder.check_free(output, force=True, source=existing_file(other))
-        _reconstruct_into(output, _data_of(settings), settings, recorded, method, hint=not sampler)
+        with _claimed(output, "reconstruction", settings, force, source, method=method) as claim:
+            data, unused = _data_of(settings)
+            _reconstruct_into(claim, data, settings, recorded, method, unused, hint=not sampler)
 
     ranks.on_root(reconstruct_once)
     if sampler:
@@ -87,7 +79,7 @@ def sample(output: Path, sampler: str, *, resume: bool, force: bool) -> None:
             chains.add_chains(output, "png")
         raise
     if ranks.is_root():
-        plot(output, "png", sampler)
+        show([], _plot(output, "png", sampler))
 
 
 def campaign(
@@ -96,8 +88,7 @@ def campaign(
     from cobaya_sgwb.driver.campaign.running import run_campaign
 
     settings.refuse_unused("mock")
-    methods = [method] if method else ["bins", "smooth"]
-    if summary := run_campaign(settings, output, count, methods, **options):
+    if summary := run_campaign(settings, output, count, _methods(method), **options):
         show([*describe(summary), f"Results are in {output}."], summary["warnings"])
 
 
@@ -110,66 +101,29 @@ def remake_paper(output: Path, *, sampler: str | None, force: bool) -> None:
 
     if ranks.world():
         raise InputError("'paper' runs in one process. Start it without mpiexec.")
-    for name in paper.PRINTED:
-        folder.check_free(output / name, force=force)
-    for number, name in enumerate(paper.PRINTED, 1):
-        show([f"\n[{number}/{len(paper.PRINTED)}] {name}"])
-        # The paper samples these three.
-        sampled = sampler if name in ("broken_power_law", "extragalactic", "galactic") else None
-        run(read_settings(name), output / name, sampler=sampled, resume=False, force=force)
-    paper.draw_instrument(output / "instrument.png")
-    summaries = {name: folder.read_json(output / name / folder.SUMMARY) for name in paper.PRINTED}
-    lines = list(paper.comparison(summaries))
-    write_text(output / "comparison.md", "\n".join(lines) + "\n")
-    show(["", *lines])
+    for name in paper.PRINTED:  # each is checked before the first is made
+        with claimed(output / name, ownership.files_of("reconstruction"), force=force):
+            pass
+    with claimed(output, ownership.files_of("paper"), force=force) as claim:
+        for number, name in enumerate(paper.PRINTED, 1):
+            show([f"\n[{number}/{len(paper.PRINTED)}] {name}"])
+            # The paper samples these three.
+            sampled = sampler if name in ("broken_power_law", "extragalactic", "galactic") else None
+            run(read_settings(name), output / name, sampler=sampled, resume=False, force=force)
+        summaries = {n: folder.read_json(output / n / folder.SUMMARY) for n in paper.PRINTED}
+        lines, failures = list(paper.comparison(summaries)), list[str]()
+        with claim.staged() as scratch:
+            write_text(scratch / "comparison.md", "\n".join(lines) + "\n")
+            with failure_as_warning("The figure instrument.png", failures):
+                paper.draw_instrument(scratch / "instrument.png")
+    show(["", *lines], failures)
 
 
-def simulate(settings: Settings, output: Path, *, force: bool) -> None:
-    refuse_to_replace(output, force=force)
-    settings.refuse_unused("mock")
-    _save(settings.simulate(), output, force)
-
-
-def simulate_series(settings: Settings, output: Path, *, force: bool, **given: Any) -> None:
-    refuse_to_replace(output, force=force)
-    settings.refuse_unused("mock series")
-    series = simulate_time_series(
-        settings.injection(),
-        settings.data.seed,
-        foregrounds=settings.foregrounds,
-        lisa=settings.lisa(),
-        **{name: value for name, value in given.items() if value is not None},
-    )
-    series.save(output, force=force)
-    show([f"Wrote {output}: {repr(series).strip('<>')}"])
-
-
-def compress(input_file: Path, settings: Settings, output: Path, *, force: bool) -> None:
-    def picture(name: str) -> Path:
-        return output.with_name(f"{output.stem}_{name}.png")
-
-    for path in (output, picture("quick_look"), picture("cleaning")):
-        refuse_to_replace(path, force=force)
-    sources = [input_file, settings.input.orbits, settings.input.gate_file]
-    for source in map(Path, filter(None, sources)):
-        if output.exists() and source.exists() and output.samefile(source):
-            raise InputError(f"{output} is an input. Give the output another name.")
-    settings.refuse_unused("file")
-    data = compress_input(input_file, settings)
-    show(report.describe_input(data.provenance))
-    _save(data, output, force)
-    from cobaya_sgwb.driver.results import figures
-
-    picture("cleaning").unlink(missing_ok=True)  # that of replaced data would mislead
-    figures.write_data_figures(picture, data)
-    also = f", and what was gated in {picture('cleaning')}" if data.spectrogram else ""
-    show([f"Check it against the nominal noise in {picture('quick_look')}{also}"])
-
-
-def _data_of(settings: Settings) -> Dataset:
+def _data_of(settings: Settings) -> tuple[Dataset, list[str]]:
+    """The data for `run`, and warnings of any settings that they do not use."""
     if settings.input.file is None:
         settings.refuse_unused("mock")
-        return settings.simulate()
+        return settings.simulate(), []
     if settings.signal is not None or settings.foregrounds is not None:
         raise InputError(
             "nothing is injected into input.file. Remove signal and foregrounds; to fit "
@@ -179,12 +133,14 @@ def _data_of(settings: Settings) -> Dataset:
     if is_dataset_file(source):
         return _load(source, settings)
     settings.refuse_unused("file")
+    foreground_models(settings.analysis.foregrounds)  # a long series takes minutes to compress
     data = compress_input(source, settings)
     show([*report.describe_input(data.provenance), ""])
-    return data
+    return data, []
 
 
-def _load(source: Path, settings: Settings) -> Dataset:
+def _load(source: Path, settings: Settings, *, is_fit: bool = False) -> tuple[Dataset, list[str]]:
+    """The same for a data set. A fit uses the setting `signal`."""
     settings.refuse_unused("data set")
     data = load(source)
     noise = settings.noise
@@ -193,26 +149,30 @@ def _load(source: Path, settings: Settings) -> Dataset:
             f"the noise model of {source} was fixed when it was made. Make it again with these "
             "noise settings, or set analysis.prior_A, prior_P and prior_Q."
         )
-    return data
+    used = ["signal"] if is_fit else []
+    if settings.input.file and is_among(Path(settings.input.file), [source]):
+        used.append("input.file")
+    return data, unused_by_data_set(settings, data, but=used)
 
 
 def reconstruct(
     data_file: Path, settings: Settings, output: Path, *, force: bool, method: str | None
 ) -> None:
-    data = _load(data_file, settings)
-    folder.check_free(output, force=force, source=data_file)
+    data, unused = _load(data_file, settings)
     recorded = {"input": data_file, **settings.model_dump(include={"analysis"})}
-    _reconstruct_into(output, data, settings, recorded, method)
+    with _claimed(output, "reconstruction", settings, force, data_file, method=method) as claim:
+        _reconstruct_into(claim, data, settings, recorded, method, unused)
 
 
 def fit(data_file: Path, settings: Settings, output: Path, *, force: bool) -> None:
     if settings.signal is None:
         raise InputError("there is no model to fit. Name one, as in --signal power_law.")
-    data = _load(data_file, settings)
-    folder.check_free(output, force=force, source=data_file)
+    data, unused = _load(data_file, settings, is_fit=True)
     recorded = {"input": data_file, **settings.model_dump(include={"signal", "analysis"})}
-    result = fit_model(Analysis(data, settings.analysis), spectrum(settings.signal))
-    _finish(output, result, recorded, hint=True)
+    with _claimed(output, "fit", settings, force, data_file) as claim:
+        result = fit_model(Analysis(data, settings.analysis), spectrum(settings.signal))
+        unused += [*settings.warnings, *unused_by([], result.analysis, settings.given())]
+        finish(claim, result, recorded, unused, hint=True)
 
 
 def forecast(
@@ -223,6 +183,7 @@ def forecast(
     table: Path | None,
     mapped: Sequence[str],
     workers: int | None,
+    resume: bool,
     force: bool,
 ) -> None:
     if settings.signal is None:
@@ -231,18 +192,22 @@ def forecast(
         raise InputError("--points and --scan both choose the points. Drop one.")
     if mapped and not table:
         raise InputError("--map is for the columns of a table. Pass that with --points.")
+    if resume and not table:
+        raise InputError("--resume is for the rows of a table. Pass that with --points.")
     settings.refuse_unused("forecast")
+    warnings = settings.warnings
+    if workers and (ranks.world() if table else not scans):
+        warnings.append("--workers has no effect on a single forecast, or under mpiexec.")
     if table:
-        ranks.on_root(lambda: folder.check_free(output, force=force))
-        ranks.on_root(lambda: folder.check_free_for_points(output, existing_file(table)))
-        points = points_for(settings, table, _columns(mapped), workers, ranks.world())
-        if ranks.is_root():
-            _finish(output, points, settings.record() | {"points": table, "map": mapped})
+        forecast_table(
+            settings, table, mapped, output, workers, warnings, resume=resume, force=force
+        )
     elif ranks.is_root():
-        folder.check_free(output, force=force)
-        result = forecast_for(settings)
-        _finish(output, result, settings.record(), scan=scan_of(result, scans, workers))
-        if (output / "importance.yaml").is_file():
+        names = ownership.files_of("forecast", without=[] if scans else ["scan"])
+        with claimed(output, names, force=force, inputs=settings.input_files()) as claim:
+            result = forecast_for(settings)
+            finish(claim, result, settings.record(), warnings, scan=scan_of(result, scans, workers))
+        if result.model.is_possible() and (output / "importance.yaml").is_file():
             show([f"For the full posterior: cobaya-sgwb sample {output} --sample importance"])
 
 
@@ -254,17 +219,12 @@ def joint(settings: Settings, output: Path, *, force: bool, **options: Any) -> N
     if settings.signal is None and not options["binaries"]:
         raise InputError("there is no model to fit. Name one, as in --signal domain_walls.")
     settings.refuse_unused("forecast")
-    folder.check_free(output, force=force)
-    folder.check_free_for_points(output)
-    _finish(output, joint_for(settings, **options), settings.record() | {"joint": options})
-
-
-def _columns(mapped: Sequence[str]) -> dict[str, str]:
-    """From "alpha=a,temperature=Tp"."""
-    pairs = [text.partition("=") for each in mapped for text in re.split(r",(?=\s*\w+=)", each)]
-    if faulty := [name for name, _, column in pairs if not column.strip()]:
-        raise InputError(f"--map {faulty[0]} is malformed. Write it as in temperature=T_perc.")
-    return {name.strip(): column.strip() for name, _, column in pairs}
+    if len(options["lvk"]) < 2:  # as the summary has always recorded it
+        options["lvk"] = next(iter(options["lvk"]), None)
+    names = ownership.files_of("joint", without=[] if options["mock"] else ["with_lisa"])
+    with claimed(output, names, force=force, inputs=settings.input_files(options)) as claim:
+        recorded = settings.record() | {"joint": options}
+        finish(claim, joint_for(settings, **options), recorded, settings.warnings)
 
 
 def compare(
@@ -274,14 +234,17 @@ def compare(
     definitions = [name.strip() for text in signals for name in text.split(",")] or listed
     if definitions == [None]:
         raise InputError("there are no models to compare. Pass --signal power_law,bump.")
-    data, models = _load(data_file, settings), [spectrum(definition) for definition in definitions]
-    folder.check_free(output, force=force, source=data_file)
+    data, unused = _load(data_file, settings, is_fit=not signals)
+    models = [spectrum(definition) for definition in definitions]
     recorded = {
         "input": data_file,
         "signal": definitions,
         **settings.model_dump(include={"analysis"}),
     }
-    _finish(output, compare_models(data, models, settings.analysis), recorded)
+    with _claimed(output, "comparison", settings, force, data_file, definitions) as claim:
+        analysis = Analysis(data, settings.analysis)
+        unused += [*settings.warnings, *unused_by(["smooth"], analysis, settings.given())]
+        finish(claim, compare_models(analysis, models), recorded, unused)
 
 
 def models(name: str | None) -> None:
@@ -289,57 +252,64 @@ def models(name: str | None) -> None:
 
 
 def plot(output: Path, suffix: str, sampler: str | None) -> None:
+    if failures := _plot(output, suffix, sampler):
+        raise InputError(f"{failures[0]} Check matplotlib's settings, or make the results again.")
+
+
+def _plot(output: Path, suffix: str, sampler: str | None) -> list[str]:
+    """Returns a warning for each figure that failed."""
     from cobaya_sgwb.driver.results import figures
     from cobaya_sgwb.driver.sampling import chains
 
     folder.read_json(output / folder.SUMMARY)
     if sampler or chains.samplers_in(output) or folder.refusal_of(output, "importance"):
-        summary = chains.add_chains(output, suffix, sampler)
+        summary, failures = chains.add_chains(output, suffix, sampler)
         show(report.describe_chains(summary), summary["warnings"])
     else:
-        figures.draw(output, suffix)
-    show([f"Figures are in {output}"])
+        failures = figures.draw(output, suffix)
+    show([] if failures else [f"Figures are in {output}"])
+    return failures
 
 
-def _save(data: Dataset, output: Path, force: bool) -> None:
-    data.save(output, force=force)
-    show(
-        [*data.provenance.get("notes", []), f"Wrote {output}: {repr(data).strip('<>')}"],
-        data.warnings,
+def _claimed(
+    output: Path,
+    kind: str,
+    settings: Settings,
+    force: bool,
+    data_file: Path | None,
+    *inputs: Any,
+    method: str | None = None,
+) -> AbstractContextManager[Claim]:
+    """The claim of a command that analyses data."""
+    parts = {"bins": "contours", "smooth": "smooth", "curvature": "curvature"}
+    without = [part for name, part in parts.items() if name not in _methods(method)]
+    names = ownership.files_of(kind, without)
+    return claimed(
+        output, names, force=force, inputs=settings.input_files(inputs), data_file=data_file
     )
 
 
+def _methods(method: str | None) -> list[str]:
+    return [method] if method else ["bins", "smooth"]
+
+
 def _reconstruct_into(
-    output: Path,
+    claim: Claim,
     data: Dataset,
     settings: Settings,
     recorded: Mapping[str, Any],
     method: str | None,
+    unused: Sequence[str],
     hint: bool = True,
 ) -> None:
     analysis = Analysis(data, settings.analysis)
+    unused = [*settings.warnings, *unused, *unused_by(_methods(method), analysis, settings.given())]
     if method:
         result = reconstruction.METHODS[method](analysis)
-        _finish(output, result, recorded, hint=hint and method == "bins")
+        finish(claim, result, recorded, unused, hint=hint and method == "bins")
         return
     bins, smooth = (
         reconstruction.bins(analysis, beside_smooth=True),
         reconstruction.smooth(analysis),
     )
-    _finish(output, bins, recorded, hint=hint, smooth=smooth)
-
-
-def _finish(
-    output: Path, result: Any, recorded: Mapping[str, Any], *, hint: bool = False, **parts: Any
-) -> None:
-    """Show the tables at once, and then write the folder. `recorded` are the settings used."""
-    summary = summary_of(result, parts.get("smooth")) | {"settings": recorded}
-    try:
-        show(describe(summary), summary["warnings"])
-    finally:  # a closed pipe must not lose the results
-        saving.write(output, result, summary, **parts)
-    # With free shapes, only the smooth model has the posterior that the tables are from.
-    name = "smooth" if summary.get("free_shapes") and "smooth" in summary else "importance"
-    slowly = ", in half an hour or more" if name == "smooth" else ""
-    sample = f" To sample the posterior{slowly}: cobaya-run {output / name}.yaml" if hint else ""
-    show([f"\nResults are in {output}.{sample}"])
+    finish(claim, bins, recorded, unused, hint=hint, smooth=smooth)

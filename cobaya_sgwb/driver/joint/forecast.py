@@ -1,7 +1,7 @@
 """`joint_forecast`: fit a model to pulsar timing and LVK, and ask what LISA would see of it."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,21 +9,26 @@ import numpy as np
 
 from cobaya_sgwb.base.errors import InputError, warn_all
 from cobaya_sgwb.base.files import PathLike
-from cobaya_sgwb.base.pool import one_thread
+from cobaya_sgwb.base.pool import IN_THIS_PROCESS, one_thread
 from cobaya_sgwb.components.bands.lvk import LVK
 from cobaya_sgwb.components.bands.pulsar_timing import PulsarTiming
+from cobaya_sgwb.data.bands.lvk import combined
 from cobaya_sgwb.driver.joint import inputs
 from cobaya_sgwb.driver.joint.sampling import cobayas_warnings, model_of, sample
 from cobaya_sgwb.driver.results import folder
 from cobaya_sgwb.driver.results.cobaya_input import with_lisa_data
 from cobaya_sgwb.inference.analysis.prepared import Analysis
+from cobaya_sgwb.inference.analysis.unused import ALL_VIEWS
 from cobaya_sgwb.inference.forecasts.asimov import asimov_analysis, fit_at_truth
 from cobaya_sgwb.inference.forecasts.joint import Constraints, JointForecast
-from cobaya_sgwb.inference.forecasts.points import points_for
+from cobaya_sgwb.inference.forecasts.points import MatchedTable
 from cobaya_sgwb.inference.forecasts.settings import ForecastSettings, takes_forecast_settings
+from cobaya_sgwb.inference.forecasts.unused import OF_POINTS, unused_by_forecast
 from cobaya_sgwb.inference.likelihood.other_bands import FreeSpectrumLikelihood
+from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 from cobaya_sgwb.spectra.catalogue import spectrum
 from cobaya_sgwb.spectra.extra_radiation import LIMIT, extra_radiation
+from cobaya_sgwb.spectra.model import Model
 
 _FORECAST_DRAWS, _RADIATION_DRAWS = 200, 50
 _WORST_LOSS = 5.0
@@ -35,7 +40,7 @@ def joint_forecast(
     signal: Any,
     *,
     pta: PathLike | None = None,
-    lvk: PathLike | None = None,
+    lvk: PathLike | Sequence[PathLike] | None = None,
     bins: int | None = None,
     calibration: float = 0,
     binaries: bool = False,
@@ -49,14 +54,15 @@ def joint_forecast(
     signal : Model, str, callable, dict or None
         The model, or anything that `spectrum` takes. Its priors must reach the nanohertz band.
     pta : str or path, optional
-        A folder in ceffyl's format, or a data set that `cobaya-install` has got: "NANOGrav15",
-        "EPTA_DR2", "PPTA_DR3" or "IPTA_DR2".
-    lvk : str or path, optional
-        A file with LVK's cross-correlation spectrum, or the installed data set "LVK_O3".
+        A folder in ceffyl's format, or a data set that `cobaya-install` has got: "NANOGrav15_v2",
+        "EPTA_DR2", "PPTA_DR3", "IPTA_DR2", or the superseded "NANOGrav15".
+    lvk : str, path or list, optional
+        A file with LVK's cross-correlation spectrum, or the installed data set "LVK_O3". Several
+        are combined as independent baselines or runs.
     bins : int, optional
         How many of the array's lowest frequencies to use. By default the customary number.
     calibration : float
-        The fractional error of LVK's calibration in Ω.
+        The fractional error of LVK's calibration in Ω, which is independent for each file.
     binaries : bool
         Whether to fit the background of binaries in each of those bands too.
     mock : bool
@@ -71,7 +77,7 @@ def joint_forecast(
 
     Examples
     --------
-    >>> result = sgwb.joint_forecast("metastable_strings", pta="NANOGrav15", lvk="LVK_O3")
+    >>> result = sgwb.joint_forecast("metastable_strings", pta="NANOGrav15_v2", lvk="LVK_O3")
     >>> result.detected_share["robust"], result.with_lisa.parameters["log10_gmu"]
     """
     parsed = ForecastSettings.parse_flat(settings).model_copy(update={"signal": signal})
@@ -87,26 +93,32 @@ def joint_for(
     model, foregrounds = spectrum(settings.signal), settings.forecast_foregrounds()
     if model.parameters and not model.free:
         raise InputError(f"{model.name} has no free parameter. Free one, or use 'forecast'.")
-    blocks, reported = inputs.today(model, pta, lvk, **options)
-    all_inputs, forecasts, with_lisa = {"today": blocks}, None, None
+    has_mock = bool(mock and model.free)
+    spectra, doubts = inputs.distinct_spectra(lvk)
+    blocks, reported = inputs.today(model, pta, spectra, **options)
+    forecasts, with_lisa = None, None
     with one_thread(), cobayas_warnings() as warnings:
+        lisa = _checked_lisa(settings, model, foregrounds)
+        views = ALL_VIEWS if has_mock else OF_POINTS
+        doubts += unused_by_forecast(settings, lisa, views)
         posterior = model_of(blocks)
         likelihoods = posterior.likelihood.values()
         pulsars = next((like for like in likelihoods if isinstance(like, PulsarTiming)), None)
-        ground = next((like for like in likelihoods if isinstance(like, LVK)), None)
+        ground = [like.data for like in likelihoods if isinstance(like, LVK)]
         today = sample(posterior, blocks, "Today's data", model, reported)
         # Those about the prior give way to those about the posterior.
         warnings[:] = [text for text in warnings if "of the prior is doubtful" not in text]
         warnings += today.edge_warnings()
         if pulsars:
             warnings += _fit_warnings(posterior, pulsars, today)
-        best = spectrum(model, **{p.name: today.best_fit[p.name] for p in model.free})
-        has_mock = bool(mock and model.free)
-        lisa = asimov_analysis(settings, best if has_mock else spectrum(None), foregrounds)
+        all_inputs = {"today": inputs.with_starts(blocks, today)}
         if model.free:
-            forecasts = points_for(settings, today.signal_draws(_FORECAST_DRAWS), {}, workers=1)
+            draws = MatchedTable(settings, today.signal_draws(_FORECAST_DRAWS), {})
+            forecasts = draws.forecasts(draws.job.run("Points", IN_THIS_PROCESS))
             warnings += [*forecasts.warnings, *_radiation_warnings(today)]
         if has_mock:
+            best = spectrum(model, **{p.name: today.best_fit[p.name] for p in model.free})
+            lisa = asimov_analysis(settings, best, foregrounds)
             all_inputs["with_lisa"] = inputs.with_lisa(blocks, today, fit_at_truth(lisa, best))
     if has_mock:
         with_lisa, more = _sample_with_lisa(all_inputs["with_lisa"], lisa, today)
@@ -115,14 +127,29 @@ def joint_for(
         model,
         settings,
         pulsars.data if pulsars else None,
-        ground.data if ground else None,
+        combined(ground) if ground else None,
         today,
         forecasts,
         with_lisa,
         lisa,
         all_inputs,
-        list(dict.fromkeys(warnings)),
+        list(dict.fromkeys([*warnings, *doubts])),
     )
+
+
+def _checked_lisa(
+    settings: ForecastSettings, model: Model, foregrounds: Sequence[Model]
+) -> Analysis:
+    """LISA without a background. Making it finds what would fail only after the sampling."""
+    lisa = asimov_analysis(settings, spectrum(None), foregrounds)
+    lisa.check_signal(model)
+    try:
+        evaluate_spectrum(model, np.unique(lisa.points.f))
+    except InputError as error:
+        raise InputError(
+            f"LISA needs the spectrum from its fmin to its fmax, but {error}"
+        ) from None
+    return lisa
 
 
 def _sample_with_lisa(

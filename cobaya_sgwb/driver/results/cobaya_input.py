@@ -44,13 +44,13 @@ def write_inputs(scratch: Path, folder: Path, results: Sequence[Result], signal:
         _write_inputs_of(result, scratch, folder.resolve(), signal)
 
 
-def add_importance_input(folder: Path) -> None:
-    """To a folder of the first release, which has only the inputs of the other samplers."""
+def importance_input_for(folder: Path) -> str:
+    """For a folder of the first release, which has only the inputs of the other samplers."""
     source = folder / "mcmc.yaml"
     blocks = parse_yaml(read_text(source), source)
     blocks["sampler"] = _samplers(folder.resolve() / "proposal.covmat")["importance"]
     blocks["output"] = folder.resolve() / CHAINS / "importance"
-    write_text(folder / "importance.yaml", render("importance", blocks))
+    return render("importance", blocks)
 
 
 def model_blocks(result: Result, signal: Any) -> tuple[dict[str, Any], Gaussian]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array, log_grid
-from cobaya_sgwb.base.errors import InputError, format_hz
+from cobaya_sgwb.base.errors import InputError, failure_as_warning, format_hz
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.driver.results.joint import joint_figure
 from cobaya_sgwb.driver.results.points import points_figure
@@ -68,6 +68,7 @@ def summary_of(result: Any, smooth: SmoothResult | None = None) -> dict[str, Any
             "Give what reconstruct, fit, compare or forecast returns."
         )
     summary = result.report()
+    summary["warnings"] = list(summary["warnings"])  # writing it may add some
     if smooth:
         assert isinstance(result, Result)
         # What the yearly mean alone says of a detection is not the verdict.
@@ -79,48 +80,64 @@ def summary_of(result: Any, smooth: SmoothResult | None = None) -> dict[str, Any
     return summary
 
 
-def outline_of(
-    result: Any, smooth: SmoothResult | None = None, summary: dict[str, Any] | None = None
-) -> Outline:
+def outline_of(result: Any, smooth: SmoothResult | None = None) -> Outline:
     """Enough for the main figure. Nothing is tabulated yet, and there are no contours."""
-    summary = summary or summary_of(result, smooth)
-    if isinstance(result, Forecast):
-        return Outline(summary, _forecast_curves(result))
-    if isinstance(result, PointForecasts):
-        return Outline(summary, {"points": points_figure(result)})
-    if isinstance(result, JointForecast):
-        return Outline(summary, {"joint": joint_figure(result)})
+    summary = summary_of(result, smooth)
+    figure_data = _figure_data_of(result, smooth, summary)
+    return Outline(summary, figure_data, _posteriors(result, smooth, summary))
+
+
+def contents_of(result: Any, smooth: SmoothResult | None, summary: dict[str, Any]) -> Contents:
+    """If the figures' data cannot be made, they are left empty, and `summary` gains a warning."""
+    tabulated = cache(TabulatedPosterior.of)  # a smooth fit alone goes by two names
+    tables = {name: tabulated(one) for name, one in _posteriors(result, smooth, summary).items()}
+    figure_data: dict[str, Any] = {}
+    with failure_as_warning("The figures", summary["warnings"]):
+        figure_data = _figure_data_of(result, smooth, summary)
+        if isinstance(result, BinnedResult):
+            figure_data["contours"] = _contours(result)
+    return Contents(summary, figure_data, tables)
+
+
+def _posteriors(
+    result: Any, smooth: SmoothResult | None, summary: Mapping[str, Any]
+) -> dict[str, SpectrumPosterior]:
     if isinstance(result, Comparison):
-        fitted = result[SMOOTH].result
-        f = log_grid(*fitted.frequency_range, per_decade=100)
-        models = [c for c in result.ranking if c.name not in (NOISE_ONLY, SMOOTH)]
-        best_fits = {candidate.name: [f, candidate.result.best_fit(f)] for candidate in models}
-        figure_data = _figure_data(fitted) | {"best_fits": best_fits}
-        return Outline(summary, figure_data, {SMOOTH_BANDS: fitted})
-    quoted = smooth or result
+        return {SMOOTH_BANDS: result[SMOOTH].result}
+    if not isinstance(result, Result):
+        return {}
+    quoted: Any = smooth or result
     posteriors: dict[str, SpectrumPosterior] = {BANDS: result}
     if isinstance(quoted, SmoothResult):
         posteriors[SMOOTH_BANDS] = quoted
     elif isinstance(result, CurvatureResult):
         posteriors[CURVATURE_BANDS] = result.curvature
-    figure_data = _figure_data(quoted)
     if "galaxy" in summary:
         posteriors[GALAXY_BANDS] = quoted.galaxy
+    return posteriors
+
+
+def _figure_data_of(
+    result: Any, smooth: SmoothResult | None, summary: Mapping[str, Any]
+) -> dict[str, Any]:
+    if isinstance(result, Forecast):
+        return _forecast_curves(result)
+    if isinstance(result, PointForecasts):
+        return {"points": points_figure(result)}
+    if isinstance(result, JointForecast):
+        return {"joint": joint_figure(result)}
+    if isinstance(result, Comparison):
+        fitted = result[SMOOTH].result
+        f = log_grid(*fitted.frequency_range, per_decade=100)
+        models = [c for c in result.ranking if c.name not in (NOISE_ONLY, SMOOTH)]
+        best_fits = {candidate.name: [f, candidate.result.best_fit(f)] for candidate in models}
+        return _figure_data(fitted) | {"best_fits": best_fits}
+    figure_data = _figure_data(smooth or result)
+    if "galaxy" in summary:
         del figure_data["curves"]["foregrounds"][result.analysis.free_galaxy.name]
         if (truth := result.data.injected_galaxy) is not None:
             figure_data["curves"]["injected_galaxy"] = [result.data.injected["f"], truth]
-    return Outline(summary, figure_data, posteriors)
-
-
-def contents_of(
-    result: Any, smooth: SmoothResult | None = None, summary: dict[str, Any] | None = None
-) -> Contents:
-    outline = outline_of(result, smooth, summary)
-    tabulated = cache(TabulatedPosterior.of)  # a smooth fit alone goes by two names
-    tables = {name: tabulated(posterior) for name, posterior in outline.posteriors.items()}
-    if isinstance(result, BinnedResult):
-        outline.figure_data["contours"] = _contours(result)
-    return Contents(outline.summary, outline.figure_data, tables)
+    return figure_data
 
 
 def _curves_of(data: Dataset, noise: Callable[[Points], Array]) -> dict[str, Any]:

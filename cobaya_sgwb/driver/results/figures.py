@@ -12,10 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.errors import InputError, failure_as_warning
 from cobaya_sgwb.data.checks import over_nominal
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.driver.results import folder
+from cobaya_sgwb.driver.results.claims import amended
 from cobaya_sgwb.driver.results.contents import (
     BANDS,
     CURVATURE_BANDS,
@@ -96,14 +97,17 @@ def plot(result: Any, ax: Axes | None = None, *, simultaneous: bool = False) -> 
     return figure if isinstance(figure, Figure) else figure.figure
 
 
-def draw(output: Path, suffix: str = "png", samplers: Sequence[str] = ()) -> None:
-    """Draw a folder's figures again, with the bands of the first of `samplers`."""
+def draw(output: Path, suffix: str = "png", samplers: Sequence[str] = ()) -> list[str]:
+    """Draw a folder's figures again, with the bands of the first of `samplers`.
+
+    Like the other functions that write figures, it returns a warning for each one that failed.
+    """
     stored = StoredResults(output)
-    if stored.summary["kind"] == "data set":
-        write_data_figures(lambda name: output / f"{name}.{suffix}", stored.data)
-        return
-    sampled = {s: TabulatedPosterior.from_csv(folder.chain_bands(output, s)) for s in samplers}
-    write(output, stored.contents, suffix, sampled)
+    with amended(output) as scratch:
+        if stored.summary["kind"] == "data set":
+            return write_data_figures(lambda name: scratch / f"{name}.{suffix}", stored.data)
+        sampled = {s: TabulatedPosterior.from_csv(folder.chain_bands(output, s)) for s in samplers}
+        return write(scratch, stored.contents, suffix, sampled)
 
 
 def write(
@@ -111,12 +115,14 @@ def write(
     outline: Outline,
     suffix: str = "png",
     sampled: Mapping[str, TabulatedPosterior] | None = None,
-) -> None:
+) -> list[str]:
     """All figures of `outline`. Bands that were `sampled` replace those of the fits."""
+    failures: list[str] = []
     for name in outline.figure_names:
-        style.save(
-            named(name, outline, _bands(name, outline, sampled)), output / f"{name}.{suffix}"
-        )
+        with failure_as_warning(f"The figure {name}.{suffix}", failures):
+            figure = named(name, outline, _bands(name, outline, sampled))
+            style.save(figure, output / f"{name}.{suffix}")
+    return failures
 
 
 def named(name: str, outline: Outline, bands: Sequence[Band]) -> Figure:
@@ -170,13 +176,13 @@ def _mark(summary: Mapping[str, Any]) -> str | None:
     """A figure travels without the warnings."""
     found = summary.get("detection", {})
     if "verdict" in summary:
-        return textwrap.fill(_first_sentence(summary["verdict"]), 100)
+        return style.literal(textwrap.fill(_first_sentence(summary["verdict"]), 100))
     if vetoes := found.get("vetoes"):
         return textwrap.fill(f"No detection can be claimed. {_first_sentence(vetoes[0])}.", 95)
     if found and summary.get("realistic"):
-        return f"Realistic shapes: {found['robust_sigma']:,.1f}σ"
+        return f"Realistic shapes: {found['robust_sigma']:z,.1f}σ"
     if found.get("detected") and not found.get("robust_detected", True):
-        return f"Not robust: {found['robust_sigma']:.1f}σ with realistic shapes"
+        return f"Not robust: {found['robust_sigma']:z.1f}σ with realistic shapes"
     return None
 
 
@@ -258,15 +264,21 @@ def quick_look(data: Dataset) -> Figure:
     return plot_quick_look(channels, data.provenance.get("masks", []))
 
 
-def write_data_figures(path_of: Callable[[str], Path], data: Dataset) -> None:
+def write_data_figures(path_of: Callable[[str], Path], data: Dataset) -> list[str]:
     """The quick look, and what any cleaning did. `path_of` turns a figure's name into its file."""
-    style.save(quick_look(data), path_of("quick_look"))
-    if data.spectrogram:
-        found = data.provenance["cleaning"]
-        figure = plot_spectrogram(
-            **data.spectrogram,
-            events=found["events"],
-            lines_hz=[line["f_hz"] for line in found["lines"]],
-            gates=data.provenance.get("gates", ()),
-        )
-        style.save(figure, path_of("cleaning"))
+    drawings = {"quick_look": quick_look} | ({"cleaning": _cleaning} if data.spectrogram else {})
+    failures: list[str] = []
+    for name, drawing in drawings.items():
+        with failure_as_warning(f"The figure {path_of(name).name}", failures):
+            style.save(drawing(data), path_of(name))
+    return failures
+
+
+def _cleaning(data: Dataset) -> Figure:
+    found = data.provenance["cleaning"]
+    return plot_spectrogram(
+        **data.spectrogram,
+        events=found["events"],
+        lines_hz=[line["f_hz"] for line in found["lines"]],
+        gates=data.provenance.get("gates", ()),
+    )

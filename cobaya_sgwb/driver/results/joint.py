@@ -1,6 +1,7 @@
 """The tables, the inputs for Cobaya and the figure's data of a joint forecast."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array, log_grid
+from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import write_text
 from cobaya_sgwb.data.bands.pulsar_timing import FreeSpectrum
 from cobaya_sgwb.driver.results import folder
@@ -17,6 +19,7 @@ from cobaya_sgwb.inference.analysis.bands import TABLE_COLUMNS, TABLE_QUANTILES
 from cobaya_sgwb.inference.forecasts.joint import Constraints, JointForecast
 from cobaya_sgwb.inference.forecasts.quick import total_of
 from cobaya_sgwb.inference.likelihood.other_bands import CrossCorrelationLikelihood
+from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 
 _SHOWN_HZ = (1e-9, 2e3)
 _VIOLIN_CELLS = 300
@@ -33,12 +36,12 @@ _COMMENTS = {
 
 
 def write_joint(
-    scratch: Path, output: Path, result: JointForecast, signal: Any, drawn: Mapping[str, Any]
+    scratch: Path, output: Path, result: JointForecast, signal: Any, bands: Mapping[str, Array]
 ) -> None:
-    """`signal` is the model's definition for Cobaya, and `drawn` is from `joint_figure`."""
+    """`signal` is the model's definition for Cobaya, and the `bands` are from `joint_figure`."""
     for name, stage in result.stages.items():
         folder.write_csv(scratch / f"{name}_samples.csv", *_columns(stage))
-    for name, table in drawn["bands"].items():
+    for name, table in bands.items():
         folder.write_csv(scratch / f"{name}_bands.csv", TABLE_COLUMNS, table)
     if result.forecasts is not None:
         write_points(scratch / folder.POINTS, result.forecasts)
@@ -60,8 +63,7 @@ def _columns(stage: Constraints) -> tuple[list[str], Array]:
 
 def joint_figure(result: JointForecast) -> dict[str, Any]:
     """The fields of `ThreeBands`."""
-    low, high = np.clip(_SHOWN_HZ, *result.model.valid_hz)
-    f, data = log_grid(low, high, per_decade=20), result.lisa.data
+    f, data = _shown_frequencies(result.today), result.lisa.data
     band, foregrounds = log_grid(*data.band, per_decade=50), result.lisa.nuisance.foregrounds
     total = partial(total_of, foregrounds)
     drawn: dict[str, Any] = {
@@ -81,6 +83,21 @@ def joint_figure(result: JointForecast) -> dict[str, Any]:
         curve = sensitivity.power_law_curve(f, snr=2, steepest=8)
         drawn["lvk"] = {"name": result.lvk.name, "curve": [f, curve]}
     return drawn
+
+
+def _shown_frequencies(today: Constraints) -> Array:
+    """A user's function need not hold between the bands, or beyond them."""
+    low, high = np.clip(_SHOWN_HZ, *today.model.valid_hz)
+    f = log_grid(low, high, per_decade=20)
+    (draw,) = today.spectra(1)
+
+    def holds(f: Array) -> bool:
+        with suppress(InputError), np.errstate(all="ignore"):
+            evaluate_spectrum(draw, f)
+            return True
+        return False
+
+    return f if holds(f) else f[[holds(one) for one in f[:, None]]]
 
 
 def _violins(data: FreeSpectrum) -> dict[str, Array]:

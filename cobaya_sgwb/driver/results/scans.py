@@ -9,20 +9,19 @@ import numpy as np
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.driver.results.points import axis_of
-from cobaya_sgwb.inference.forecasts.points import Job
+from cobaya_sgwb.inference.forecasts.job import Job, as_columns
 from cobaya_sgwb.inference.forecasts.quick import Outlook
 from cobaya_sgwb.inference.forecasts.single import Forecast
 
 
-def scan_of(
-    forecast: Forecast, scans: Sequence[str], workers: int | None = 1
-) -> dict[str, Any] | None:
+def scan_of(forecast: Forecast, scans: Sequence[str], workers: int | None) -> dict[str, Any] | None:
     """The `names` and `columns` of its table, and what its `figure` needs."""
     if not (grid := _scan_grid(forecast, scans)):
         return None
     points = forecast.scan_points(grid)
     values = {name: np.array([point[name] for point in points]) for name in grid}
-    results, notes = Job(forecast.settings, forecast.model, values, {}).run("Scan", workers)
+    job = Job(forecast.settings, forecast.model, values, {})
+    results, notes = as_columns(job.run("Scan", workers))
     if np.isnan(results).all():
         raise InputError(notes[0])
     failed = (

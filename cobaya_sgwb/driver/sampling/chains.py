@@ -14,8 +14,9 @@ import getdist
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.errors import InputError, failure_as_warning
 from cobaya_sgwb.driver.results import figures, folder
+from cobaya_sgwb.driver.results.claims import amended
 from cobaya_sgwb.driver.results.contents import BANDS, SMOOTH_BANDS
 from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior
 from cobaya_sgwb.inference.analysis.bands import TABLE_COLUMNS, TABLE_QUANTILES, DrawnCurve
@@ -51,8 +52,13 @@ def samplers_in(output: Path) -> list[str]:
     return [name for name in folder.SAMPLERS if (chains / f"{name}.1.txt").is_file()]
 
 
-def add_chains(output: Path, suffix: str, preferred: str | None = None) -> dict[str, Any]:
-    """Write bands, a triangle plot and an entry in the summary for the folder's chains."""
+def add_chains(
+    output: Path, suffix: str, preferred: str | None = None
+) -> tuple[dict[str, Any], list[str]]:
+    """Write bands, a triangle plot and an entry in the summary for the folder's chains.
+
+    It returns the summary, and a warning for each figure that failed.
+    """
     summary = folder.read_json(output / folder.SUMMARY)
     present = samplers_in(output)
     if preferred and preferred not in present:
@@ -64,7 +70,7 @@ def add_chains(output: Path, suffix: str, preferred: str | None = None) -> dict[
     warnings = [text for text in summary["warnings"] if not text.startswith(_CHAIN_WARNING)]
     refusals = filter(None, (folder.refusal_of(output, name) for name in folder.SAMPLERS))
     warnings += [_CHAIN_WARNING + refusal for refusal in refusals]
-    summary["chains"] = {}
+    summary["chains"], tables = {}, {}
     summary.pop("log_evidence", None)
     for name, samples in chains.items():
         summary["chains"][name] = entry = _describe(output, name, samples, summary)
@@ -91,19 +97,22 @@ def add_chains(output: Path, suffix: str, preferred: str | None = None) -> dict[
                 "your Python function, and code that a stored file names is never run."
             )
             continue
-        table = _bands(output, name, samples, summary)
-        folder.write_csv(folder.chain_bands(output, name), TABLE_COLUMNS, table)
+        tables[name] = _bands(output, name, samples, summary)
     if summary.get("free_shapes"):
         if "bins" in summary and set(chains) - {"smooth"}:
             warnings.append(_CHAIN_WARNING + _BINS_ALONE)
         if "smooth" in chains and "broad" not in summary["smooth"]["spline"]:
             warnings.append(_CHAIN_WARNING + _SPLINE_ALONE)
     summary["warnings"] = warnings + _disagreements(summary["chains"])
-    folder.write_summary(output, summary)
-    _draw_triangles(output, suffix, chains, summary)
-    banded = [name for name in present if folder.chain_bands(output, name).is_file()]
-    figures.draw(output, suffix, sorted(banded, key=lambda name: name != preferred))
-    return summary
+    with amended(output) as scratch:
+        for name, table in tables.items():
+            folder.write_csv(folder.chain_bands(scratch, name), TABLE_COLUMNS, table)
+        folder.write_summary(scratch, summary)
+    failures: list[str] = []
+    with amended(output) as scratch, failure_as_warning("The triangle plots", failures):
+        _draw_triangles(scratch, suffix, chains, summary)
+    failures += figures.draw(output, suffix, sorted(tables, key=lambda name: name != preferred))
+    return summary, failures
 
 
 def _bands(output: Path, name: str, samples: Any, summary: Mapping[str, Any]) -> Array:

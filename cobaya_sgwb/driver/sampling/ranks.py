@@ -1,7 +1,8 @@
 """Running under mpiexec: one rank writes, and an error on any rank ends the job."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -44,6 +45,15 @@ def on_root(work: Callable[[], T]) -> T:
     if isinstance(outcome, Exception):
         raise outcome
     return outcome
+
+
+@contextmanager
+def entered_on_root(context: AbstractContextManager[T]) -> Iterator[T | None]:
+    """Enter `context` on the root alone. The others get None, or the error of entering it."""
+    with ExitStack() as stack:
+        entered: list[T] = []
+        on_root(lambda: entered.append(stack.enter_context(context)))
+        yield entered[0] if entered else None
 
 
 def abort_the_others() -> None:

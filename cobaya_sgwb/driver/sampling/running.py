@@ -7,10 +7,11 @@ from pathlib import Path
 
 from cobaya_sgwb.base import launcher
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.files import read_text, write_text
-from cobaya_sgwb.base.settings import parse_yaml
+from cobaya_sgwb.base.files import check_writable, read_text, write_text
+from cobaya_sgwb.base.settings import check_yaml, parse_yaml
 from cobaya_sgwb.driver.results import folder
-from cobaya_sgwb.driver.results.cobaya_input import add_importance_input
+from cobaya_sgwb.driver.results.claims import amended, rewrite
+from cobaya_sgwb.driver.results.cobaya_input import importance_input_for
 from cobaya_sgwb.driver.sampling.locks import clear_stale_lock
 
 
@@ -35,13 +36,14 @@ def check_installed(sampler: str) -> None:
 def relocate(output: Path) -> bool:
     """Point the folder's YAML files at its present place. Says whether any had to change."""
     folder.read_json(output / folder.SUMMARY)
-    changed = False
+    texts = {}
     for path in [*output.glob("*.yaml"), *(output / folder.CHAINS).glob("*.updated.yaml")]:
         text = read_text(path)
         if (old := _folder_named_in(path, text)) and old != output.resolve():
-            write_text(path, _with_paths_moved(text, old, output.resolve()))
-            changed = True
-    return changed
+            texts[path] = _with_paths_moved(text, old, output.resolve())
+    if texts:
+        rewrite(output, texts)
+    return bool(texts)
 
 
 def _folder_named_in(path: Path, text: str) -> Path | None:
@@ -74,7 +76,8 @@ def get_ready(output: Path, sampler: str, *, resume: bool, force: bool) -> None:
     relocate(output)
     inputs = {path.stem for path in output.glob("*.yaml")}
     if sampler == "importance" and sampler not in inputs and "mcmc" in inputs:
-        add_importance_input(output)
+        with amended(output) as scratch:
+            write_text(scratch / "importance.yaml", importance_input_for(output))
     elif sampler not in inputs:
         if "today" in inputs:
             raise InputError(
@@ -83,7 +86,8 @@ def get_ready(output: Path, sampler: str, *, resume: bool, force: bool) -> None:
         if "curvature" in folder.read_json(output / folder.SUMMARY):
             raise InputError("a free P_ζ has no input for Cobaya. Sample the fit of a model.")
         raise InputError(f"{output} has no {sampler}.yaml. Make the results again.")
-    chains = output / folder.CHAINS
+    check_yaml(read_text(path := output / f"{sampler}.yaml"), path)
+    check_writable(chains := output / folder.CHAINS)
     clear_stale_lock(chains / sampler)
     # A minimizer and `post` leave .txt files under the same prefix.
     rows = [p for p in chains.glob("*.txt") if re.fullmatch(rf"{sampler}\.\d+\.txt", p.name)]
@@ -122,9 +126,10 @@ def sample(output: Path, sampler: str, *, resume: bool, force: bool) -> None:
     from cobaya import run
     from cobaya.log import LoggedError
     from cobaya.mpi import OtherProcessError
+    from cobaya.yaml import InputImportError, InputSyntaxError
 
     try:
         path = str(output / f"{sampler}.yaml")
         run(path, resume=resume, force=force and not resume, no_mpi=launcher.is_alone())
-    except (LoggedError, OtherProcessError) as error:
+    except (LoggedError, OtherProcessError, InputImportError, InputSyntaxError) as error:
         raise InputError(f"Cobaya stopped: {error}") from None

@@ -75,6 +75,11 @@ def percent(share: float | None) -> str:
     return "–" if share is None else f"{share:.{2 if 0 < share < 0.03 else 1}%}"
 
 
+def sigma_text(sigma: float | None) -> str:
+    """A significance. JSON stores one that is not finite as None."""
+    return "undefined" if sigma is None or math.isnan(sigma) else f"{sigma:z,.1f}σ"
+
+
 def snr_text(value: float) -> str:
     return f"{value:,.{0 if value >= 100 else 1}f}"
 

@@ -43,19 +43,22 @@ def draw_joint(axes: Axes, shown: ThreeBands) -> list[Entry]:
     for stage, table in shown.bands.items():
         (colour, label), (f, *rows) = _LOOKS[stage], np.asarray(table, dtype=float)
         line = fill(axes, f, np.maximum(rows, 1e-300), colour)
-        name = shown.name.replace("_", " ").capitalize()
-        entries.append(((Patch(color=colour, alpha=0.3, lw=0), line), f"{name:.40}, {label}"))
+        name = style.title_of(shown.name[:40], capital=True)
+        entries.append(((Patch(color=colour, alpha=0.3, lw=0), line), f"{name}, {label}"))
         top = max(top, 10 * rows[0].max())
     if shown.pulsars:
         _draw_violins(axes, shown.pulsars)
-        entries.append((Patch(color=style.GREY, alpha=0.6, lw=0), shown.pulsars["name"]))
+        name = style.literal(shown.pulsars["name"][:60])
+        entries.append((Patch(color=style.GREY, alpha=0.6, lw=0), name))
     (line,) = axes.plot(*shown.lisa, color="black", linestyle="--")
     entries.append((line, "LISA, power laws at SNR 10"))
     if shown.lvk:
         f, limit = shown.lvk["curve"]
         (line,) = axes.plot(f, limit, color=style.GREEN)
         axes.fill_between(f, limit, 1, color=style.GREEN, alpha=0.15, linewidth=0)
-        entries.append((line, f"LVK ({shown.lvk['name']:.30}), power laws at 2σ"))
+        name = shown.lvk["name"]
+        name = style.literal(name if len(name) <= 40 else f"{name[:39]}…")
+        entries.append((line, f"LVK ({name}), power laws at 2σ"))
     style.log_axes(axes)
     axes.set(xlim=(8e-10, 2e3), ylim=(_FAINTEST, min(top, 1)))
     axes.set(xlabel=style.FREQUENCY_LABEL, ylabel=style.OMEGA_LABEL)

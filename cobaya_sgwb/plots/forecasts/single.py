@@ -62,7 +62,7 @@ def draw_forecast(
 ) -> list[Entry]:
     f, omega = np.asarray(prediction.signal, dtype=float)
     (line,) = axes.plot(f, np.where(omega > 0, omega, np.nan), color=style.BLUE, lw=1.6, zorder=5)
-    entries = [(line, f"Signal: {prediction.name.replace('_', ' '):.60}")]
+    entries = [(line, f"Signal: {style.title_of(prediction.name)}")]
     entries += _draw_ranges(axes, prediction, bands)
     entries += [entry for band in bands for entry in draw_band(axes, band)]
     entries += [

@@ -1,15 +1,17 @@
 """Ctrl-C, a kill or a full disk leaves earlier results whole, and nothing half-written."""
 
+import os
 import resource
 import shutil
 import signal
 import subprocess
-import time
 from pathlib import Path
 
 import pytest
+from processes import CAN_FORK, Started
 
-from cobaya_sgwb.driver.results import folder
+from cobaya_sgwb.driver.results import staging
+from cobaya_sgwb.driver.results.claims import claimed
 
 
 def visible(path):
@@ -21,33 +23,29 @@ def earlier(fixtures, tmp_path):
     return shutil.copytree(fixtures / "results_v1", tmp_path / "out")
 
 
+@pytest.mark.figures
+@pytest.mark.skipif(not CAN_FORK, reason="it watches a forked process")
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "blow", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda s: s.name
 )
 def test_a_signal_while_writing(earlier, blow):
     before = visible(earlier)
-    command = ["cobaya-sgwb", "run", "power_law", "-o", earlier, "--force"]
-    # A test run in the background would otherwise pass on an ignored SIGINT.
-    with subprocess.Popen(
-        command,
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as job:
+    with Started("cobaya-sgwb", "run", "power_law", "-o", earlier, "--force") as job:
         while not list(earlier.glob(".partial-*/new/bands.csv")):
-            assert job.poll() is None
-            time.sleep(0.005)
-        job.send_signal(blow)
-        message = job.communicate()[1]
-    assert job.returncode != 0
-    assert "Traceback" not in message
+            assert job.wait(0.005) is None
+        os.kill(job.pid, blow)
+        assert job.wait(60)
+        assert "Traceback" not in job.printed
     assert visible(earlier) == before
     assert blow == signal.SIGKILL or not list(earlier.glob(".*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "command", [("run", "-o", "."), ("simulate", "-o", "data.h5")], ids=["run", "simulate"]
+    "command",
+    [pytest.param(("run", "-o", "."), marks=pytest.mark.slow), ("simulate", "-o", "data.h5")],
+    ids=["run", "simulate"],
 )
 def test_no_room_to_write(earlier, command):
     before = visible(earlier)
@@ -64,7 +62,7 @@ def test_no_room_to_write(earlier, command):
     assert not list(earlier.glob(".*"))
 
 
-@pytest.mark.parametrize("fatal_step", range(1, 9))
+@pytest.mark.parametrize("fatal_step", range(1, 15))
 def test_death_at_any_step_of_the_final_move(earlier, monkeypatch, fatal_step):
     before, steps = visible(earlier), iter(range(1, 100))
     after = dict.fromkeys(("summary.json", "bands.csv", "data.h5"), b"new")
@@ -80,24 +78,24 @@ def test_death_at_any_step_of_the_final_move(earlier, monkeypatch, fatal_step):
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
         for name in ("rename", "replace", "unlink"):
             patch.setattr(Path, name, mortal(getattr(Path, name)))
-        with folder.staged(earlier) as scratch:
+        with claimed(earlier, after, force=True) as claim, claim.staged() as scratch:
             for name, content in after.items():
                 (scratch / name).write_bytes(content)
     assert visible(earlier) == before or "summary.json" not in visible(earlier)
-    folder.finish_interrupted(earlier)
+    staging.finish_interrupted(earlier)
     assert visible(earlier) in (before, after)
 
 
 @pytest.mark.slow
-def test_a_copy_is_sampled_in_its_own_place(cli, shell, summary_of, tmp_path):
-    cli("run", "power_law", "-o", tmp_path / "first")
-    shell("cobaya-run", tmp_path / "first" / "mcmc.yaml", "--test")
+def test_a_copy_is_sampled_in_its_own_place(cli, example, warm, summary_of, tmp_path):
+    example("power_law", tmp_path / "first")
+    warm("cobaya-run", tmp_path / "first" / "mcmc.yaml", "--test")
     copy = shutil.copytree(tmp_path / "first", tmp_path / "a cluster")
     shutil.rmtree(tmp_path / "first")
     cli("relocate", copy)
-    shell("cobaya-run", copy / "mcmc.yaml", "--resume")
+    warm("cobaya-run", copy / "mcmc.yaml", "--resume")
     moved = copy.rename(tmp_path / "home again")
-    assert "Resuming" in shell("cobaya-sgwb", "sample", moved, "--resume")
+    assert "Resuming" in warm("cobaya-sgwb", "sample", moved, "--resume")
     assert summary_of(moved)["chains"]["mcmc"]["converged"]
     assert [path.name for path in tmp_path.iterdir()] == ["home again"]
 

@@ -143,7 +143,7 @@ def _or_dash(value: float | None, form: Callable[[float], str]) -> str:
 
 
 def _strength(value: float) -> str:
-    return f"{value:,.{0 if value >= 100 else 1 if value >= 1 else 2}f}"
+    return f"{value:z,.{0 if value >= 100 else 1 if value >= 1 else 2}f}"
 
 
 def models(summary: Summary) -> tuple[Rows, list[str]]:
@@ -160,9 +160,9 @@ def models(summary: Summary) -> tuple[Rows, list[str]]:
                 model["name"],
                 f"{model['n_parameters']:.3g}",
                 f"{model['aic'] - best_aic:,.1f}",
-                f"{log_z['value'] - best_log_z:,.2f} ± {log_z['sigma']:.2f}",
+                f"{log_z['value'] - best_log_z:z,.2f} ± {log_z['sigma']:.2f}",
                 f"[{methods.index(model['evidence_method']) + 1}]",
-                f"{model['goodness_of_fit']['p_value']:.2g}",
+                _or_dash(model["goodness_of_fit"]["p_value"], "{:.2g}".format),
             )
         )
     return rows, [f"[{number}] {method}" for number, method in enumerate(methods, 1)]
@@ -182,7 +182,7 @@ def campaign(summary: Summary, pull_title: Callable[[str], str]) -> Rows:
     rows += [(label, *(percent(m[key]) for m in methods.values())) for label, key in shares.items()]
     for name in next(iter(methods.values()))["pulls"]:
         pulls = (method["pulls"][name] for method in methods.values())
-        rows.append((pull_title(name), *(f"{p['mean']:+.2f} ± {p['spread']:.2f}" for p in pulls)))
+        rows.append((pull_title(name), *(f"{p['mean']:+z.2f} ± {p['spread']:.2f}" for p in pulls)))
     return rows
 
 
