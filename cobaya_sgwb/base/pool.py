@@ -6,11 +6,15 @@ import signal
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from multiprocessing.connection import wait
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 
 class RankFailed(RuntimeError):
@@ -66,59 +70,142 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def follow_the_parent() -> None:
-    """Leave Ctrl-C to the parent, and end with it if it is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-
-    def wait() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=wait, daemon=True).start()
-
-
 CAN_FORK = sys.platform == "linux"
 """Only a forked process inherits a user's lambda, and needs no guard on a script's main code."""
-_function: list[Callable[[Any], Any]] = []
+IN_THIS_PROCESS = 0
+"""A number of workers."""
+
+
+@dataclass(frozen=True)
+class WorkerDied:
+    """The outcome of a task that ended its process, and then a second one."""
+
+    exit_code: int
+
+    def __str__(self) -> str:
+        if self.exit_code >= 0:
+            return f"its process exited with the status {self.exit_code}"
+        cause = ", perhaps for want of memory" if self.exit_code == -signal.SIGKILL else ""
+        return f"its process died of the signal {-self.exit_code}{cause}"
 
 
 def over_processes(
     function: Callable[[Any], Any], tasks: Sequence[Any], workers: int | None
-) -> Iterator[Any]:
-    """`map` over local processes, by default one a core. Each gets `function` only once."""
-    workers = min(workers or usable_cores(), len(tasks))
-    if workers <= 1 or multiprocessing.current_process().daemon:
-        yield from map(function, tasks)
+) -> Generator[tuple[Any, Any], None, None]:
+    """Yield each task with its result as it finishes, on local processes, by default one a core.
+
+    Unlike in the standard library's pools, a worker that dies costs only its own task, whose result
+    is then a `WorkerDied`. Closing the generator, as Ctrl-C does, kills the workers at once.
+    """
+    count = min(usable_cores() if workers is None else workers, len(tasks))
+    if count < (1 if CAN_FORK else 2) or multiprocessing.current_process().daemon:
+        yield from ((task, function(task)) for task in tasks)
         return
-    context = multiprocessing.get_context("fork" if CAN_FORK else None)
-    executor = ProcessPoolExecutor(workers, context, _start_worker, (function,))
+    waiting, has_failed = deque(range(len(tasks))), set()
+    idle: list[_Worker] = []
+    busy: dict[_Worker, int] = {}
     try:
-        yield from executor.map(_call_in_worker, tasks)
+        while waiting or busy:
+            while waiting and len(busy) < count:
+                worker = idle.pop() if idle else _Worker(function)
+                busy[worker] = waiting.popleft()
+                worker.start_on(tasks[busy[worker]])
+            ready = wait([end for worker in busy for end in worker.ends])
+            for worker in [worker for worker in busy if any(end in ready for end in worker.ends)]:
+                result = worker.result()
+                index = busy.pop(worker)
+                if not isinstance(result, WorkerDied):
+                    idle.append(worker)
+                elif index not in has_failed:  # the cause may have had nothing to do with the task
+                    has_failed.add(index)
+                    waiting.appendleft(index)
+                    continue
+                yield tasks[index], result
     finally:
-        executor.shutdown(cancel_futures=True)
+        for worker in (*idle, *busy):
+            worker.stop()
 
 
-def _start_worker(function: Callable[[Any], Any]) -> None:
-    follow_the_parent()
+class _Worker:
+    """A process that applies `function` to one task at a time."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        context: Any = multiprocessing.get_context("fork" if CAN_FORK else None)
+        self._pipe, theirs = context.Pipe()
+        self._process = context.Process(target=_serve, args=(function, theirs))
+        self._process.start()
+        theirs.close()
+        self.ends = self._pipe, self._process.sentinel
+        """One of them is ready once there is a `result`."""
+
+    def start_on(self, task: Any) -> None:
+        with suppress(OSError):  # if it has died, `result` says so
+            self._pipe.send(task)
+
+    def result(self) -> Any:
+        try:
+            outcome = self._pipe.recv() if self._pipe.poll() else None
+        except (EOFError, OSError):
+            outcome = None
+        if outcome is None:
+            self._process.join(1)  # for its own exit code
+            self.stop()
+            return WorkerDied(self._process.exitcode)
+        result, error = outcome
+        if error:
+            raise error
+        return result
+
+    def stop(self) -> None:
+        self._process.kill()
+        self._process.join()
+        self._pipe.close()
+
+
+def _serve(function: Callable[[Any], Any], pipe: Any) -> None:
+    # Ctrl-C is left to the parent, and the worker ends with it if that is killed.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=_end_with_the_parent, daemon=True).start()
     one_thread()
-    _function[:] = [function]
+    with suppress(EOFError, OSError):  # the parent has gone
+        while True:
+            task = pipe.recv()
+            try:
+                outcome: tuple[Any, Any] = function(task), None
+            except Exception as error:
+                error.add_note(f"In a worker:\n{traceback.format_exc()}")
+                outcome = None, error
+            for stream in filter(None, (sys.stdout, sys.stderr)):
+                stream.flush()  # what a user's function printed, since a worker ends by a kill
+            pipe.send(outcome)
 
 
-def _call_in_worker(task: Any) -> Any:
-    return _function[0](task)
+def _end_with_the_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
 
-def over_ranks(function: Callable[[Any], Any], tasks: Sequence[Any], comm: Any) -> Iterator[Any]:
-    """The same over MPI ranks. Every rank calls it with the same tasks, and gets every result."""
-    for start in range(0, len(tasks), batch := 8 * comm.size):
-        own = tasks[start : start + batch][comm.rank :: comm.size]
-        shares = comm.allgather([function(task) for task in own])
-        for i in range(sum(map(len, shares))):
-            yield shares[i % comm.size][i // comm.size]
+def over_ranks(
+    function: Callable[[Any], Any], tasks: Sequence[Any], comm: Any, per_rank: int
+) -> Generator[tuple[Any, Any], None, None]:
+    """The same over MPI ranks, which share their results after every `per_rank` tasks.
+
+    Every rank calls it with the same tasks, and gets every result.
+    """
+    for start in range(0, len(tasks), per_rank * comm.size):
+        own = tasks[start : start + per_rank * comm.size][comm.rank :: comm.size]
+        for share in comm.allgather([(task, function(task)) for task in own]):
+            yield from share
 
 
 def one_thread() -> Any:
     """A context for fits. Their matrices are small, and threads make them several times slower."""
-    return threadpool_limits(1)
+    return _thread_pools(len(sys.modules)).limit(limits=1)
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> ThreadpoolController:
+    """Looking for them takes milliseconds, and there are new ones only after an import."""
+    return ThreadpoolController()

@@ -49,7 +49,7 @@ def from_function(
             omega = np.broadcast_to(
                 np.asarray(function(f / hertz_per_unit, **values), dtype=float), f.shape
             )
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise InputError(
                 f"{name}() failed with {values}: {error!r}. It must take an array of frequencies "
                 "or wavenumbers, and return the spectrum at each."
@@ -75,7 +75,7 @@ def _imported(reference: object) -> tuple[Callable[..., Any], str]:
             spec.loader.exec_module(module)
         else:
             module = import_module(where)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(
             f"importing {where} failed: {error!r}. Mend it, or check the name."
         ) from error

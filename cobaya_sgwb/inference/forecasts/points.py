@@ -1,9 +1,10 @@
 """Forecasts for a table of points in a model's parameters."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import os
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,20 @@ from cobaya_sgwb.base import launcher
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.constants import DISCOVERY
 from cobaya_sgwb.base.errors import InputError, unknown, warn_all
-from cobaya_sgwb.base.pool import CAN_FORK, one_thread, over_processes, over_ranks
+from cobaya_sgwb.base.pool import CAN_FORK, IN_THIS_PROCESS
 from cobaya_sgwb.base.tables.records import as_records
-from cobaya_sgwb.base.terminal import progress
 from cobaya_sgwb.inference.analysis.description import Described
 from cobaya_sgwb.inference.analysis.tabular.labels import labels_of
 from cobaya_sgwb.inference.forecasts.columns import conventions, match_columns
-from cobaya_sgwb.inference.forecasts.quick import Outlook, QuickForecasts
+from cobaya_sgwb.inference.forecasts.job import Job, Row, as_columns
+from cobaya_sgwb.inference.forecasts.quick import Outlook
 from cobaya_sgwb.inference.forecasts.settings import ForecastSettings, takes_forecast_settings
+from cobaya_sgwb.inference.forecasts.unused import OF_POINTS, unused_by_forecast
 from cobaya_sgwb.instrument.constants import YEAR
 from cobaya_sgwb.spectra.catalogue import spectrum, unfinished, without_value
 from cobaya_sgwb.spectra.model import Model
 
 RESULT_COLUMNS = (*Outlook._fields, "note")
-_ROWS_A_TASK = 25
 _MOST_LISTED = 20
 _ROUGH = "A robust significance above 10σ is rough here. To quote one, forecast that point alone."
 
@@ -70,6 +71,8 @@ class PointForecasts(Described):
     note: np.ndarray
     notes: list[str]
     warnings: list[str]
+    source: Path | None = None
+    """The table's file, if it has one."""
 
     def __len__(self) -> int:
         return len(self.snr)
@@ -166,56 +169,65 @@ def forecast_points(
     >>> sgwb.forecast_points("sound_waves", table).robust_sigma
     """
     parsed = ForecastSettings.parse_flat(settings).model_copy(update={"signal": signal})
-    if workers is None:
-        workers = None if CAN_FORK and launcher.rank_and_size()[1] == 1 else 1
-    elif isinstance(workers, bool) or not isinstance(workers, int) or workers < 1:
+    is_number = isinstance(workers, int) and not isinstance(workers, bool)
+    if workers is not None and not (is_number and workers >= 1):
         raise InputError(f"workers is {workers!r:.60}. Give a whole number of processes.")
+    can_share = CAN_FORK and launcher.rank_and_size()[1] == 1
+    if workers == 1 or (workers is None and not can_share):
+        workers = IN_THIS_PROCESS
     if not isinstance(columns or {}, Mapping):
         raise InputError("write columns as a mapping, as in columns={'temperature': 'T_perc'}.")
-    result = points_for(parsed, table, columns or {}, workers)
+    points = MatchedTable(parsed, table, columns or {})
+    result = points.forecasts(points.job.run("Points", workers))
+    result.warnings.extend(points.unused_settings())
     warn_all(result.warnings)
     return result
 
 
-def points_for(
-    settings: ForecastSettings,
-    table: Any,
-    columns: Mapping[str, Any],
-    workers: int | None,
-    comm: Any = None,
-) -> PointForecasts:
-    """With an MPI communicator `comm`, every rank must call it."""
-    records, model = as_records(table), unfinished(settings.signal)
-    matches, warnings = match_columns(model, records, columns)
-    values = {m.parameter.name: m.values(records.columns[m.column]) for m in matches}
-    if lacking := without_value(model):
-        model = spectrum(model, **dict.fromkeys(lacking, 1.0))  # every row replaces these
-    faults = {
-        row: f"{m.column} is not a finite number."
-        for m in reversed(matches)
-        for row in np.flatnonzero(~np.isfinite(values[m.parameter.name])).tolist()
-    }
-    job = Job(settings, model, values, faults | records.broken)
-    numbers, notes = job.run("Points", workers, comm)
-    held = [f"{n} = {value:g}" for n, value in model.values.items() if n not in values]
-    return PointForecasts(
-        model,
-        settings,
-        {n + "_input" * (n in RESULT_COLUMNS): cells for n, cells in records.columns.items()},
-        values,
-        {match.parameter.name: match.column for match in matches},
-        **dict(zip(Outlook._fields, numbers, strict=True)),
-        note=notes,
-        notes=[
-            f"Parameters: {'; '.join(map(str, matches))}.",
-            *[f"The same in every row: {', '.join(held)}."] * bool(held),
-            *conventions(model, matches),
-            *[_ROUGH] * bool(np.any(numbers[-1] > 10)),
-            *model.notes,
-            *settings.lisa().noise.notes,
-        ],
-        warnings=[*model.warnings, *warnings, *job.quick.warnings, *_about_rows(numbers[0], notes)],
-    )
+class MatchedTable:
+    """A table whose columns are matched to a model's parameters, and the `job` of its rows."""
+
+    def __init__(self, settings: ForecastSettings, table: Any, columns: Mapping[str, Any]) -> None:
+        self._source = Path(table).resolve() if isinstance(table, str | os.PathLike) else None
+        self._records, model = as_records(table), unfinished(settings.signal)
+        self._matches, self._warnings = match_columns(model, self._records, columns)
+        cells = self._records.columns
+        values = {m.parameter.name: m.values(cells[m.column]) for m in self._matches}
+        if lacking := without_value(model):
+            model = spectrum(model, **dict.fromkeys(lacking, 1.0))  # every row replaces these
+        faults = {
+            row: f"{m.column} is not a finite number."
+            for m in reversed(self._matches)
+            for row in np.flatnonzero(~np.isfinite(values[m.parameter.name])).tolist()
+        }
+        self.job = Job(settings, model, values, faults | self._records.broken)
+
+    def unused_settings(self) -> Iterator[str]:
+        return unused_by_forecast(self.job.settings, self.job.quick.analysis, OF_POINTS)
+
+    def forecasts(self, rows: Mapping[int, Row]) -> PointForecasts:
+        """From the outcome of every row."""
+        job, model, matches = self.job, self.job.model, self._matches
+        numbers, row_notes = as_columns(rows)
+        notes = [f"Parameters: {'; '.join(map(str, matches))}."]
+        if held := [f"{n} = {value:g}" for n, value in model.values.items() if n not in job.values]:
+            notes.append(f"The same in every row: {', '.join(held)}.")
+        notes += conventions(model, matches)
+        if np.any(numbers[-1] > 10):
+            notes.append(_ROUGH)
+        warnings = [*model.warnings, *self._warnings, *job.quick.warnings]
+        return PointForecasts(
+            model,
+            job.settings,
+            {n + "_input" * (n in RESULT_COLUMNS): x for n, x in self._records.columns.items()},
+            dict(job.values),
+            {match.parameter.name: match.column for match in matches},
+            **dict(zip(Outlook._fields, numbers, strict=True)),
+            note=row_notes,
+            notes=[*notes, *model.notes, *job.settings.lisa().noise.notes],
+            warnings=[*warnings, *_about_rows(numbers[0], row_notes)],
+            source=self._source,
+        )
 
 
 def _about_rows(snr: Array, notes: np.ndarray) -> Iterator[str]:
@@ -227,54 +239,3 @@ def _about_rows(snr: Array, notes: np.ndarray) -> Iterator[str]:
                 f"{count:,} of {len(snr):,} rows {'has' if count == 1 else 'have'} {kind}, as the "
                 f"column note says. For example, row {row + 1}: {notes[row]}"
             )
-
-
-@dataclass(frozen=True, eq=False)
-class Job:
-    """The forecasts at many `values` of a model's parameters."""
-
-    settings: ForecastSettings
-    model: Model
-    values: Mapping[str, Array]
-    faults: Mapping[int, str]
-    """Why a row has no values, by its index."""
-
-    @cached_property
-    def quick(self) -> QuickForecasts:
-        return QuickForecasts(self.settings)
-
-    def __reduce__(self) -> Any:
-        return Job, (self.settings, self.model, self.values, self.faults)
-
-    def run(self, label: str, workers: int | None, comm: Any = None) -> tuple[Array, np.ndarray]:
-        """The fields of `Outlook` as (field, row), and the notes."""
-        count, results = len(next(iter(self.values.values()))), []
-        with one_thread():
-            self.quick.analysis.check_signal(self.model)
-            size = 1 if self.quick.analysis.modulation else _ROWS_A_TASK
-            tasks = [range(i, min(i + size, count)) for i in range(0, count, size)]
-            parts = over_ranks(self, tasks, comm) if comm else over_processes(self, tasks, workers)
-            with progress(label, total=count, disable=bool(comm and comm.rank)) as bar:
-                for part in parts:
-                    results += part
-                    bar.update(len(part))
-        outlooks, notes = zip(*results, strict=True)
-        return np.array(outlooks).T.copy(), np.array(notes, dtype=object)
-
-    def __call__(self, rows: Sequence[int]) -> list[tuple[Outlook, str]]:
-        return [self._row(row) for row in rows]
-
-    def _row(self, row: int) -> tuple[Outlook, str]:
-        point, model = {n: float(column[row]) for n, column in self.values.items()}, self.model
-        try:
-            if not (note := self.faults.get(row)):
-                point = {name: model.check(name, value) for name, value in point.items()}
-                note = model.obstacle_at(**point)
-            if not note:
-                outlook = self.quick(partial(model, **point))
-                if np.isfinite(outlook).all():
-                    return outlook, " ".join(model.doubts(**point)[len(model.warnings) :])
-                note = "The fit without a background failed for this spectrum."
-        except (ValueError, ArithmeticError) as error:
-            note = " ".join(str(error).split()) or type(error).__name__
-        return Outlook(*[np.nan] * len(Outlook._fields)), note
