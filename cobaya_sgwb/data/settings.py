@@ -19,6 +19,7 @@ from cobaya_sgwb.base.settings import (
     Section,
     Whole,
     about,
+    no_effect,
 )
 from cobaya_sgwb.data.compression import POINTS_PER_DECADE
 from cobaya_sgwb.data.dataset import Dataset
@@ -374,7 +375,7 @@ class DataSourceSettings(Section):
         if self.input.file is not None:
             raise InputError("input.file is set, but this needs a mock. Remove it, or use 'run'.")
         data = self.data
-        return simulate(
+        mock = simulate(
             self.injection(),
             data.seed if seed is None else seed,
             foregrounds=self.foregrounds,
@@ -392,3 +393,14 @@ class DataSourceSettings(Section):
             points_per_decade=data.points_per_decade,
             **data.model_dump(include={"phases", "sky", "galaxy_lumps", "noise_drift"}),
         )
+        unused = [*no_effect(self.given(), ["input."], "on a mock"), *self.unused_by_instrument()]
+        return replace(mock, warnings=(*mock.warnings, *unused))
+
+    def unused_by_instrument(self) -> list[str]:
+        given, noise = self.given(), self.noise
+        overridden = ["instrument.arm_length"] if self.instrument.arms else []
+        warnings = no_effect(given, overridden, "beside instrument.arms")
+        if noise.B and PRESETS[noise.preset].noise.B != noise.B and not noise.build().has_backlink:
+            where = "while the metrology noise has the backlink's shape. Include it in noise.P"
+            warnings += no_effect(given, ["noise.B"], where)
+        return warnings

@@ -10,6 +10,7 @@ from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.result import Result
 from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
+from cobaya_sgwb.inference.analysis.unused import unused_by
 from cobaya_sgwb.inference.bins.algorithm import fit_bins
 from cobaya_sgwb.inference.bins.projection import project_onto_bins
 from cobaya_sgwb.inference.bins.result import BinnedResult
@@ -81,8 +82,8 @@ def reconstruct(
     if initial_bins is not None:
         options["initial_bins"] = initial_bins
     with one_thread():
-        result = METHODS[method](Analysis(data, AnalysisSettings.parse(options)))
-    if method != "bins" and options.get("likelihood", "whittle") != "whittle":
-        result.warnings.append(f"The {method} fit always uses the whittle likelihood.")
+        analysis = Analysis(data, AnalysisSettings.parse(options))
+        result = METHODS[method](analysis)
+    result.warnings += unused_by([method], analysis)
     warn_all(result.warnings)
     return result

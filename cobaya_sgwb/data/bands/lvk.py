@@ -1,5 +1,6 @@
 """The cross-correlation spectrum of LVK's search for an isotropic background."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -60,3 +61,14 @@ def read_cross_correlation(path: PathLike, h: float = LVK_HUBBLE) -> CrossCorrel
     if f[-1] < _LEAST_TOP_HZ:
         warnings.append(f"{name} ends at {f[-1]:g} Hz. If it was cut off, download it again.")
     return CrossCorrelation(name, f, h**2 * estimate, h**2 * sigma, tuple(warnings))
+
+
+def combined(spectra: Sequence[CrossCorrelation]) -> CrossCorrelation:
+    """Independent baselines or runs as one spectrum, by inverse-variance weights at each f."""
+    if len(spectra) == 1:
+        return spectra[0]
+    f, omega, sigma = np.hstack([[one.f, one.omega, one.sigma] for one in spectra])
+    frequencies, index = np.unique(f, return_inverse=True)
+    weight = np.bincount(index, sigma**-2)
+    mean = np.bincount(index, omega / sigma**2) / weight
+    return CrossCorrelation(", ".join(one.name for one in spectra), frequencies, mean, weight**-0.5)

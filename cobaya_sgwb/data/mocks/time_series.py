@@ -11,10 +11,10 @@ from pydantic import Field
 from scipy import fft
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.errors import InputError, warn_all
 from cobaya_sgwb.base.files import PathLike, atomic, refuse_to_replace
 from cobaya_sgwb.base.keywords import takes
-from cobaya_sgwb.base.settings import Listed, Number, Positive, Section, Whole, about
+from cobaya_sgwb.base.settings import Listed, Number, Positive, Section, Whole, about, no_effect
 from cobaya_sgwb.data.mocks import contamination
 from cobaya_sgwb.instrument.constants import DAY, YEAR
 from cobaya_sgwb.instrument.lisa import LISA
@@ -56,6 +56,13 @@ class SeriesSettings(Section):
     )
     line_snr: Positive = about(100.0, "The SNR of each line.")
     gaps: Rate = about(0.0, "The number of gaps of 190 s a day. The mission expects about 3.")
+
+    def unused(self) -> list[str]:
+        given = self.given()
+        return [
+            *no_effect(given, [] if self.mergers else ["merger_mass"], "without mergers"),
+            *no_effect(given, [] if self.lines else ["line_snr"], "without lines"),
+        ]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -145,6 +152,7 @@ def simulate_time_series(
     >>> data = sgwb.compress_time_series(*series, tdi=1.5, units="fractional")
     """
     given, lisa = SeriesSettings.parse(settings), lisa or LISA()
+    warn_all(given.unused())
     dt, size = given.dt, round(given.days * DAY / given.dt)
     if not 1024 <= size <= MAX_SAMPLES:
         raise InputError(

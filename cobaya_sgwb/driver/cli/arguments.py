@@ -25,8 +25,8 @@ _DATA = click.argument("data_file", metavar="DATA.h5", type=flags.PATH)
 _RESULTS = click.argument("output", metavar="DIR", type=flags.PATH)
 
 
-def _commands() -> ModuleType:
-    return import_module("cobaya_sgwb.driver.cli.commands")
+def _commands(module: str = "commands") -> ModuleType:
+    return import_module(f"cobaya_sgwb.driver.cli.{module}")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -39,6 +39,9 @@ def cli(context: click.Context) -> None:
     """
     if launcher.rank_and_size()[0] > 0 and context.invoked_subcommand not in _PARALLEL_COMMANDS:
         context.exit()
+
+
+cli.command_class = flags.Command
 
 
 @cli.command()
@@ -89,7 +92,7 @@ def simulate(**options: Any) -> None:
 
     The mock is described by a file of settings, or by one of the examples that 'run' takes.
     """
-    _commands().simulate(**options)
+    _commands("making_data").simulate(**options)
 
 
 @cli.command()
@@ -103,7 +106,7 @@ def simulate_series(**options: Any) -> None:
     The background and the foregrounds are those of a file of settings, or of one of the examples
     that 'run' takes. The output is an HDF5 file for 'run' or 'compress'.
     """
-    _commands().simulate_series(**options)
+    _commands("making_data").simulate_series(**options)
 
 
 @cli.command()
@@ -123,7 +126,7 @@ def compress(**options: Any) -> None:
 
     By default, short gaps are filled, transients are gated and spectral lines are masked.
     """
-    _commands().compress(**options)
+    _commands("making_data").compress(**options)
 
 
 @cli.command()
@@ -203,6 +206,7 @@ def compare(**options: Any) -> None:
     "that column by 200. Repeatable.",
 )
 @flags.workers
+@flags.resume
 @flags.settings_file
 @flags.with_settings(
     *flags.SIGNAL,
@@ -217,7 +221,7 @@ def forecast(**options: Any) -> None:
 
     It gives a verdict, the signal-to-noise ratio, the expected significances and the Fisher
     errors. It also writes input files for Cobaya that sample the full posterior. With --points,
-    this works under mpiexec.
+    this works under mpiexec, and --resume keeps the rows that an earlier run has finished.
     """
     _commands().forecast(**options)
 
@@ -227,14 +231,15 @@ def forecast(**options: Any) -> None:
 @click.option(
     "--pta",
     metavar="FOLDER|NAME",
-    help="A pulsar timing array's free spectrum: a folder in ceffyl's format, or NANOGrav15, "
+    help="A pulsar timing array's free spectrum: a folder in ceffyl's format, or NANOGrav15_v2, "
     "EPTA_DR2, PPTA_DR3 or IPTA_DR2 once cobaya-install has got it.",
 )
 @click.option(
     "--lvk",
+    multiple=True,
     metavar="FILE|NAME",
     help="The cross-correlation spectrum of LIGO, Virgo and KAGRA: a table, or LVK_O3 once "
-    "cobaya-install has got it.",
+    "cobaya-install has got it. Repeat it to combine independent baselines or runs.",
 )
 @click.option(
     "--bins",

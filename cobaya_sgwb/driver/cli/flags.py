@@ -1,5 +1,6 @@
 """Command-line options. Most are short for one setting, and are listed here with it."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial, wraps
 from pathlib import Path
@@ -31,6 +32,29 @@ workers = click.option(
 settings_file = click.option(
     "--settings", "source", metavar="FILE", help="A YAML file of settings."
 )
+
+
+_REPEATS = "cobaya_sgwb.repeats"
+
+
+class Command(click.Command):
+    """Warns of an option that is given twice and takes one value, of which Click keeps the last."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        occurrences = Counter(self.make_parser(ctx).parse_args(list(args))[2])
+        rest = super().parse_args(ctx, args)
+        ctx.meta[_REPEATS] = warnings = [
+            f"The option {max(option.opts, key=len)} is given {count} times, and only the last is "
+            "used."
+            for option, count in occurrences.items()
+            if count > 1 and isinstance(option, click.Option) and not option.multiple
+            if option.secondary_opts or not option.is_flag
+        ]
+        # Commands that have settings pass these on with them, so that they reach the summary.
+        if not any(option.name == "assignments" for option in self.params):
+            for warning in warnings:
+                click.secho(f"Warning: {warning}", fg="yellow", err=True)
+        return rest
 
 
 class Flag(NamedTuple):
@@ -348,7 +372,8 @@ def with_settings(*flags: Flag) -> Decorator:
 
             given = {flag.setting: rest.pop(flag.name.replace("-", "_")) for flag in flags}
             assignments = [*(f"signal.{text}" for text in rest.pop("param", ())), *assignments]
-            return command(settings=read_settings(source, assignments, given), **rest)
+            repeats = click.get_current_context().meta[_REPEATS]
+            return command(settings=read_settings(source, assignments, given, repeats), **rest)
 
         for option in reversed(options):
             with_parsed_settings = option(with_parsed_settings)

@@ -24,7 +24,7 @@ _ONE_PEAK_BELOW = 2.5
 
 def sigma_of(log_posterior: float) -> float:
     """Eq. (9.2): the true model has χ² = 0, so the significance is √χ² of the fit without it."""
-    return float(np.sqrt(np.maximum(-2 * log_posterior, 0)))
+    return float(np.sqrt(2 * np.abs(np.minimum(log_posterior, 0))))
 
 
 class AsimovFit(NullFit):

@@ -30,6 +30,7 @@ from cobaya_sgwb.inference.forecasts.significance import (
     shape_tolerance,
     shape_width,
 )
+from cobaya_sgwb.inference.forecasts.unused import unused_by_forecast
 from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.models.fit import as_parameters, fisher_warnings
@@ -324,7 +325,7 @@ def forecast_for(settings: ForecastSettings) -> Forecast:
     if not obstacles:
         warnings += fisher_warnings(coordinates, posterior, maximum, detection.sigma**2)
         warnings += detection.warnings if detection.sigma >= DISCOVERY else []
-    warnings += mission_warnings(settings, analysis)
+    warnings += [*mission_warnings(settings, analysis), *unused_by_forecast(settings, analysis)]
     return Forecast(
         model=model,
         foregrounds=foregrounds,

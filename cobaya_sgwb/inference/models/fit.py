@@ -23,6 +23,7 @@ from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.result import CheckedResult
 from cobaya_sgwb.inference.analysis.settings import OF_RECONSTRUCTIONS, AnalysisSettings
 from cobaya_sgwb.inference.analysis.tabular.labels import labels_of
+from cobaya_sgwb.inference.analysis.unused import unused_by
 from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
@@ -216,6 +217,7 @@ def fit(data: Dataset, signal: Any = "power_law", **options: Any) -> FitResult:
     """
     with one_thread():
         result = fit_model(Analysis(data, AnalysisSettings.parse(options)), spectrum(signal))
+    result.warnings += unused_by([], result.analysis)
     warn_all(result.warnings)
     return result
 
