@@ -113,7 +113,9 @@ class AETLikelihood(SpectrumLikelihood):
         modulation = self._analysis.modulation
         is_free = any(getattr(spectrum, "is_free_galaxy", False) for spectrum in self.spectra)
         has_galaxy = any(spectrum.is_galaxy for spectrum in self.spectra)
+        noises = (spectrum for spectrum in self.spectra if isinstance(spectrum, InstrumentNoise))
         for warning in [
+            *(text for noise in noises for text in noise._prior_warnings(model, points.noise)),
             *(text for spectrum in self.spectra for text in spectrum._year_warnings(modulation)),
             *self._analysis.year_warnings(is_free=is_free, has_galaxy=has_galaxy),
         ]:

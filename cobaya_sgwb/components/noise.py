@@ -7,6 +7,7 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.parameters import Normal, Parameter
 from cobaya_sgwb.components.common import one_line_errors
 from cobaya_sgwb.components.spectrum import Evaluator, SpectrumTheory, deviation_modes
 from cobaya_sgwb.inference.likelihood.deviations import Deviations, checked_width
@@ -95,11 +96,38 @@ class InstrumentNoise(SpectrumTheory):
             np.array([params.get(name, value) for name, value in nominal.items()], dtype=float)
         )
 
+    def _prior_warnings(self, model: Any, noise: NoiseModel) -> list[str]:
+        """Cobaya fixes the priors before any data are read, so by default they are LISA's."""
+        terms = noise_terms(noise, third=self.third_term)
+        wanted = {p.name: p.prior for term in terms for p in term.parameters}
+        sampled, remedies = model.parameterization.sampled_params_info(), []
+        for default in _default_parameters():
+            name, prior = self.prefix + default.name, wanted.get(default.name)
+            if not (isinstance(prior, Normal) and isinstance(default.prior, Normal)):
+                continue
+            is_default = sampled.get(name, {}).get("prior") == default.prior.as_cobaya()
+            if is_default and abs(prior.mean - default.prior.mean) > default.prior.sigma / 2:
+                shape = f"dist: norm, loc: {prior.mean:.6g}, scale: {prior.sigma:.6g}"
+                remedies.append(f"{name}: {{prior: {{{shape}}}}}")
+        if not remedies:
+            return []
+        return [
+            "The default priors of the noise are for LISA's requirements, and these data have "
+            "another nominal noise. That can bias the fit and the evidence. Under params, add "
+            f"{' and '.join(map(repr, remedies))}."
+        ]
+
     def linear_modes(self, points: Points) -> Array | None:
         with one_line_errors(self.log):
             deviations = Deviations.realistic_noise(checked_width("deviations", self.deviations))
             terms = noise_terms(points.noise, deviations=deviations, third=self.third_term)
             return deviation_modes(terms, self.reference, points)
+
+
+def _default_parameters() -> list[Parameter]:
+    """The amplitudes, with the priors that `InstrumentNoise` gives them."""
+    main = _nuisance(NoiseModel(), 0).parameters
+    return [*main, third_parameter(NoiseModel()), backlink_parameter(PRESETS["spritz"].noise)]
 
 
 def _nuisance(noise: NoiseModel, flexibility: float, *, third: bool = False) -> Nuisance:

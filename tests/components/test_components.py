@@ -61,10 +61,10 @@ def test_yaml_defaults_are_those_of_the_fast_fits():
 @pytest.mark.parametrize(
     "name", ["BinnedPowerLaw", "InstrumentNoise", "AETLikelihood", "GalacticForeground"]
 )
-def test_cobaya_doc_and_bib(shell, name):
-    printed = shell("cobaya-doc", f"cobaya_sgwb.{name}")
+def test_cobaya_doc_and_bib(warm, name):
+    printed = warm("cobaya-doc", f"cobaya_sgwb.{name}")
     assert printed.count("# ") >= 4
-    assert "2009.11845" in shell("cobaya-bib", f"cobaya_sgwb.{name}")
+    assert "2009.11845" in warm("cobaya-bib", f"cobaya_sgwb.{name}")
 
 
 @pytest.mark.parametrize(
@@ -165,3 +165,23 @@ def test_the_far_tail_of_a_gaussian_prior_is_no_error(data_file):
     likelihood = {"cobaya_sgwb.AETLikelihood": {"data_file": str(data_file)}}
     model = get_model({"likelihood": likelihood, "theory": theory})
     assert model.logpost({"log10_galactic": 1, "A": 3, "P": 15}) == -np.inf
+
+
+@pytest.mark.parametrize(
+    ("preset", "params", "remedy"),
+    [
+        ("paper", {}, None),
+        ("tianqin", {}, "'A: {prior: {dist: norm, loc: 1, scale: 0.2}}' and 'P: {prior"),
+        ("taiji", {}, "add 'P: {prior: {dist: norm, loc: 8, scale: 1.6}}'."),
+        ("tianqin", {"A": {"prior": [0, 2]}, "P": 1}, None),
+    ],
+)
+def test_lisas_priors_on_another_noise_are_warned_of(caplog, preset, params, remedy):
+    mock = {"noise": {"preset": preset}, "data": {"fmax": 0.02, "points_per_decade": 30}}
+    info = {
+        "likelihood": {"cobaya_sgwb.AETLikelihood": {"mock": mock}},
+        "params": {"snr": None} | params,
+    }
+    get_model(info | {"theory": {"cobaya_sgwb.InstrumentNoise": None}})
+    found = [text for text in caplog.messages if "default priors of the noise" in text]
+    assert [remedy in text for text in found] == ([True] if remedy else [])

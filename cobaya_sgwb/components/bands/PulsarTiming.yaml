@@ -3,7 +3,7 @@
 # `params`.
 
 # A folder in ceffyl's format, with freqs.npy, log10rhogrid.npy and density.npy. The named data
-# sets, such as cobaya_sgwb.NANOGrav15, need none once `cobaya-install` has got them.
+# sets, such as cobaya_sgwb.NANOGrav15_v2, need none once `cobaya-install` has got them.
 data_folder:
 # How many of the lowest frequencies to use. By default 14 for NANOGrav, 9 for EPTA, 10 for PPTA and
 # 13 for IPTA, and otherwise all, with a warning.

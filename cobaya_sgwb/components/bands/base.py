@@ -18,6 +18,8 @@ class BandLikelihood(SpectrumLikelihood):
 
     install_options: ClassVar[dict[str, str]] = {}
     _files: ClassVar[Sequence[str]]
+    _member: ClassVar[str] = ""
+    """The folder of those files within an archive."""
     _papers: ClassVar[Sequence[str]]
     """The keys of its entries in papers.bibtex."""
 
@@ -47,7 +49,7 @@ class BandLikelihood(SpectrumLikelihood):
             url, log = cls.install_options["download_url"], get_logger(cls.__name__)
             log.info("Downloading %s", url)
             try:
-                download(url, cls._files, Path(cls.get_path(path)), cls._check_files)
+                download(url, cls._files, Path(cls.get_path(path)), cls._check_files, cls._member)
             except InputError as error:
                 log.error("%s", error)
                 return False

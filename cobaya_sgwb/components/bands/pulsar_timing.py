@@ -1,12 +1,14 @@
 """The likelihood of a pulsar timing array's free spectrum, and the published ones."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.components.bands.base import BandLikelihood
+from cobaya_sgwb.components.bands.starts import set_starts
 from cobaya_sgwb.components.base import Frequencies
 from cobaya_sgwb.components.common import one_line_errors
 from cobaya_sgwb.data.bands.published import ARRAYS, CEFFYL_FILES
@@ -37,7 +39,7 @@ class PulsarTiming(BandLikelihood):
         with one_line_errors(self.log):
             if not (self.data_folder or self.install_options):
                 raise InputError(
-                    "set data_folder, or use a named data set, such as cobaya_sgwb.NANOGrav15."
+                    "set data_folder, or use a named data set, such as cobaya_sgwb.NANOGrav15_v2."
                 )
             if not isinstance(self.clip, bool):
                 raise InputError(f"clip is {self.clip!r:.60}. Give true or false.")
@@ -59,6 +61,26 @@ class PulsarTiming(BandLikelihood):
                 "counts data twice, and its errors are too small. Fit one array at a time."
             )
 
+    def initialize_with_provider(self, provider: Any) -> None:
+        super().initialize_with_provider(provider)
+        # A spectrum that needs another Theory cannot be surveyed on its own.
+        if not any(s.get_requirements() or getattr(s, "requires", None) for s in self.spectra):
+            inputs = [name for spectrum in self.spectra for name in spectrum.input_params]
+            set_starts(provider.model, inputs, self._log_likelihood_at)
+
+    def _log_likelihood_at(self, params: Mapping[str, float]) -> float:
+        """Without the rest of the model, which may be as slow as a Boltzmann code."""
+        omega: Any = 0
+        for spectrum in self.spectra:
+            state: dict[str, Any] = {}
+            if (
+                spectrum.calculate(state, False, **{n: params[n] for n in spectrum.input_params})
+                is False
+            ):
+                return -math.inf
+            omega = omega + state["omega"][self.get_name()]
+        return self.log_likelihood(omega)
+
     def log_likelihood(self, omega: Array) -> float:
         return float(self._likelihood(omega))
 
@@ -67,10 +89,29 @@ def _install_options(name: str) -> dict[str, str]:
     return {"download_url": ARRAYS[name].url, "data_path": name}
 
 
+class NANOGrav15_v2(PulsarTiming):
+    """NANOGrav's 15-year free spectrum with Hellings-Downs correlations, in 14 bins.
+
+    This is the corrected release, v2.0.0.
+    """
+
+    install_options = _install_options("NANOGrav15_v2")
+    _member = ARRAYS["NANOGrav15_v2"].member
+    _papers = ("NANOGrav:2023gor", "NANOGrav:KDEv2", *PulsarTiming._papers)
+
+    @classmethod
+    def _check_files(cls, folder: Path) -> None:
+        if read_free_spectrum(folder).name == ARRAYS["NANOGrav15"].label:
+            raise InputError(
+                f"{folder} holds the superseded release. Install {cls.__name__} again."
+            )
+
+
 class NANOGrav15(PulsarTiming):
-    """NANOGrav's 15-year free spectrum with Hellings-Downs correlations, in 14 bins."""
+    """The superseded release of NANOGrav's 15-year free spectrum. It gives a warning."""
 
     install_options = _install_options("NANOGrav15")
+    _member = ARRAYS["NANOGrav15"].member
     _papers = ("NANOGrav:2023gor", *PulsarTiming._papers)
 
 

@@ -20,6 +20,7 @@ from scipy.special import softmax
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.pool import RankPool
+from cobaya_sgwb.components.bands.starts import reference_centres
 from cobaya_sgwb.components.common import Credited, one_line_errors
 from cobaya_sgwb.components.samplers import adaptive
 from cobaya_sgwb.components.samplers.importance_state import ImportanceState
@@ -212,12 +213,7 @@ class Importance(Credited, WeightedSampler, CovmatSampler):
     def _reference(self, rng: np.random.Generator) -> Array:
         """The centre of each `ref`, or a draw if the posterior vanishes there."""
         prior = self.model.prior
-        centre = np.array(
-            [
-                ref.median() if hasattr(ref, "median") else pdf.median() if np.isnan(ref) else ref
-                for ref, pdf in zip(prior.ref_pdf, prior.pdf, strict=True)
-            ]
-        )
+        centre = reference_centres(prior)
         if self.model.logpost(centre) > -np.inf:
             return centre
         return self.model.get_valid_point(1000 * prior.d(), random_state=rng)[0]

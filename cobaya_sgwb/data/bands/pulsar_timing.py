@@ -17,7 +17,7 @@ from cobaya_sgwb.base.constants import HUBBLE_100
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import PathLike
 from cobaya_sgwb.base.tables.containers import read_numpy
-from cobaya_sgwb.data.bands.published import ARRAYS, CEFFYL_FILES
+from cobaya_sgwb.data.bands.published import ARRAYS, CEFFYL_FILES, NANOGRAV_CORRECTION
 
 _EMPTY = -30.0
 """A lower ln density is the rounding error of a cell that no sample reached."""
@@ -79,13 +79,18 @@ def read_free_spectrum(path: PathLike, bins: Any = None) -> FreeSpectrum:
             f"{folder}: the density of bin {row + 1} integrates to {areas[row]:.3g}, not to 1. "
             f"density.npy must hold natural logarithms. {remedy}"
         )
-    known = next(
-        (a for a in ARRAYS.values() if math.isclose(a.lowest_hz, f[0], rel_tol=1e-6)), None
-    )
-    warnings = []
+    alike = [a for a in ARRAYS.values() if math.isclose(a.lowest_hz, f[0], rel_tol=1e-6)]
+    ends = grid[[0, -1]]
+    known = next((a for a in alike if not a.grid or np.allclose(a.grid, ends, atol=0.01)), None)
+    warnings = [known.warning] if known and known.warning else []
+    if alike and not known:
+        warnings.append(
+            f"{folder.resolve().name} has the frequencies of NANOGrav's 15-year data, but not the "
+            f"grid of a release that we know. Check that it is up to date. {NANOGRAV_CORRECTION}"
+        )
     if bins is None:
-        bins = min(known.bins, len(f)) if known else len(f)
-        if not known:
+        bins = min(alike[0].bins, len(f)) if alike else len(f)
+        if not alike:
             warnings.append(
                 f"All {bins} frequency bins of {folder.name} are used. The arrays leave out their "
                 "higher bins, where unmodelled noise flattens the spectrum. Choose with `bins`."
@@ -106,6 +111,9 @@ def _folder_of_densities(path: Path) -> Path:
         problem = "is a file" if path.exists() else "does not exist"
         raise InputError(f"{path} {problem}. Give the unpacked folder that holds density.npy.")
     inner = [found.parent for found in path.glob("*/density.npy")]
+    if len(inner) > 1 and not (path / "density.npy").exists():
+        listed = ", ".join(repr(one.name) for one in sorted(inner)[:12])
+        raise InputError(f"{path} holds several analyses: {listed}. Give the folder of one.")
     folder = inner[0] if len(inner) == 1 and not (path / "density.npy").exists() else path
     if missing := [name for name in CEFFYL_FILES if not (folder / name).is_file()]:
         raise InputError(

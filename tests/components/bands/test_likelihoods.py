@@ -97,7 +97,7 @@ def test_gaussian_densities_give_a_parabola(both):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "expected"), [("ng15_hd", -14.60), ("epta", -14.62)])
-def test_the_amplitude_through_cobaya_run(folder_of, shell, tmp_path, name, expected):
+def test_the_amplitude_through_cobaya_run(folder_of, warm, tmp_path, name, expected):
     info = {
         "likelihood": {"cobaya_sgwb.PulsarTiming": {"data_folder": folder_of(name)}},
         "theory": BINARIES,
@@ -105,7 +105,7 @@ def test_the_amplitude_through_cobaya_run(folder_of, shell, tmp_path, name, expe
         "output": "chain",
     }
     (tmp_path / "binaries.yaml").write_text(yaml.safe_dump(info))
-    shell("cobaya-run", "binaries.yaml", cwd=tmp_path)
+    warm("cobaya-run", "binaries.yaml", cwd=tmp_path)
     median = loadMCSamples(str(tmp_path / "chain"), no_cache=True).confidence("log10_A_smbhb", 0.5)
     print(name, median)
     assert median == pytest.approx(expected, abs=0.02)
