@@ -9,6 +9,7 @@ from .components.bands.pulsar_timing import EPTA_DR2 as EPTA_DR2
 from .components.bands.pulsar_timing import IPTA_DR2 as IPTA_DR2
 from .components.bands.pulsar_timing import PPTA_DR3 as PPTA_DR3
 from .components.bands.pulsar_timing import NANOGrav15 as NANOGrav15
+from .components.bands.pulsar_timing import NANOGrav15_v2 as NANOGrav15_v2
 from .components.bands.pulsar_timing import PulsarTiming as PulsarTiming
 from .components.binned import BinnedPowerLaw as BinnedPowerLaw
 from .components.foregrounds import ExtragalacticForeground as ExtragalacticForeground

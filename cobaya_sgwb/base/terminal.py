@@ -45,12 +45,18 @@ def progress(
     return tqdm(items, label, file=_Lines(), bar_format=line, **options)
 
 
+def notice(text: str) -> None:
+    """Tell the user of something that casts no doubt on the results."""
+    if sys.stderr:
+        print(text, file=sys.stderr, flush=True)
+
+
 class _Lines(io.TextIOBase):
     """Turns each redrawing of a bar into a line on stderr."""
 
     def write(self, text: str) -> int:
-        if text.strip() and sys.stderr:
-            print(text.strip(), file=sys.stderr, flush=True)
+        if text.strip():
+            notice(text.strip())
         return len(text)
 
 

@@ -1,6 +1,7 @@
 """Compress spectra that the user has already averaged over segments."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.masks import null_masks, unmasked, usable, user_masks
 from cobaya_sgwb.data.measured import Accumulator, over_nominal_noise
 from cobaya_sgwb.data.phases import count_between
+from cobaya_sgwb.data.settings import InstrumentSettings
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.tdi import AET_FROM_XYZ
 from cobaya_sgwb.instrument.unequal_arms import AET
@@ -34,6 +36,8 @@ def compress(
     *,
     phases: ArrayLike | None = None,
     lisa: LISA | None = None,
+    arms: ArrayLike | None = None,
+    tdi: float | None = None,
     fmin: float = F_MIN,
     fmax: float = F_MAX,
     points_per_decade: float = POINTS_PER_DECADE,
@@ -63,6 +67,10 @@ def compress(
         Each spectrum then has one row for each phase.
     lisa : LISA, optional
         The instrument and its nominal noise. By default that of Flauger et al.
+    arms : array_like, optional
+        The unequal arm lengths L12, L23 and L31 in metres, in place of those of `lisa`.
+    tdi : {1.5, 2}, optional
+        The generation of time-delay interferometry, in place of that of `lisa`.
     fmin, fmax : float
         The lowest and highest frequency to keep, in Hz.
     points_per_decade : float
@@ -88,7 +96,8 @@ def compress(
     --------
     >>> sgwb.compress(f, {"AA": aa, "EE": ee, "TT": tt}, n_segments=95)
     """
-    lisa = lisa or LISA()
+    instrument = InstrumentSettings.parse({"arms": arms, "tdi": tdi})
+    lisa = replace(lisa or LISA(), **instrument.model_dump(include=set(instrument.given())))
     frequencies = _column("f", f, None).real
     count, parts = _parts(psds, n_segments, phases, len(frequencies))
     is_aet = any(name in psds for name in AET)

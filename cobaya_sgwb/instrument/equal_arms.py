@@ -4,7 +4,7 @@ Response and noise share the zeros of the TDI delays: sin²x in every channel, a
 in T. The tables hold what is left when those are divided out, so ratios stay smooth through them.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,8 @@ from cobaya_sgwb.instrument.tdi import AET_FROM_XYZ, from_test_masses, gram, mic
 
 _STEP = 0.1
 _NODES_PER_BLOCK = 70
+_MOST_KEPT = 300_000
+"""Frequencies. It keeps the cache of `_interpolated` under 40 MB."""
 _UNIT_ARMS = (1.0, 1.0, 1.0)
 
 
@@ -32,16 +34,14 @@ class Transfer(NamedTuple):
 def transfer(x: Array, channel: str, generation: float, *, analytic: bool = False) -> Transfer:
     """`channel` is one of AA, TT, XX and XY."""
     common = 4 * np.sin(x) ** 2 * (4 * np.sin(2 * x) ** 2 if generation == 2 else 1)
-    n_blocks = int((x.max(initial=0) + 1) / (_STEP * _NODES_PER_BLOCK)) + 1
-    a_spline, t_spline = _splines(n_blocks)
     t_null = 4 * np.sin(x / 2) ** 2
 
     def a_powers() -> Array:
-        signal, acceleration, metrology = a_spline(x).T
+        signal, acceleration, metrology = _tabulated(x, 0)
         return np.array([signal * x**2, acceleration, metrology])
 
     def t_powers() -> Array:
-        signal, acceleration, metrology = t_spline(x).T
+        signal, acceleration, metrology = _tabulated(x, 1)
         return np.array([signal * x**6, np.maximum(acceleration, 0) * x**2, metrology])
 
     if channel == "AA":
@@ -74,6 +74,19 @@ def _fitted_geometry(x: Array, channel: str) -> Array:
         return 9 / 20 * x**6 / (1.8e3 + 0.7 * x**8)
     xx, aa = 3 / 10 / (1 + 0.6 * x**2), 9 / 20 / (1 + 0.7 * x**2)
     return {"XX": xx, "AA": aa, "XY": xx - aa}[channel]
+
+
+def _tabulated(x: Array, which: int) -> Array:
+    """The rows of A's table or of T's. The channels, and a series' segments, share their x."""
+    evaluate = _interpolated if len(x) <= _MOST_KEPT else _interpolated.__wrapped__
+    return evaluate(x.astype(float).tobytes(), which)
+
+
+@lru_cache(maxsize=4)
+def _interpolated(x_bytes: bytes, which: int) -> Array:
+    x = np.frombuffer(x_bytes)
+    n_blocks = int((x.max(initial=0) + 1) / (_STEP * _NODES_PER_BLOCK)) + 1
+    return _splines(n_blocks)[which](x).T
 
 
 @cache

@@ -173,7 +173,7 @@ def _curvature(definition: Any, outer: Mapping[str, Any]) -> Model:
         model = from_function(options.pop("function"), priors, factor)
         if model.definition:
             model = replace(model, definition=model.definition | {"frequency_unit": unit})
-    elif _is_pair(source):
+    elif is_pair(source):
         own = _popped(options, ["frequency_unit", "h"])
         model = from_arrays(*source, is_curvature=True, **own)
     elif isinstance(source, list | tuple) and source:
@@ -189,7 +189,8 @@ def _curvature(definition: Any, outer: Mapping[str, Any]) -> Model:
     return adjusted(model, options)
 
 
-def _is_pair(definition: Any) -> bool:
+def is_pair(definition: Any) -> bool:
+    """Whether it is the two arrays f and h²Ω."""
     return isinstance(definition, tuple) and [np.ndim(part) for part in definition] == [1, 1]
 
 
@@ -222,7 +223,7 @@ def _plain(definition: Any) -> Model:
         if name not in MODELS:
             raise unknown("model", definition, MODELS)
         return MODELS[name]
-    if _is_pair(definition):
+    if is_pair(definition):
         return from_arrays(*definition)
     if isinstance(definition, list | tuple):
         return combine([unfinished(term) for term in definition])

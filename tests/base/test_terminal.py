@@ -18,6 +18,7 @@ def printed_in(encoding, *arguments, cwd=None):
     return (done.stdout + done.stderr).decode(encoding)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [
@@ -68,6 +69,6 @@ def test_a_terminal_gets_a_bar(monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_campaign_draws_no_bar_in_a_log(shell, tmp_path):
+def test_a_campaign_draws_no_bar_in_a_log(warm, tmp_path):
     command = "campaign power_law --realizations 2 --workers 1 --method bins -o out"
-    assert "%|" not in shell("cobaya-sgwb", *command.split(), cwd=tmp_path)
+    assert "%|" not in warm("cobaya-sgwb", *command.split(), cwd=tmp_path)

@@ -113,3 +113,13 @@ def with_value(values, value):
 def test_bad_spectra(f, psds, message):
     with pytest.raises(sgwb.InputError, match=message):
         sgwb.compress(f, psds, 95)
+
+
+def test_the_arms_and_the_generation_are_keywords_as_for_a_time_series():
+    arms, f = [2.525e9, 2.475e9, 2.5e9], np.arange(1e-4, 0.01, 1e-5)
+    lisa = sgwb.LISA(arms=arms, tdi=2)
+    psds = {name: lisa.noise_psd(f, name) for name in ("XX", "YY", "ZZ", "XY", "XZ", "YZ")}
+    data = sgwb.compress(f, psds, 95, arms=np.array(arms), tdi=2)
+    assert data.arms == tuple(arms)
+    for channel in data.channels.values():
+        np.testing.assert_allclose(channel.omega, channel.nominal(data.noise), rtol=1e-3)

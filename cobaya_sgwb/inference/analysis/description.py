@@ -17,6 +17,7 @@ from cobaya_sgwb.inference.analysis.tables import (
     percent,
     row_title,
     side_by_side,
+    sigma_text,
     snr_text,
     snrs,
     symbol,
@@ -120,6 +121,7 @@ def _describe_fit(summary: Summary) -> Iterator[str]:
 
 def _answer(summary: Summary) -> Iterator[str]:
     found = summary["detection"]
+    own = sigma_text(found["sigma"])
     realistic = "allowing for realistic errors in the shapes of the noise and foregrounds"
     if vetoes := found.get("vetoes"):
         yield f"Background: no detection can be claimed. {vetoes[0]}"
@@ -127,13 +129,13 @@ def _answer(summary: Summary) -> Iterator[str]:
         yield "The numbers below describe the excess over the model's noise, whatever its cause."
     elif "robust_sigma" not in found:
         outcome = "detected" if found["detected"] else "not detected"
-        yield f"Background: {outcome} at {found['sigma']:,.1f}σ, if the noise's shapes are exact."
+        yield f"Background: {outcome} at {own}, if the noise's shapes are exact."
     elif found["robust_detected"]:
-        yield f"Background: detected at {found['robust_sigma']:,.1f}σ, {realistic}."
+        yield f"Background: detected at {sigma_text(found['robust_sigma'])}, {realistic}."
     else:
-        yield f"Background: not detected ({found['robust_sigma']:.1f}σ), {realistic}."
+        yield f"Background: not detected ({sigma_text(found['robust_sigma'])}), {realistic}."
         if found["detected"]:
-            yield f"Such errors could explain the {found['sigma']:,.1f}σ excess of the fit below."
+            yield f"Such errors could explain the {own} excess of the fit below."
     if not (answer := summary.get("answer")):
         return
     shapes = "realistic" if summary["realistic"] else "free" if answer["free_shapes"] else "exact"
@@ -187,10 +189,10 @@ def _significances(summary: Summary, title: str, *, with_outcomes: bool = True) 
     if detection["sigma"] not in (exact, robust):
         rows["the fit's shapes"] = detection["sigma"]
     for shapes, sigma in rows.items():
-        sigma = np.nan if sigma is None else sigma  # as JSON stores it
-        outcome = "detected" if ndtr(-sigma) < FALSE_ALARM_LEVEL else "not detected"
+        is_detected = sigma is not None and ndtr(-sigma) < FALSE_ALARM_LEVEL
+        outcome = "detected" if is_detected else "not detected"
         outcome = "vetoed" if detection.get("vetoes") else outcome
-        yield f"  {f'with {shapes}:':<23} {sigma:,.1f}σ" + f", {outcome}" * with_outcomes
+        yield f"  {f'with {shapes}:':<23} {sigma_text(sigma)}" + f", {outcome}" * with_outcomes
 
 
 def _goodness(summary: Summary, fit: str) -> Iterator[str]:
@@ -198,9 +200,12 @@ def _goodness(summary: Summary, fit: str) -> Iterator[str]:
         return
     channels = goodness["channels"]
     p_values = {name[0]: np.array(entry["p_value"], float) for name, entry in channels.items()}
-    listed = ", ".join(f"{p:.2g} in channel {name}" for name, p in p_values.items())
+    tested = [f"{p:.2g} in channel {name}" for name, p in p_values.items() if np.isfinite(p)]
+    parts = [f"p = {', '.join(tested)}"] if tested else []
+    if untested := [name for name, p in p_values.items() if not np.isfinite(p)]:
+        parts.append(f"the fitted power is not positive in {' and '.join(untested)}")
     verdict = "acceptable" if all(p >= BAD_FIT_LEVEL for p in p_values.values()) else "BAD"
-    yield f"Goodness of the {fit}: {verdict} (p = {listed})"
+    yield f"Goodness of the {fit}: {verdict} ({'; '.join(parts)})"
     if imbalance := goodness.get("imbalance"):
         yield (
             f"Channels A and E differ from their mean by up to {percent(imbalance)}, as they do if "
@@ -225,7 +230,7 @@ def _describe_campaign(summary: Summary) -> Iterator[str]:
     if sigma := summary.get("robust_sigma"):
         yield (
             f"With realistic shapes: {percent(summary['robust_detection_rate'])} "
-            f"(median {sigma['median']:.1f}σ, lowest {sigma['lowest']:.1f}σ)"
+            f"(median {sigma_text(sigma['median'])}, lowest {sigma_text(sigma['lowest'])})"
         )
 
 
@@ -277,7 +282,7 @@ def _describe_points(summary: Summary) -> Iterator[str]:
 
 
 def _describe_joint(summary: Summary) -> Iterator[str]:
-    name = summary["signal_name"].replace("none", "binaries alone")
+    name = "binaries alone" if summary["signal"] == [] else summary["signal_name"]
     yield f"The model {name} was fitted to {' and '.join(summary['experiments'])}."
     if shares := summary.get("detected_share"):
         robust, exact = (

@@ -93,7 +93,7 @@ def _p_sigma_detected(log_p: float) -> tuple[float, float, bool]:
 
 def _sigma(log_p: float) -> float:
     """The one-sided Gaussian significance of eq. (5.6)."""
-    return float(np.maximum(0.0, -ndtri_exp(log_p)))
+    return abs(float(np.minimum(ndtri_exp(log_p), 0.0)))
 
 
 class NullFit:

@@ -57,13 +57,22 @@ class Goodness:
 
     @property
     def warnings(self) -> list[str]:
-        return [
-            f"Bad fit in channel {name[0]} (p = {fit.p_value:.1g}): {_DIAGNOSES[fit.worst]}".format(
-                low=format_hz(fit.low_hz), high=format_hz(fit.high_hz)
-            )
+        failed = {
+            name: fit
             for name, fit in self.channels.items()
-            if not fit.p_value >= BAD_FIT_LEVEL
-        ]
+            if not (fit.p_value or 0) >= BAD_FIT_LEVEL
+        }
+        return [f"Bad fit in channel {name[0]}{_diagnosis(fit)}" for name, fit in failed.items()]
+
+
+def _diagnosis(fit: ChannelFit) -> str:
+    if fit.p_value is None or np.isnan(fit.p_value):  # a summary stores NaN as None
+        return (
+            ": the fitted power is not positive at all frequencies, so the fit has no p-value. "
+            "Check the units, the arm lengths and the noise model."
+        )
+    text = _DIAGNOSES[fit.worst].format(low=format_hz(fit.low_hz), high=format_hz(fit.high_hz))
+    return f" (p = {fit.p_value:.1g}): {text}"
 
 
 _DIAGNOSES = {

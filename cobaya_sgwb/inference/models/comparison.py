@@ -1,7 +1,8 @@
 """Bayesian model comparison among noise alone, parametric models and the smooth reconstruction."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,14 @@ from cobaya_sgwb.inference.analysis.draws import ParameterDraws
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.result import CheckedResult
 from cobaya_sgwb.inference.analysis.settings import BINS_ONLY, AnalysisSettings
+from cobaya_sgwb.inference.analysis.unused import unused_by
 from cobaya_sgwb.inference.checks.detection import Detection
 from cobaya_sgwb.inference.models.evidence import model_evidence, smooth_evidence
 from cobaya_sgwb.inference.models.fit import FitResult, fit_model
 from cobaya_sgwb.inference.numerics.estimates import Estimate, plain_estimates
 from cobaya_sgwb.inference.smooth.result import SmoothResult, reconstruct_smooth
-from cobaya_sgwb.spectra.catalogue import spectrum
+from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
+from cobaya_sgwb.spectra.catalogue import is_pair, spectrum
 from cobaya_sgwb.spectra.model import Model
 
 NOISE_ONLY, SMOOTH = "noise only", "smooth"
@@ -102,7 +105,7 @@ class Comparison(Described):
 
 
 @takes(AnalysisSettings, but=BINS_ONLY)
-def compare(data: Dataset, signals: Sequence[Any], **options: Any) -> Comparison:
+def compare(data: Dataset, signals: Any, **options: Any) -> Comparison:
     """Rank models of the background by their Bayesian evidence.
 
     Noise alone and the smooth reconstruction are always among the candidates.
@@ -112,7 +115,7 @@ def compare(data: Dataset, signals: Sequence[Any], **options: Any) -> Comparison
     data : Dataset
         The compressed spectra.
     signals : list
-        The models to compare. Each is anything that `spectrum` takes.
+        The models to compare, or a single one. Each is anything that `spectrum` takes.
 
     Returns
     -------
@@ -125,22 +128,24 @@ def compare(data: Dataset, signals: Sequence[Any], **options: Any) -> Comparison
     --------
     >>> sgwb.compare(data, ["power_law", "bump"]).preferred
     """
-    models = [spectrum(signal) for signal in ([signals] if isinstance(signals, str) else signals)]
+    is_single = isinstance(signals, str | Mapping) or not isinstance(signals, Iterable)
+    models = [spectrum(one) for one in ([signals] if is_single or is_pair(signals) else signals)]
     with one_thread():
-        comparison = compare_models(data, models, AnalysisSettings.parse(options))
+        analysis = Analysis(data, AnalysisSettings.parse(options))
+        comparison = compare_models(analysis, models)
+    comparison.warnings.extend(unused_by([SMOOTH], analysis))
     warn_all(comparison.warnings)
     return comparison
 
 
-def compare_models(data: Dataset, models: Sequence[Model], options: AnalysisSettings) -> Comparison:
-    if options.likelihood != "whittle":
+def compare_models(analysis: Analysis, models: Sequence[Model]) -> Comparison:
+    if analysis.settings.likelihood != "whittle":
         raise InputError("evidences are compared under the whittle likelihood. Leave it at that.")
-    names = [model.name for model in models]
-    labels = [
-        f"{n} ({names[:i].count(n) + 1})" if names.count(n) > 1 else n for i, n in enumerate(names)
-    ]
-    analysis, candidates = Analysis(data, options), []
-    entries = [(NOISE_ONLY, spectrum(None)), *zip(labels, models, strict=True)]
+    for model in models:  # before any is fitted
+        analysis.check_signal(model)
+        evaluate_spectrum(model, analysis.points.f)
+    candidates = []
+    entries = [(NOISE_ONLY, spectrum(None)), *zip(_labels(models), models, strict=True)]
     for label, model in progress("Models", entries, delay=2):
         result = fit_model(analysis, model)
         candidates.append(
@@ -164,6 +169,17 @@ def compare_models(data: Dataset, models: Sequence[Model], options: AnalysisSett
     return Comparison(
         [best, *(c for c in candidates if c is not best)], list(dict.fromkeys(warnings))
     )
+
+
+def _labels(models: Sequence[Model]) -> list[str]:
+    """The models' names, numbered where they would not tell all candidates apart."""
+    names, labels = [model.name for model in models], [NOISE_ONLY, SMOOTH]
+    for name in names:
+        options = chain(
+            [] if names.count(name) > 1 else [name], (f"{name} ({n})" for n in count(1))
+        )
+        labels.append(next(label for label in options if label not in labels))
+    return labels[2:]
 
 
 def _smooth_candidate(result: SmoothResult) -> Candidate:

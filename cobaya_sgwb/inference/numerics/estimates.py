@@ -34,10 +34,10 @@ class Estimate:
             return f"{self.value:.6g}"
         decimals = 1 - int(np.floor(np.log10(self.sigma)))
         if -3 <= decimals < 0:
-            return f"{round(self.value, decimals):.0f} ± {round(self.sigma, decimals):.0f}"
+            return f"{round(self.value, decimals):z.0f} ± {round(self.sigma, decimals):.0f}"
         if not 0 <= decimals <= 7:
             return f"{self.value:.6g} ± {self.sigma:.2g}"
-        return f"{self.value:.{decimals}f} ± {self.sigma:.{decimals}f}"
+        return f"{self.value:z.{decimals}f} ± {self.sigma:.{decimals}f}"
 
 
 @dataclass(frozen=True, eq=False)

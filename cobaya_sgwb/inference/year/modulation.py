@@ -87,8 +87,9 @@ class Modulation:
                 "galactic_free."
             )
         if self.fit.p_value < BAD_FIT_LEVEL or not self.fit.converged:
+            test = f"p = {self.fit.p_value:.1g}" if self.fit.converged else "it did not converge"
             found.append(
-                f"Bad fit through the year (p = {self.fit.p_value:.1g}): the phases differ in ways "
+                f"Bad fit through the year ({test}): the phases differ in ways "
                 "that neither the Galaxy nor the two noise amplitudes explain, so the Galaxy may "
                 "be wrong. Look for glitches, bright sources, and noise whose shape changes."
             )

@@ -46,6 +46,7 @@ def test_an_absent_signal_has_the_evidence_of_a_grid():
     assert noise_only == pytest.approx(likelihood(points.nominal), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_smooth_evidence_on_noise_is_the_prior_mean_of_the_likelihood():
     data = sgwb.simulate(None, 2, points_per_decade=50)
     result, (points, likelihood) = (
@@ -74,3 +75,13 @@ def test_the_command(cli, summary_of, tmp_path):
 def test_the_injected_model_is_preferred(name):
     data = sgwb.simulate(sgwb.spectrum(name, **AT_SNR_100.get(name, {})), 0)
     assert sgwb.compare(data, list(AT_SNR_100), draws=1000).preferred == (name or "noise only")
+
+
+def test_a_single_model_may_have_the_name_of_the_spline():
+    def smooth(f):
+        return sgwb.spectrum("power_law")(f)
+
+    data = sgwb.simulate("power_law", 1, fmax=0.1, points_per_decade=30)
+    comparison = sgwb.compare(data, sgwb.spectrum(smooth), draws=500)
+    assert [one.name for one in comparison.ranking] == ["smooth (1)", "smooth", "noise only"]
+    assert "The smooth fit, with exact shapes" in repr(comparison)
