@@ -1,24 +1,62 @@
+import ctypes
+import gc
 import json
 import os
-import re
-import subprocess
+import platform
+import shutil
 import sys
 from pathlib import Path
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+# Or a rank of MPICH that waits takes the core from the one that works.
+os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
 # The console scripts and mpiexec of this environment, even if it is not activated.
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+# Or glibc hands each large array back to the system, and a tenth of the time goes on page faults.
+os.environ |= {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**29)}
 
 import numpy as np
+import pages
+import portalocker
+import processes
 import pytest
+import yaml
 from hypothesis import settings
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.driver.cli import main
+from cobaya_sgwb.inference.numerics import hamiltonian
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+# The same for this process, which has started already: M_MMAP_THRESHOLD and M_TRIM_THRESHOLD.
+if platform.libc_ver()[0] == "glibc":
+    for option, size in ((-3, 2**25), (-1, 2**29)):
+        ctypes.CDLL(None).mallopt(option, size)
+# The imports make a million objects that stay alive, and each sweep would visit them.
+gc.set_threshold(100_000)
+
+
+def pytest_collection_modifyitems(items):
+    """The manual's build is by far the longest test, so no worker should be left with it last."""
+    items.sort(key=lambda item: not item.name.startswith("test_the_manual_builds"))
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
+
+@pytest.fixture
+def short_chains(monkeypatch):
+    """Smooth fits stop after at most 1,000 draws, for tests that do not need them to converge."""
+    sample = hamiltonian.sample
+
+    def short(target, peak, fisher, n_draws, *arguments, **options):
+        return sample(target, peak, fisher, min(n_draws, 1000), *arguments, **options)
+
+    monkeypatch.setattr(hamiltonian, "sample", short)
+    monkeypatch.setattr(hamiltonian, "_MAX_DRAWS", 0)
 
 
 @pytest.fixture(scope="session")
@@ -41,6 +79,37 @@ def data_file(power_law_data, tmp_path_factory):
     path = tmp_path_factory.mktemp("data") / "data.h5"
     power_law_data.save(path)
     return path
+
+
+@pytest.fixture(scope="session")
+def example(tmp_path_factory):
+    """The folder of one of the paper's cases, made once for all workers, or a copy `into`."""
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+    def folder_of(name, into=None):
+        with portalocker.Lock(shared / f"{name}.lock", timeout=600, check_interval=0.05):
+            if not (path := shared / f"example_{name}").exists():
+                assert main(["run", name, "-o", str(path)]) == 0
+        if into is None:
+            return path
+        shutil.copytree(path, into, dirs_exist_ok=True)
+        assert main(["relocate", str(into)]) == 0
+        return into
+
+    return folder_of
+
+
+@pytest.fixture(scope="session")
+def set_options():
+    """Change options of the sampler in an input for Cobaya."""
+
+    def change(path, **options):
+        info = yaml.safe_load(path.read_text("utf-8"))
+        next(iter(info["sampler"].values())).update(options)
+        path.write_text(yaml.safe_dump(info, sort_keys=False), "utf-8")
+
+    return change
 
 
 @pytest.fixture(scope="session")
@@ -95,20 +164,55 @@ def mock_lvk(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def shell():
-    """Run a real process, which must succeed, and return what it printed."""
+    """Run a fresh process, which must succeed, and return what it printed."""
+    return processes.fresh
 
-    def run(*command, cwd=None, timeout=900):
-        done = subprocess.run(
-            [str(part) for part in command],
-            cwd=cwd,
-            timeout=timeout,
-            capture_output=True,
-            text=True,
-        )
-        assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
-        return done.stdout + done.stderr
 
-    return run
+@pytest.fixture(scope="session")
+def warm():
+    """The same without a second or two of imports, for our commands and Cobaya's."""
+    return processes.warm
+
+
+@pytest.fixture(scope="session", autouse=True)
+def undrawn():
+    """Figures take longer than most results, so folders get empty files in their place.
+
+    Tests that are marked `figures` get the real ones.
+    """
+    from cobaya_sgwb.driver.results import figures
+    from cobaya_sgwb.driver.sampling import chains
+
+    def write(output, outline, suffix="png", sampled=None):
+        for name in outline.figure_names:
+            (output / f"{name}.{suffix}").touch()
+        return []
+
+    def write_data_figures(path_of, data):
+        for name in ["quick_look", "cleaning"] if data.spectrogram else ["quick_look"]:
+            path_of(name).touch()
+        return []
+
+    def draw_triangles(output, suffix, *_):
+        (output / f"triangle.{suffix}").touch()
+
+    stand_ins = [
+        (figures, "write", write),
+        (figures, "write_data_figures", write_data_figures),
+        (chains, "_draw_triangles", draw_triangles),
+    ]
+    real = [(module, name, getattr(module, name)) for module, name, _ in stand_ins]
+    with pytest.MonkeyPatch.context() as patch:
+        for stand_in in stand_ins:
+            patch.setattr(*stand_in)
+        yield real
+
+
+@pytest.fixture(autouse=True)
+def drawn_if_marked(request, undrawn, monkeypatch):
+    if request.node.get_closest_marker("figures"):
+        for real in undrawn:
+            monkeypatch.setattr(*real)
 
 
 @pytest.fixture
@@ -119,6 +223,7 @@ def cli(capsys):
         status = main([str(argument) for argument in arguments])
         printed = capsys.readouterr()
         assert status == 0, printed.err
+        assert "could not be drawn" not in printed.err
         return printed.out + printed.err
 
     return run
@@ -144,20 +249,7 @@ def summary_of():
 
 
 @pytest.fixture
-def run_page(root, shell, tmp_path):
-    """Follow a page of the documentation from top to bottom. Returns how many blocks ran."""
-
-    def run(page):
-        (tmp_path / "yaml_inputs").symlink_to(root / "yaml_inputs")
-        blocks = re.findall(
-            r"^```(bash|python|yaml)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S
-        )
-        for language, code in blocks:
-            if named := re.match(r"# (\w+\.(?:py|yaml))\n", code):
-                (tmp_path / named[1]).write_text(code, "utf-8")
-            else:
-                interpreter = {"bash": ("bash", "-e"), "python": (sys.executable,)}[language]
-                shell(*interpreter, "-c", code, cwd=tmp_path)
-        return len(blocks)
-
-    return run
+def run_page(root, tmp_path):
+    """Follow a page of the manual in `tmp_path`, and return what it printed."""
+    (tmp_path / "yaml_inputs").symlink_to(root / "yaml_inputs")
+    return lambda page: pages.follow(page, tmp_path)

@@ -63,6 +63,7 @@ def test_any_value_of_any_setting(path, entries):
         use(read_settings(str(path)))
 
 
+@pytest.mark.slow
 @many
 @given(
     st.dictionaries(words, values, max_size=2),
@@ -75,6 +76,7 @@ def test_any_signal(options, kind, source):
             assert sgwb.spectrum(definition)(np.array([1e-3, 1e-2])).shape == (2,)
 
 
+@pytest.mark.slow
 @many
 @given(st.text("signal: bump\n\t-[]{}&*!<>?#'\"%1e.=", max_size=30) | st.text(max_size=20))
 def test_any_text_as_settings(path, text):

@@ -1,11 +1,15 @@
 """The manual's examples run, and it keeps up with the code. Building it runs the tutorials."""
 
 import inspect
+import json
 import re
 from pathlib import Path
 
+import h5py
+import numpy as np
 import pytest
 import yaml
+from pages import assert_quoted
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.base.settings import Section
@@ -33,10 +37,85 @@ def text_of(folder, pattern):
     return "\n".join(path.read_text("utf-8") for path in folder.rglob(pattern))
 
 
+def quoted_of_forecasts(page, folder, printed):
+    point = sgwb.load_results(folder / "point").summary
+    assert_quoted(page, "It is # for this point", point["shape_tolerance"])
+    assert round(point["observing_years"]) == 3
+    notes = [
+        line.split(",")[-1]
+        for line in (folder / "transitions" / "points.csv").read_text("utf-8").splitlines()
+    ]
+    assert ["No fluid" in note for note in notes[1:]] == [False, False, True]
+
+
+def quoted_of_realism(page, folder, printed):
+    rows = re.findall(r"'AET': ([\d.]+)\} ([\d.]+) ([\d.]+)", printed)
+    starts = ("paper's power law", "paper's bump", "10^{-12}$")
+    for start, numbers in zip(starts, rows, strict=True):
+        assert_quoted(page, start + r" | # | $#\sigma$ | $#\sigma$ |", *map(float, numbers))
+    exact, realistic = (sgwb.load_results(folder / name) for name in ("exact", "realistic"))
+    assert exact.detection.detected and "Galaxy" in exact.detection.explanation
+    assert realistic.summary["answer"]["measured_hz"] == []
+
+
+def quoted_of_cleaning(page, folder, printed):
+    with h5py.File(folder / "series.h5") as series:
+        ((time, snr),) = series["injected/mergers"]
+    assert_quoted(page, "The merger, at day #,", time / 86400)
+    assert_quoted(page, "a merger of signal-to-noise ratio (SNR) #,", snr)
+    cleaning = sgwb.load(folder / "data.h5").provenance["cleaning"]
+    assert any(event["start_s"] < time < event["stop_s"] for event in cleaning["events"])
+    assert len(cleaning["lines"]) == 2
+
+
+def quoted_of_galaxy(page, folder, printed):
+    year = sgwb.load_results(folder / "lumpy").year
+    assert_quoted(page, "the data of # parts of the year", len(year["centres"]))
+
+
+def quoted_of_induced(page, folder, printed):
+    """The page's figure shows two peaks, with limits beside them."""
+    lower, _ = sgwb.load_results(folder / "peaks").curvature.band([1e-4, 2e-3, 5e-3, 0.1])
+    assert list(lower > 0) == [False, True, True, False]
+    assert "k [1/Mpc]" in printed
+
+
+def quoted_of_contributing(page, folder, printed):
+    assert_quoted(page, "The script prints −#", -float(printed.split()[-1]))
+
+
 @pytest.mark.slow
+@pytest.mark.usefixtures("short_chains")
 @pytest.mark.parametrize("page", RUNNABLE, ids=name_of)
-def test_the_page_can_be_followed(run_page, page):
-    assert run_page(page) > 0
+def test_the_page_can_be_followed_and_its_numbers_hold(run_page, page, tmp_path):
+    printed = run_page(page)
+    assert printed and "no effect" not in printed
+    if check := globals().get(f"quoted_of_{page.stem}"):
+        check(page, tmp_path, printed)
+
+
+@pytest.mark.slow
+def test_the_manual_builds_and_the_numbers_of_its_tutorials_hold(warm, tmp_path):
+    pytest.importorskip("myst_nb", reason="the manual needs the extra 'docs'")
+    warm("sphinx-build", "-W", "-q", DOCS, tmp_path / "site", cwd=tmp_path)
+
+    def printed_by(name):
+        notebook = tmp_path / "jupyter_execute" / "tutorials" / f"{name}.ipynb"
+        cells = json.loads(notebook.read_text("utf-8"))["cells"]
+        return "".join("".join(o.get("text", "")) for c in cells for o in c.get("outputs", ()))
+
+    analyst, theorist = (DOCS / "tutorials" / f"{name}.md" for name in ("analyst", "theorist"))
+    printed = printed_by("analyst")
+    events = np.array(re.findall(r"(?<![\d.])(\d{6,8}) +(\d+)", printed), float)
+    day = float(re.search(r"event at day (\d+)", analyst.read_text("utf-8"))[1])
+    assert events[np.abs(events[:, 0] / 86400 - day) < 0.5, 1].max() > 500
+    assert 2.3 < float(re.search(r"Robust significance: ([\d.]+)σ", printed)[1]) < 5  # "modest"
+    assert "Goodness of the smooth fit: acceptable" in printed
+    printed = printed_by("theorist")
+    low, high = re.search(r"measures it from ([\d.]+) mHz to ([\d.]+) mHz", printed).groups()
+    ends = re.search(r"Below (\d+) mHz and above (\d+) mHz", theorist.read_text("utf-8")).groups()
+    assert [float(low), float(high)] == pytest.approx([float(end) for end in ends], rel=0.2)
+    assert "Held fixed: log10_scale = 0" in printed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

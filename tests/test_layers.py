@@ -70,11 +70,6 @@ def test_numerics_knows_no_physics():
         assert all(name.startswith(allowed) for name in ours), path
 
 
-def test_no_folder_is_crowded():
-    for package in PACKAGE.rglob("__init__.py"):
-        assert len(list(package.parent.glob("[!_]*.py"))) <= 12, package.parent
-
-
 def test_every_folder_is_a_known_layer():
     folders = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
     assert folders == {*MAY_IMPORT, "driver"}

@@ -25,15 +25,15 @@ def test_one_command_runs_all_the_papers_cases(cli, summary_of, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((INPUTS / "cobaya").iterdir()), ids=lambda path: path.stem)
-def test_cobaya_runs_the_file_as_it_is(shell, tmp_path, path):
+def test_cobaya_runs_the_file_as_it_is(warm, tmp_path, path):
     if "polychord" in path.stem and not util.find_spec("pypolychord"):
         # All but the sampler can still be checked.
-        shell("cobaya-run", path, "--minimize", "--test", cwd=tmp_path)
+        warm("cobaya-run", path, "--minimize", "--test", cwd=tmp_path)
         pytest.skip("PolyChord is not installed")
     if path.stem == "dynesty_foregrounds":  # it takes minutes, so benchmarks/campaigns runs it
-        assert "initialization successful" in shell("cobaya-run", path, "--test", cwd=tmp_path)
+        assert "initialization successful" in warm("cobaya-run", path, "--test", cwd=tmp_path)
         return
-    shell("cobaya-run", path, cwd=tmp_path)
+    warm("cobaya-run", path, cwd=tmp_path)
     settings = {"ignore_rows": 0.3 if "mcmc" in path.stem else 0}
     samples = loadMCSamples(str(tmp_path / "chains" / path.stem), settings=settings, no_cache=True)
     if path.stem == "delta_neff":
@@ -46,15 +46,15 @@ def test_cobaya_runs_the_file_as_it_is(shell, tmp_path, path):
 
 
 @pytest.mark.slow
-def test_minimize_resume_and_post(shell, tmp_path):
+def test_minimize_resume_and_post(warm, tmp_path):
     path = INPUTS / "cobaya" / "mcmc.yaml"
-    shell("cobaya-run", path, cwd=tmp_path)
-    assert "Resuming" in shell("cobaya-run", path, "--resume", cwd=tmp_path)
+    warm("cobaya-run", path, cwd=tmp_path)
+    assert "Resuming" in warm("cobaya-run", path, "--resume", cwd=tmp_path)
     chain = loadMCSamples(
         str(tmp_path / "chains" / "mcmc"), settings={"ignore_rows": 0.3}, no_cache=True
     )
 
-    shell("cobaya-run", path, "--minimize", cwd=tmp_path)
+    warm("cobaya-run", path, "--minimize", cwd=tmp_path)
     best = np.genfromtxt(tmp_path / "chains" / "mcmc.minimum.txt", names=True)
     assert best["tilt_1"] == pytest.approx(chain.mean("tilt_1"), abs=0.5 * chain.std("tilt_1"))
 
@@ -63,7 +63,7 @@ def test_minimize_resume_and_post(shell, tmp_path):
     post = {"suffix": "ln", "skip": 0.3, "remove": {"likelihood": {name: None}}}
     post["add"] = {"likelihood": {name: changed}}
     (tmp_path / "post.yaml").write_text(yaml.safe_dump({"output": "chains/mcmc", "post": post}))
-    shell("cobaya-run", "post.yaml", cwd=tmp_path)
+    warm("cobaya-run", "post.yaml", cwd=tmp_path)
     reweighted = loadMCSamples(str(tmp_path / "chains" / "mcmc.post.ln"), no_cache=True)
     # The log-normal form is biased low.
     assert reweighted.mean("A") < chain.mean("A") - 0.7 * chain.std("A")

@@ -40,6 +40,7 @@ def thinning_error(signal, values, folder, rest=EXACT):
     return few.loglike(point)[0] - every.loglike(point)[0], size(few) / size(every)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*SIGNALS, *(f"bump*{factor}" for factor in OSCILLATIONS)])
 def test_every_model_at_a_random_point_of_its_prior(name, tmp_path):
     coordinates, rng = Coordinates(sgwb.spectrum(name)), np.random.default_rng(list(name.encode()))

@@ -20,6 +20,7 @@ def slope(model, f):
     return np.log(model(1.0001 * f) / model(f)) / np.log(1.0001)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 @given(data=st.data())
 def test_every_model_is_a_spectrum_throughout_its_prior(name, data):

@@ -117,7 +117,7 @@ def test_ambiguous_or_bad_tables(tmp_path, content, message):
 
 
 @pytest.mark.slow
-def test_a_table_goes_everywhere_and_travels_with_the_results(cli, shell, summary_of, tmp_path):
+def test_a_table_goes_everywhere_and_travels_with_the_results(cli, warm, summary_of, tmp_path):
     table = tmp_path / "mine.csv"
     table.write_bytes(CLEAN)
     (tmp_path / "settings.yaml").write_text("signal: {table: mine.csv, log10_scale: -0.5}")
@@ -125,7 +125,7 @@ def test_a_table_goes_everywhere_and_travels_with_the_results(cli, shell, summar
     assert "mine.csv" in cli("fit", tmp_path / "data.h5", "--signal", table, "-o", tmp_path / "fit")
     table.unlink()
     moved = (tmp_path / "fit").rename(tmp_path / "moved: here")
-    shell("cobaya-sgwb", "sample", moved)
+    warm("cobaya-sgwb", "sample", moved)
     summary = summary_of(moved)
     fast, sampled = (s["parameters"]["log10_scale"] for s in (summary, summary["chains"]["mcmc"]))
     assert fast["value"] == pytest.approx(-0.5, abs=1e-4)

@@ -90,9 +90,9 @@ def test_a_plateau_converges_with_its_volume_and_an_honest_error(tmp_path):
 
 
 @pytest.mark.slow
-def test_cobaya_install_knows_of_dynesty(root, shell, tmp_path, monkeypatch):
+def test_cobaya_install_knows_of_dynesty(root, warm, tmp_path, monkeypatch):
     path = root / "yaml_inputs" / "cobaya" / "dynesty.yaml"
-    printed = shell("cobaya-install", path, "-p", tmp_path, "--no-set-global")
+    printed = warm("cobaya-install", path, "-p", tmp_path, "--no-set-global")
     assert "External dependencies for this component already installed" in printed
 
     requested = []

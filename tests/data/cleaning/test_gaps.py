@@ -24,6 +24,7 @@ def test_without_a_draw_the_fill_is_the_gaussian_conditional_mean():
     assert lost.mean() == pytest.approx(is_gap.mean(), rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lisa", "dt"), [(sgwb.LISA(), 20), (UNEQUAL, 10)])
 def test_short_gaps_are_filled_without_bias(compressed, shifts, lisa, dt):
     options = {"lisa": lisa, "dt": dt, "days": 23, "foregrounds": "galactic_2021"}

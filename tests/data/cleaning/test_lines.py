@@ -6,6 +6,7 @@ import cobaya_sgwb as sgwb
 LINES = (7e-4, 2.3e-3, 5e-3, 1.1e-2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("snr", "gaps"), [(50, 3), (3000, 0), (3000, 3)])
 def test_lines_in_a_series_are_masked(compressed, shifts, snr, gaps):
     series = sgwb.simulate_time_series(None, 1, days=46, lines=LINES, line_snr=snr, gaps=gaps)

@@ -22,6 +22,7 @@ def test_where_nothing_is_found_the_spectra_are_unchanged(compressed, lisa):
             np.testing.assert_array_equal(values, getattr(theirs.channels[name], column))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("added", "options"),
     [
@@ -83,6 +84,7 @@ def test_the_inspiral_before_a_merger_is_no_background(compressed, seed):
     assert sgwb.fit(data).detection.robust_sigma < 2.3
 
 
+@pytest.mark.slow
 def test_the_galaxys_year_and_a_drift_are_no_faults(compressed):
     series = sgwb.simulate_time_series(None, 7, dt=40, foregrounds="galactic_2021")
     series.xyz[:] *= 1 + 0.3 * np.sin(series.t / (20 * DAY))
@@ -92,6 +94,7 @@ def test_the_galaxys_year_and_a_drift_are_no_faults(compressed):
     assert all(abs(entry["value"]) < 4 * entry["sigma"] for entry in found["kurtosis"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "signal",
     [
@@ -107,6 +110,7 @@ def test_a_sharp_feature_of_a_background_is_no_fault(compressed, signal):
     assert sgwb.fit(data).detection.robust_detected
 
 
+@pytest.mark.figures
 @pytest.mark.slow
 def test_the_simulators_glitches(cli, outside_file, summary_of, tmp_path):
     printed = cli("run", outside_file("glitchy.h5"), "--fmax", 0.02, "-o", tmp_path)
@@ -123,6 +127,7 @@ def test_the_simulators_glitches(cli, outside_file, summary_of, tmp_path):
     assert (tmp_path / "cleaning.png").is_file()
 
 
+@pytest.mark.usefixtures("short_chains")
 @pytest.mark.slow
 def test_drifting_arms_from_the_simulators(outside_file, shifts):
     with h5py.File(outside_file("keplerian_noise.h5")) as file:

@@ -5,6 +5,10 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 import cobaya_sgwb as sgwb
+from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
+from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
+from cobaya_sgwb.inference.likelihood.points import Points
+from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.instrument.constants import DAY, SPEED_OF_LIGHT, omega_per_strain
 from cobaya_sgwb.instrument.links import sky_averaged
 from cobaya_sgwb.instrument.tdi import from_test_masses, michelson
@@ -46,8 +50,10 @@ def make_series():
 @pytest.fixture(scope="session")
 def pulls():
     def of(data):
-        result, truth = sgwb.fit(data), (-10.5, 2 / 3, 3, 15)
-        estimates = result.parameters.values()
-        return np.array([(e.value - v) / e.sigma for e, v in zip(estimates, truth, strict=True)])
+        """Of the likelihood's maximum, without the search and the verdicts of `fit`."""
+        points, truth = Points.of(data), np.array([-10.5, 2 / 3, 3, 15])
+        posterior = Posterior(points, Nuisance.of(data.noise), Coordinates(SIGNAL).signal(points.f))
+        best = posterior.maximum(truth, tolerance=1e-6)
+        return (best.position - truth) / np.sqrt(posterior.covariance(best.fisher).diagonal())
 
     return of

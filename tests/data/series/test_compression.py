@@ -74,10 +74,11 @@ def test_the_simulators_default_noise_is_no_background(cli, outside_file, summar
 def test_pulls_with_unequal_arms_and_gaps(make_series, pulls):
     found = []
     for seed in range(100):
-        rows = make_series(seed, days=23)
+        rows = make_series(seed, days=8, dt=60.0)
         for start in np.random.default_rng(seed).integers(0, rows.shape[1], 2):
-            rows[1:, start : start + 1260] = np.nan
-        found.append(pulls(sgwb.compress_time_series(*rows, arms=ARMS, tdi=2, units="fractional")))
+            rows[1:, start : start + 140] = np.nan
+        given = {"arms": ARMS, "tdi": 2, "units": "fractional", "segment_days": 4}
+        found.append(pulls(sgwb.compress_time_series(*rows, points_per_decade=100, **given)))
     print(np.mean(found, axis=0), np.std(found, axis=0))
     assert np.abs(np.mean(found, axis=0)).max() < 0.3
     assert np.all(np.abs(np.std(found, axis=0) - 1) < 0.2)

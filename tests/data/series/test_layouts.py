@@ -81,6 +81,11 @@ def rows(make_series):
     return rows
 
 
+@pytest.fixture(scope="module")
+def from_arrays(rows):
+    return sgwb.compress_time_series(*rows, **PLAIN)
+
+
 def orbits_file(path, t, start=ARMS, end=ARMS):
     """Arms that drift steadily over the times `t`."""
     with h5py.File(path, "w") as file:
@@ -93,13 +98,14 @@ def orbits_file(path, t, start=ARMS, end=ARMS):
 @pytest.mark.parametrize(
     "write", [sangria, radler, mojito, official_mojito, plain_hdf5, npz, text_in_hertz]
 )
-def test_every_layout_gives_the_same_data(rows, tmp_path, write, with_orbits):
+def test_every_layout_gives_the_same_data(rows, from_arrays, tmp_path, write, with_orbits):
     settings = write(tmp_path / "file", rows)
     if with_orbits:
         settings = settings | {"arms": None, "orbits": orbits_file(tmp_path / "o.h5", rows[0])}
     data = sgwb.compress_file(tmp_path / "file", **settings)
     band = {"fmax": 1.25e-3, "masks": [(1.25e-3, 0.1)]} if write is radler else {}
-    for name, expected in sgwb.compress_time_series(*rows, **PLAIN, **band).channels.items():
+    reference = sgwb.compress_time_series(*rows, **PLAIN, **band) if band else from_arrays
+    for name, expected in reference.channels.items():
         for column, values in vars(expected).items():
             np.testing.assert_allclose(getattr(data.channels[name], column), values, rtol=1e-6)
     assert data.provenance["days"]["in_gaps"] == pytest.approx(7 / 24)
@@ -202,7 +208,7 @@ def test_bad_files(refusal, rows, tmp_path):
 def test_the_page_on_data_can_be_followed(root, rows, run_page, summary_of, tmp_path):
     sangria(tmp_path / "tdi.h5", rows)
     orbits_file(tmp_path / "orbits.h5", rows[0])
-    assert run_page(root / "docs" / "howto" / "time_series.md") > 0
+    assert run_page(root / "docs" / "howto" / "time_series.md")
     assert not summary_of(tmp_path / "fit")["warnings"]
 
 

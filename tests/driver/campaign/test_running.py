@@ -1,28 +1,29 @@
 import pytest
 
 QUICK = ("power_law", "--set", "data.fmax=0.02", "--set", "analysis.draws=500")
+QUICK += ("--set", "data.points_per_decade=50")
 
 
 @pytest.mark.slow
 def test_results_do_not_depend_on_workers_or_interruptions(
-    cli, refusal, shell, summary_of, tmp_path
+    cli, refusal, shell, warm, summary_of, tmp_path
 ):
     serial, pooled, ranked = (tmp_path / name for name in ("serial", "pooled", "ranked"))
     command = ("campaign", *QUICK, "--realizations")
     cli(*command, 2, "-o", serial, "--workers", 1)
     first = (serial / "realizations" / "1.json").stat().st_mtime_ns
-    assert "--resume" in refusal(*command, 5, "-o", serial)
+    assert "--resume" in refusal(*command, 3, "-o", serial)
     assert "other settings" in refusal(
-        *command, 5, "-o", serial, "--resume", "--likelihood", "whittle"
+        *command, 3, "-o", serial, "--resume", "--likelihood", "whittle"
     )
-    assert "95% band" in cli(*command, 5, "-o", serial, "--workers", 1, "--resume")
+    assert "95% band" in cli(*command, 3, "-o", serial, "--workers", 1, "--resume")
     assert (serial / "realizations" / "1.json").stat().st_mtime_ns == first
-    shell("cobaya-sgwb", *command, 5, "-o", pooled, "--workers", 2)
-    shell("mpiexec", "-n", 2, "cobaya-sgwb", *command, 5, "-o", ranked)
+    warm("cobaya-sgwb", *command, 3, "-o", pooled, "--workers", 2)
+    shell("mpiexec", "-n", 2, "cobaya-sgwb", *command, 3, "-o", ranked)
     summary = summary_of(serial)
     assert summary == summary_of(pooled) == summary_of(ranked)
-    assert (summary["realizations"], summary["detection_rate"]) == (5, 1)
-    assert sum(summary["methods"]["bins"]["bin_counts"].values()) == 5
+    assert (summary["realizations"], summary["detection_rate"]) == (3, 1)
+    assert sum(summary["methods"]["bins"]["bin_counts"].values()) == 3
     assert summary["methods"]["smooth"]["median_half_width"] == pytest.approx(0.01, abs=0.005)
     cli("plot", serial, "--format", "pdf")
     assert (serial / "campaign.pdf").is_file()

@@ -54,6 +54,8 @@ def test_simulate_then_reconstruct_and_fit(cli, summary_of, tmp_path):
     assert summary_of(tmp_path / "fit")["parameters"]["tilt"]["value"] == pytest.approx(2 / 3, 1e-3)
 
 
+@pytest.mark.slow
+@pytest.mark.figures
 @pytest.mark.parametrize(
     ("kind", "figure"),
     [

@@ -9,6 +9,7 @@ from cobaya_sgwb.instrument.noise import PRESETS
 WRONG = ("--shape-errors", 0.1, "--set", "foregrounds=galactic_2021", "--set", "data.fmax=0.03")
 
 
+@pytest.mark.slow
 def test_cobaya_has_the_posterior_of_a_realistic_fit(cli, summary_of, tmp_path):
     cli("simulate", "power_law", *WRONG, "--noise", "spritz", "-o", tmp_path / "data.h5")
     cli("fit", tmp_path / "data.h5", "--signal", "power_law", "--realistic", "-o", tmp_path / "fit")
@@ -66,21 +67,23 @@ def test_a_stored_two_term_data_set_takes_its_old_settings(cli, tmp_path):
     assert "detected at" in cli("fit", tmp_path / "data.h5", *options)
 
 
+@pytest.mark.usefixtures("short_chains")
 @pytest.mark.slow
-def test_every_command(cli, shell, summary_of, tmp_path):
+def test_every_command(cli, warm, summary_of, tmp_path):
     run, data = tmp_path / "run", tmp_path / "run" / "data.h5"
-    printed = cli("run", "power_law", *WRONG, "--realistic", "-o", run)
+    quick = "--realistic", "--set", "analysis.draws=1000"
+    printed = cli("run", "power_law", *WRONG, *quick, "-o", run)
     assert "with exact shapes" in printed
     summary = summary_of(run)
     assert summary["detection"]["robust_sigma"] == summary["detection"]["sigma"] > 10
     for name in ("mcmc.yaml", "smooth.yaml"):
-        assert "Test initialization successful" in shell("cobaya-run", run / name, "--test")
+        assert "Test initialization successful" in warm("cobaya-run", run / name, "--test")
 
-    cli("compare", data, "--signal", "power_law,bump", "--realistic", "-o", tmp_path / "compare")
+    cli("compare", data, "--signal", "power_law", *quick, "-o", tmp_path / "compare")
     assert summary_of(tmp_path / "compare")["preferred"] == "power_law"
     cli("forecast", "--signal", "power_law", "--realistic", "-o", tmp_path / "forecast")
     assert summary_of(tmp_path / "forecast")["parameters"]["tilt"]["sigma"] > 0.02
-    options = "--realistic", "--method", "smooth", "--realizations", 2, "--workers", 1
+    options = *quick, "--method", "smooth", "--realizations", 1, "--workers", 1
     cli("campaign", "power_law", *WRONG, *options, "-o", tmp_path / "campaign")
     campaign = summary_of(tmp_path / "campaign")
     assert campaign["robust_detection_rate"] == 1

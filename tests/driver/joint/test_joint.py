@@ -47,8 +47,9 @@ def test_lisa_is_forecast_over_the_posterior_and_narrows_it(result):
     assert result.warnings == []
 
 
+@pytest.mark.figures
 @pytest.mark.slow
-def test_the_folder_and_its_inputs_for_cobaya(result, cli, refusal, shell, tmp_path):
+def test_the_folder_and_its_inputs_for_cobaya(result, cli, refusal, warm, tmp_path):
     shutil.move(sgwb.save(result, tmp_path / "first"), out := tmp_path / "moved")
     stored = sgwb.load_results(out)
     assert repr(stored) == repr(result)
@@ -64,7 +65,7 @@ def test_the_folder_and_its_inputs_for_cobaya(result, cli, refusal, shell, tmp_p
     info = yaml.safe_load(text)
     info["likelihood"] |= bound
     (out / "bound.yaml").write_text(yaml.safe_dump(info))
-    assert "Test initialization successful" in shell("cobaya-run", out / "bound.yaml", "--test")
+    assert "Test initialization successful" in warm("cobaya-run", out / "bound.yaml", "--test")
     model = get_model({key: info[key] for key in ("likelihood", "theory", "params")})
     peak = info["sampler"]["cobaya_sgwb.Importance"]["peaks"][0]
     assert -1 < model.loglikes(peak, as_dict=True)[0]["extra_radiation"] < 0
@@ -90,6 +91,30 @@ def test_binaries_alone(cli, summary_of, mock_pta, mock_lvk, tmp_path):
     assert found["log10_A_smbhb"]["sigma"] == pytest.approx(0.1 / np.sqrt(5), rel=0.1)
 
 
+@pytest.mark.slow
+def test_several_spectra_of_lvk_are_combined(cli, summary_of, tmp_path):
+    rng, f, flags, rows = np.random.default_rng(1), np.arange(20.0, 120), [], []
+    for number, size in enumerate([1e-7, 2e-7, 3e-6]):
+        rows.append([f + number / 4, rng.normal(0, size, len(f)), np.full(len(f), size)])
+        np.savetxt(tmp_path / f"{number}.dat", np.transpose(rows[-1]))
+        flags += ["--lvk", tmp_path / f"{number}.dat"]
+    flat = "--signal", "power_law", "-p", "tilt=0", "--fix", "tilt", "--foregrounds", "none"
+    printed = cli("joint", *flat, *flags, *flags[-2:], "--no-mock", "-o", out := tmp_path / "out")
+    assert "LVK (0.dat, 1.dat, 2.dat)" in printed and "2.dat is given twice" in printed
+    _, estimate, sigma = 0.679**2 * np.hstack(rows)
+    heights = np.linspace(-18, -4, 5000)
+    log_l = -np.sum(((estimate - 10 ** heights[:, None]) / sigma) ** 2, axis=1) / 2
+    today = summary_of(out)["today"]
+    assert today["log_evidence"]["value"] == pytest.approx(logsumexp(log_l, b=1 / 5000), abs=0.02)
+    limit = np.interp(0.975, np.cumsum(np.exp(log_l - logsumexp(log_l))), heights)
+    assert today["quantiles"]["log10_omega"]["upper_95"] == pytest.approx(limit, abs=0.15)
+    # The input for Cobaya has all three, and a start for the minimizer.
+    info = yaml.safe_load((out / "today.yaml").read_text("utf-8"))
+    model = get_model({key: info[key] for key in ("likelihood", "theory", "params")})
+    assert model.loglike([heights[3400]])[0] == pytest.approx(log_l[3400], abs=1e-6)
+    assert {"ref", "proposal"} < set(info["params"]["log10_omega"])
+
+
 def test_a_stored_folder_opens(fixtures):
     stored = sgwb.load_results(fixtures / "joint_v1")
     assert "LISA would detect" in repr(stored)
@@ -103,7 +128,7 @@ def test_a_stored_folder_opens(fixtures):
     [
         (["--signal", "domain_walls"], "no data to fit"),
         (["--pta", "NANOGrav15"], "no model to fit"),
-        (["--signal", "domain_walls", "--pta", "ng15"], "one of: NANOGrav15"),
+        (["--signal", "domain_walls", "--pta", "ng15"], "one of: NANOGrav15_v2, NANOGrav15"),
         (["--signal", "domain_walls", "--lvk", "lvk_o3"], "cobaya-install cobaya_sgwb.LVK_O3"),
         (["--signal", "domain_walls", "--pta", "."], "has no freqs.npy"),
     ],

@@ -22,6 +22,7 @@ from cobaya_sgwb.plots.forecasts.scans import plot_scan
 from cobaya_sgwb.plots.quick_look import plot_quick_look
 from cobaya_sgwb.plots.year import plot_year
 
+pytestmark = pytest.mark.figures
 F = np.geomspace(3e-5, 0.5, 400)
 NOISE = 5e-12 * ((F / 3e-3) ** -2 + (F / 3e-3) ** 3)
 TRUTH = np.full_like(F, 1e-11)
@@ -86,7 +87,7 @@ def drawn(monkeypatch, tmp_path):
     def draw(outline, **options):
         saved = {}
         monkeypatch.setattr(style, "save", lambda figure, path: saved.update({path.stem: figure}))
-        figures.write(tmp_path, outline, **options)
+        assert figures.write(tmp_path, outline, **options) == []
         return saved
 
     return draw
@@ -186,6 +187,7 @@ def test_the_mark_covers_nothing(drawn, realistic, words):
     assert_nothing_is_covered(figure)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["results", "forecast", "comparison", "campaign"])
 def test_legends_cover_nothing_here_or_in_the_users_axes(fixtures, kind):
     stored = sgwb.load_results(fixtures / f"{kind}_v1")
@@ -251,7 +253,7 @@ def test_an_optional_foreground_is_drawn_only_if_it_is_seen(data):
 
 
 def test_a_live_plot_computes_only_what_it_draws(bins, drawn, monkeypatch):
-    saved = drawn(contents.contents_of(bins))["reconstruction"]
+    saved = drawn(contents.contents_of(bins, None, bins.report()))["reconstruction"]
     for owner, name in [
         (BinFit, "contour"),
         (TabulatedPosterior, "of"),

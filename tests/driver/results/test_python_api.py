@@ -72,7 +72,7 @@ def test_the_users_matplotlib_is_left_alone(shell, tmp_path):
 import sys, matplotlib as mpl, cobaya_sgwb as sgwb
 mpl.use("svg"); mpl.rcParams["font.size"] = 7
 before = dict(mpl.rcParams)
-forecast = sgwb.forecast("bump")
+forecast = sgwb.forecast("bump", foregrounds="none")
 assert sgwb.plot(forecast)._repr_png_().startswith(b"\\x89PNG")
 sgwb.save(forecast, "out"), sgwb.to_getdist(forecast)
 assert dict(mpl.rcParams) == before and "matplotlib.pyplot" not in sys.modules
@@ -89,12 +89,11 @@ def test_getdist_has_the_quoted_errors(results, kind):
         assert samples.std(name) == pytest.approx(estimate.sigma, rel=0.15)
 
 
-@pytest.mark.slow
-def test_a_saved_result_serves_the_command_line(cli, results, shell, summary_of, tmp_path):
+def test_a_saved_result_serves_the_command_line(cli, results, warm, summary_of, tmp_path):
     sgwb.save(results["smooth"], tmp_path)
     cli("plot", tmp_path, "--format", "pdf")
     assert (tmp_path / "reconstruction.pdf").is_file()
-    assert "successful" in shell("cobaya-run", tmp_path / "smooth.yaml", "--test")
+    assert "successful" in warm("cobaya-run", tmp_path / "smooth.yaml", "--test")
 
 
 def test_a_data_set_and_a_python_model_are_saved(results, tmp_path):

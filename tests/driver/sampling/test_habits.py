@@ -1,11 +1,11 @@
 """What Cobaya's users do to a folder, and where they run it."""
 
 import os
-import shutil
 import signal
 import subprocess
 import threading
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -17,24 +17,9 @@ from cobaya_sgwb.driver.cli import main
 from cobaya_sgwb.driver.sampling import locks
 
 
-@pytest.fixture(scope="module")
-def pristine(tmp_path_factory):
-    path = tmp_path_factory.mktemp("habits")
-    assert main(["run", "power_law", "-o", str(path)]) == 0
-    return path
-
-
 @pytest.fixture
-def out(pristine, tmp_path, cli):
-    shutil.copytree(pristine, tmp_path / "out")
-    cli("relocate", tmp_path / "out")
-    return tmp_path / "out"
-
-
-def set_options(path, **options):
-    settings = yaml.safe_load(path.read_text())
-    next(iter(settings["sampler"].values())).update(options)
-    path.write_text(yaml.safe_dump(settings, sort_keys=False))
+def out(example, tmp_path):
+    return example("power_law", tmp_path / "out")
 
 
 def assert_errors_match(summary, sampler, rel):
@@ -45,7 +30,7 @@ def assert_errors_match(summary, sampler, rel):
 
 
 @pytest.mark.slow
-def test_a_hot_chain_is_cooled(out, cli, summary_of):
+def test_a_hot_chain_is_cooled(set_options, out, cli, summary_of):
     set_options(out / "mcmc.yaml", temperature=4, seed=1, max_samples=6000, Rminus1_stop=0)
     assert "temperature 4, and is cooled" in cli("sample", out)
     summary = summary_of(out)
@@ -56,9 +41,9 @@ def test_a_hot_chain_is_cooled(out, cli, summary_of):
 
 @pytest.mark.slow
 def test_importance_after_a_minimizer_in_a_folder_without_its_input(
-    out, shell, cli, refusal, summary_of
+    out, warm, cli, refusal, summary_of
 ):
-    shell("cobaya-run", out / "importance.yaml", "--minimize")
+    warm("cobaya-run", out / "importance.yaml", "--minimize")
     best = (out / "chains" / "importance.minimum.txt").read_text()
     (out / "importance.yaml").unlink()
     assert "effective samples" in cli("sample", out, "--sample", "importance")
@@ -77,7 +62,20 @@ def test_importance_after_a_minimizer_in_a_folder_without_its_input(
     assert "too short" in refusal("plot", out)
 
 
-def test_a_refusal_to_sample_reaches_the_summary(out, capsys, summary_of):
+@pytest.mark.parametrize(
+    ("added", "message"),
+    [
+        ("output: elsewhere", "'output' is given twice"),
+        ("prior: &a [*a]", "inside the block"),
+        ("prior: !nothing 1", "Cobaya stopped"),
+    ],
+)
+def test_an_input_that_was_edited_wrongly(out, refusal, added, message):
+    (out / "mcmc.yaml").write_text(f"{(out / 'mcmc.yaml').read_text()}\n{added}\n")
+    assert message in refusal("sample", out)
+
+
+def test_a_refusal_to_sample_reaches_the_summary(set_options, out, capsys, summary_of):
     set_options(out / "importance.yaml", max_evaluations=10, searches=0)
     assert main(["sample", str(out), "--sample", "importance"]) == 1
     assert "Use mcmc" in capsys.readouterr().err
@@ -86,7 +84,9 @@ def test_a_refusal_to_sample_reaches_the_summary(out, capsys, summary_of):
 
 
 @pytest.mark.slow
-def test_names_that_look_like_ours_or_cobayas_are_reported(data_file, tmp_path, cli, summary_of):
+def test_names_that_look_like_ours_or_cobayas_are_reported(
+    set_options, data_file, tmp_path, cli, summary_of
+):
     (tmp_path / "mine.py").write_text(
         "def law(f, z_1=-11.35, chi2_tilt=0.67):\n    return 10**z_1 * (f / 1e-3) ** chi2_tilt\n"
     )
@@ -108,7 +108,9 @@ def test_names_that_look_like_ours_or_cobayas_are_reported(data_file, tmp_path, 
 
 
 @pytest.mark.slow
-def test_two_ranks_without_file_locks_are_killed_and_resume(out, shell, summary_of, monkeypatch):
+def test_two_ranks_without_file_locks_are_killed_and_resume(
+    set_options, out, shell, summary_of, monkeypatch
+):
     monkeypatch.setenv("COBAYA_USE_FILE_LOCKING", "false")
     set_options(
         out / "importance.yaml", effective_samples=1e9, max_evaluations=1e9, checkpoint_every=0
@@ -138,11 +140,11 @@ def test_two_ranks_without_file_locks_are_killed_and_resume(out, shell, summary_
 
 
 @pytest.mark.slow
-def test_the_samples_do_not_depend_on_the_ranks(out, shell):
-    set_options(out / "importance.yaml", seed=3)
+def test_the_samples_do_not_depend_on_the_ranks(set_options, out, shell, warm):
+    set_options(out / "importance.yaml", seed=3, effective_samples=2000)
     chains = []
-    for launch in ((), ("mpiexec", "-n", "2")):
-        shell(*launch, "cobaya-run", out / "importance.yaml", "--force")
+    for run in (warm, partial(shell, "mpiexec", "-n", "2")):
+        run("cobaya-run", out / "importance.yaml", "--force")
         chains.append(np.loadtxt(out / "chains" / "importance.1.txt"))
     np.testing.assert_allclose(*chains, rtol=1e-6)
 
@@ -194,7 +196,7 @@ def test_srun_from_an_interactive_shell_is_parallel(monkeypatch):
 
 @pytest.mark.slow
 def test_the_slurm_script_lets_the_environment_read_unset_variables(
-    out, shell, tmp_path, monkeypatch
+    set_options, out, shell, tmp_path, monkeypatch
 ):
     """It runs in an interactive shell's environment too, where `srun` here starts one process."""
     for name, value in SHELL.items():

@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import time
+from functools import partial
 from importlib import util
 
 import numpy as np
@@ -35,8 +36,9 @@ def laplace_log_evidence(data):
         pytest.param("polychord", MPIEXEC, id="polychord on two ranks", marks=needs_polychord),
     ],
 )
-def test_nested_samplers_agree_with_laplace(shell, summary_of, tmp_path, sampler, launcher):
-    shell(*launcher, "cobaya-sgwb", "run", "power_law", "-o", tmp_path, "--sample", sampler)
+def test_nested_samplers_agree_with_laplace(shell, warm, summary_of, tmp_path, sampler, launcher):
+    run = partial(shell, *launcher) if launcher else warm
+    run("cobaya-sgwb", "run", "power_law", "-o", tmp_path, "--sample", sampler)
     summary = summary_of(tmp_path)
     evidence = summary["log_evidence"]
     expected = laplace_log_evidence(sgwb.load(tmp_path / "data.h5"))
@@ -51,8 +53,8 @@ def test_nested_samplers_agree_with_laplace(shell, summary_of, tmp_path, sampler
 
 
 @pytest.mark.slow
-def test_two_ranks_are_killed_and_resume(cli, shell, summary_of, tmp_path):
-    cli("run", "power_law", "-o", tmp_path)
+def test_two_ranks_are_killed_and_resume(example, shell, summary_of, tmp_path):
+    example("power_law", tmp_path)
     settings = yaml.safe_load((tmp_path / "mcmc.yaml").read_text())
     final = dict(settings["sampler"]["mcmc"])
     settings["sampler"]["mcmc"] |= {"Rminus1_stop": 1e-9, "output_every": 50}
@@ -60,7 +62,7 @@ def test_two_ranks_are_killed_and_resume(cli, shell, summary_of, tmp_path):
     chains = [tmp_path / "chains" / f"mcmc.{rank}.txt" for rank in (1, 2)]
     command = [*MPIEXEC, "cobaya-run", str(tmp_path / "mcmc.yaml")]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, start_new_session=True) as job:
-        while not all(chain.exists() and chain.stat().st_size > 100_000 for chain in chains):
+        while not all(chain.exists() and chain.stat().st_size > 30_000 for chain in chains):
             assert job.poll() is None
             time.sleep(0.2)
         # The ranks have process groups of their own, and are killed by name.
@@ -115,6 +117,7 @@ def test_an_error_on_one_rank_ends_the_job(root, tmp_path, sampler, rank):
     assert "MPI_Abort" not in done.stderr
 
 
+@pytest.mark.slow
 def test_bad_input_under_mpi_is_one_line(tmp_path):
     (tmp_path / "summary.json").write_text("{}")
     command = [*MPIEXEC, "cobaya-sgwb", "run", "bump", "-o", str(tmp_path), "--sample", "mcmc"]
@@ -123,6 +126,7 @@ def test_bad_input_under_mpi_is_one_line(tmp_path):
     assert done.stderr.count("--force") == 1
 
 
+@pytest.mark.slow
 def test_a_launcher_that_does_not_match_is_refused(tmp_path):
     environment = os.environ | {"SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "4"}
     command = ["cobaya-sgwb", "run", "bump", "-o", str(tmp_path)]
@@ -141,8 +145,13 @@ def test_missing_polychord_names_the_alternative(refusal, tmp_path):
     ("name", "truth", "sampler"),
     [("galactic", -7.95, "mcmc"), ("extragalactic", -12.29, "importance")],
 )
-def test_the_foreground_cases_through_sampling(shell, summary_of, tmp_path, name, truth, sampler):
-    shell("cobaya-sgwb", "run", name, "-o", tmp_path, "--sample", sampler)
+def test_the_foreground_cases_through_sampling(
+    warm, example, set_options, summary_of, tmp_path, name, truth, sampler
+):
+    # These bounds need no more than a few hundred independent samples.
+    enough = {"mcmc": {"max_samples": 6000, "seed": 1}, "importance": {"effective_samples": 2000}}
+    set_options(example(name, tmp_path) / f"{sampler}.yaml", **enough[sampler])
+    warm("cobaya-sgwb", "sample", tmp_path, "--sample", sampler)
     sampled = summary_of(tmp_path)["chains"][sampler]["parameters"]
     for parameter, value in {"A": 3, "P": 15, f"log10_{name}": truth}.items():
         assert sampled[parameter]["value"] == pytest.approx(
@@ -150,4 +159,3 @@ def test_the_foreground_cases_through_sampling(shell, summary_of, tmp_path, name
         )
     sigma = sampled[f"log10_{name}"]["sigma"]
     assert sigma < 0.28 / 50 if name == "galactic" else 0.43 / 3 < sigma < 0.43
-    assert (tmp_path / "triangle_noise.png").is_file()

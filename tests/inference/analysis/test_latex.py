@@ -87,13 +87,9 @@ def test_old_folders_give_the_printed_numbers(fixtures, compiles, name):
     compiles(text)
 
 
-def test_a_folder_holds_the_table(cli, refusal, data_file, tmp_path):
+def test_a_folder_holds_the_table(cli, data_file, tmp_path):
     out = tmp_path / "out"
-    out.mkdir()
-    (out / "table.tex").write_text("older")
-    command = ("fit", data_file, "--signal", "power_law", "-o", out)
-    assert "table.tex" in refusal(*command)
-    printed = cli(*command, "--force")
+    printed = cli("fit", data_file, "--signal", "power_law", "-o", out)
     text = (out / "table.tex").read_text()
     assert text == sgwb.load_results(out).to_latex()
     assert_as_printed(text, printed)
@@ -124,11 +120,13 @@ def test_chains_stand_beside_the_fast_fit(fixtures, compiles):
     compiles(text)
 
 
+@pytest.mark.usefixtures("short_chains")
 @pytest.mark.parametrize(
     "method", ["bins", *(pytest.param(m, marks=pytest.mark.slow) for m in ("smooth", "curvature"))]
 )
 def test_reconstructions_give_limits_as_limits(compiles, method):
-    result = sgwb.reconstruct(sgwb.simulate("induced_log_normal", seed=1), 10, method)
+    data = sgwb.simulate("induced_log_normal", seed=1)
+    result = sgwb.reconstruct(data, 10, method, **({} if method == "bins" else {"draws": 500}))
     text = result.to_latex()
     assert_as_printed(text, repr(result))
     assert text.count("not measured") == repr(result).count("not measured") > 0

@@ -36,6 +36,13 @@ def folder(tmp_path_factory):
     return path
 
 
+def projected(smooth, **settings):
+    """Other bins of the same smooth fit."""
+    analysis = copy(smooth.analysis)
+    analysis.settings = AnalysisSettings(realistic=True, **settings)
+    return project_onto_bins(replace(smooth, analysis=analysis))
+
+
 def assert_band_is_of_the_draws(posterior):
     band = np.array(posterior.band(F))
     seen = band[0] > 0
@@ -98,7 +105,7 @@ def test_a_bin_is_measured_throughout_or_is_a_limit(bins):
 @pytest.mark.parametrize("merge", [True, False])
 def test_the_users_edges_are_cut_unless_they_are_final(bins, merge):
     edges = [1e-4, 3.1e-3, 3.9e-3, 0.1]
-    result = sgwb.reconstruct(bins.data, realistic=True, edges=edges, merge=merge)
+    result = projected(bins.smooth, edges=edges, merge=merge)
     assert (result.edges.tolist() == edges) is not merge
     assert result.frequency_range == (1e-4, 0.1)
     for one in result.bins:
@@ -109,10 +116,7 @@ def test_the_users_edges_are_cut_unless_they_are_final(bins, merge):
 def test_a_range_that_ends_next_to_the_last_edge_is_still_measured(bins):
     ((low, high),) = bins.smooth.measured_ranges
     edges = [low / 1.002, 3e-3, 3.5e-3, 4e-3, 1.002 * high]
-    analysis = copy(bins.analysis)
-    analysis.settings = AnalysisSettings(realistic=True, edges=edges)
-    result = project_onto_bins(replace(bins.smooth, analysis=analysis))
-    assert result.measured_ranges.tolist() == [[3e-3, 4e-3]]
+    assert projected(bins.smooth, edges=edges).measured_ranges.tolist() == [[3e-3, 4e-3]]
 
 
 def test_bins_that_an_earlier_release_stored_are_flagged(fixtures):
@@ -234,10 +238,27 @@ def benchmark(root):
     return runpy.run_path(str(root / "benchmarks" / "free_shapes.py"))
 
 
+@pytest.mark.usefixtures("short_chains")
 @pytest.mark.slow
 def test_a_hopeless_start_is_abandoned(benchmark):
     # In this mock T's noise falls to 1% of the nominal one, and step 1 finds A = 30.
     data, truth = benchmark["drawn_from_the_priors"](benchmark["LOUD"][1], 5029)
-    result = benchmark["smooth"](data)
+    result = benchmark["smooth"](data, draws=500)
     assert result.goodness_of_fit.p_value > 1e-3
     assert result.median(benchmark["F"])[-20:] == pytest.approx(truth[-20:], rel=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("short_chains")
+def test_errors_are_as_large_as_they_claim_when_all_is_drawn_from_the_priors(benchmark):
+    """benchmarks/campaigns measures the coverage of 45 such mocks."""
+    pulls = []
+    for seed, signal in enumerate(benchmark["LOUD"]):
+        data, truth = benchmark["drawn_from_the_priors"](signal, seed)
+        result = benchmark["smooth"](data, draws=500)
+        lower, upper = result.band(benchmark["F"], 0.68)
+        seen = lower > 0
+        pulls.extend(((lower + upper - 2 * truth) / (upper - lower))[seen])
+    # They hold about ten independent values, whose root mean square scatters by a quarter.
+    assert len(pulls) > 60
+    assert 0.35 < np.sqrt(np.mean(np.square(pulls))) < 1.75

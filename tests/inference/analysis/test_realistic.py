@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from mocks import SHORT_SEGMENTS
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.instrument.constants import omega_per_strain
@@ -119,24 +120,33 @@ def test_limits_hold_a_background_that_is_like_the_noise():
 
 @pytest.mark.slow
 def test_false_alarms_with_wrong_shapes():
-    found = [sgwb.fit(sgwb.simulate(None, seed, **WRONG), None).detection for seed in range(15)]
+    found = [
+        sgwb.fit(sgwb.simulate(None, seed, **WRONG, **SHORT_SEGMENTS), None).detection
+        for seed in range(15)
+    ]
     assert np.mean([detection.detected for detection in found]) > 0.9
     assert not any(detection.robust_detected for detection in found)
 
 
+@pytest.mark.usefixtures("short_chains")
 @pytest.mark.slow
 def test_bands_hold_the_truth_with_wrong_shapes():
-    held = []
+    held, pulls = [], []
     for seed, name in enumerate(["power_law", "broken_power_law", "bump"]):
         # As in measured data, nothing says which foregrounds there are.
         data = replace(sgwb.simulate(name, seed, **WRONG), provenance={})
         result = sgwb.reconstruct(data, method="smooth", realistic=True, draws=1000)
         (lower, upper), truth = result.band(BAND), sgwb.spectrum(name)(BAND)
         held.append((lower <= truth) & (truth <= upper))
+        lower, upper = result.band(BAND, 0.68)
+        pulls.extend(((lower + upper - 2 * truth) / (upper - lower))[lower > 0])
         assert result.detection.robust_detected
         assert result.band(3.5e-3)[0] > 0
         assert result.goodness_of_fit.p_value > 1e-3
     assert np.mean(held) >= 0.9
+    # The errors of shape are half as large as their priors, so about 85% is right for this band.
+    assert 0.5 < np.mean(np.abs(pulls) < 1) < 0.98
+    assert np.sqrt(np.mean(np.square(pulls))) > 0.35
 
 
 @pytest.mark.slow
@@ -145,6 +155,7 @@ def test_noise_alone_is_preferred_where_the_galaxy_may_be_absent(measure):
     assert comparison.preferred == "noise only"
 
 
+@pytest.mark.slow
 def test_a_wrong_arm_length_is_suspected(measure):
     data = measure(sgwb.LISA(arm_length=2.475e9).noise_psd, fmax=0.03)
     with pytest.warns(sgwb.DoubtfulResult, match="in the arm length"):

@@ -78,6 +78,7 @@ def test_a_slow_inspiral_is_vetoed():
     assert sgwb.fit(compressed(series, clean=False)).detection.robust_sigma > 5
 
 
+@pytest.mark.slow
 def test_a_line_that_wanders_is_vetoed():
     series = sgwb.simulate_time_series(None, 6, days=184)
     f = 5.7e-3 * (1 + 0.02 * np.sin(2 * np.pi * series.t / (34 * 86_400)))
@@ -100,6 +101,7 @@ def test_a_loud_background_survives_hundreds_of_binaries():
     assert sgwb.fit(data).detection.robust_detected
 
 
+@pytest.mark.usefixtures("short_chains")
 @pytest.mark.slow
 def test_a_loud_background_survives_weak_glitches_and_a_faulty_t():
     series, rng = sgwb.simulate_time_series(LOUD, 3, days=46), np.random.default_rng(3)
@@ -135,6 +137,7 @@ def test_noise_that_is_far_too_loud_in_every_channel(measure):
     assert not sgwb.fit(data, prior_A=(9, 2), prior_P=(45, 9)).detection.vetoes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("height", "width"), [(3, 0.1), (1, 0.25)])
 def test_an_excess_in_one_channel_alone_is_a_bad_fit_where_the_excess_is(measure, height, width):
     def psd(f, channel):

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from mocks import SHORT_SEGMENTS
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.driver.settings import read_settings
@@ -19,7 +20,8 @@ def pulls(estimates, A=3, P=15):
 @pytest.mark.slow
 def test_pulls_without_a_signal():
     nuisance = Nuisance.of(sgwb.NoiseModel())
-    priors = [noise_prior(sgwb.simulate(None, s), nuisance, "whittle", None) for s in range(200)]
+    mocks = (sgwb.simulate(None, seed, **SHORT_SEGMENTS) for seed in range(200))
+    priors = [noise_prior(data, nuisance, "whittle", None) for data in mocks]
     found = [pulls(prior.estimates) for prior in priors]
     print(np.mean(found, axis=0), np.std(found, axis=0))
     assert np.abs(np.mean(found, axis=0)).max() < 0.25
@@ -27,10 +29,11 @@ def test_pulls_without_a_signal():
     assert np.mean([prior.method == "t_power_law" for prior in priors]) > 0.95
 
 
-@pytest.mark.parametrize("seeds", [2, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.slow
 @pytest.mark.parametrize("case", LOUD_IN_T)
-def test_a_signal_that_is_loud_in_t_does_not_bias_the_noise(case, seeds):
-    results = [sgwb.reconstruct(sgwb.simulate(LOUD_IN_T[case], seed), 20) for seed in range(seeds)]
+def test_a_signal_that_is_loud_in_t_does_not_bias_the_noise(case):
+    mocks = (sgwb.simulate(LOUD_IN_T[case], seed, **SHORT_SEGMENTS) for seed in range(20))
+    results = [sgwb.reconstruct(data, 20) for data in mocks]
     assert all(result.noise_prior.method == "t_minus_ae" for result in results)
     assert all("loud in T" in result.warnings[0] for result in results)
     within = np.mean([np.abs(pulls(result.parameters)).max() < 3 for result in results])

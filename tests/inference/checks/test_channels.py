@@ -40,6 +40,7 @@ def test_t_is_kept_on_request(measure):
         assert sgwb.fit(measure(faulty("gain")), None, channels="AET").data.letters == "AET"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"n_segments": 1}, {"points_per_decade": 10}, {"A": 9}])
 def test_no_signal_makes_t_contradict(options):
     loud = sgwb.spectrum("bump", log10_omega=-7, f_peak=0.04)

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from mocks import SHORT_SEGMENTS
 from scipy import stats
 
 import cobaya_sgwb as sgwb
@@ -39,7 +40,9 @@ def test_normal_scores_match_the_gamma_distribution(modes):
 
 @pytest.mark.slow
 def test_false_alarms_on_noise_alone_are_uniform():
-    chances = [false_alarm_chance(sgwb.simulate(None, seed)) for seed in range(90)]
+    chances = [
+        false_alarm_chance(sgwb.simulate(None, seed, **SHORT_SEGMENTS)) for seed in range(90)
+    ]
     assert stats.kstest(chances, "uniform").pvalue > 0.01
 
 
@@ -59,6 +62,7 @@ def test_a_line_is_named_by_channel_and_frequency(power_law_data):
 
 
 ERRORS = {
+    "wave": lambda f: 0.1 * np.sin(1.5 * np.log(f)),
     "step": lambda f: 0.1 * np.tanh(np.log(f / 3e-3)),
     "hump": lambda f: 0.1 * np.exp(-(np.log(f / 4e-3) ** 2)),
 }
@@ -69,11 +73,11 @@ ERRORS = {
 def test_a_wrong_noise_shape_warns_and_flexible_noise_absorbs_it(error):
     data = wrong_shapes(sgwb.simulate(None, 1), ERRORS[error])
     with pytest.warns(sgwb.DoubtfulResult, match="Bad fit in channel T.*from .*Hz to .*Hz"):
-        assert sgwb.reconstruct(data, method="smooth", draws=500).detection.detected
-    flexible = sgwb.reconstruct(data, method="smooth", flexible_noise=0.1)
-    assert not flexible.detection.detected
-    assert not flexible.warnings
-    assert np.all(flexible.median(np.geomspace(1e-4, 0.1, 50)) == 0)
+        assert sgwb.fit(data, None).detection.detected
+    smooth = sgwb.reconstruct(data, method="smooth", flexible_noise=0.1, draws=1000)
+    assert not smooth.detection.detected
+    assert not smooth.warnings
+    assert np.all(smooth.median(np.geomspace(1e-4, 0.1, 50)) == 0)
     assert not any(fit.detected for fit in sgwb.reconstruct(data, 10, flexible_noise=0.1).bins)
 
 

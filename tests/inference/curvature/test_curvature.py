@@ -59,6 +59,7 @@ def test_a_peak_is_measured_and_its_flanks_are_limits(result):
         assert np.isnan(result.curvature_median(3e-3))
 
 
+@pytest.mark.figures
 @pytest.mark.slow
 def test_the_folder_holds_the_table_and_the_figure(result, refusal, cli, tmp_path):
     stored, k = sgwb.load_results(sgwb.save(result, tmp_path)), F / HERTZ_MPC
@@ -68,26 +69,42 @@ def test_the_folder_holds_the_table_and_the_figure(result, refusal, cli, tmp_pat
     table = np.genfromtxt(tmp_path / "curvature_bands.csv", delimiter=",", names=True)
     assert table["k_per_mpc"] * HERTZ_MPC == pytest.approx(table["f_hz"], rel=1e-4)
     assert "P_ζ" in repr(stored)
+    assert stored.to_latex().count("not measured") == repr(stored).count("not measured") > 0
     assert "mathcal{P}" in sgwb.plot(stored).axes[0].get_ylabel()
     assert sgwb.to_getdist(stored).getParamNames().list()[0].startswith("log10_curvature")
     cli("plot", tmp_path, "--format", "pdf")
     assert (tmp_path / "curvature.pdf").is_file()
     assert "no input for Cobaya" in refusal("sample", tmp_path)
+    assert "other settings" in refusal("run", "bump", "--resume", "-o", tmp_path)
 
 
+@pytest.mark.usefixtures("short_chains")
 @pytest.mark.slow
 def test_waves_that_cannot_be_induced_are_flagged():
     assert "Induced waves fit worse" in " ".join(reconstruction("bump", draws=500).warnings)
 
 
 @pytest.mark.slow
-def test_the_command_line_and_a_campaign(cli, refusal, summary_of, tmp_path):
+@pytest.mark.usefixtures("short_chains")
+def test_rival_spectra_are_all_within_the_bands():
+    """Of a peak at 0.3 Hz LISA sees little but the tail."""
+    model = sgwb.induced("log_normal", log10_A=-1, f_peak=0.3, width=0.3)
+    found = reconstruction(model, mock={"points_per_decade": 100}, draws=500)
+    assert "fit about equally well" in " ".join(found.warnings)
+    assert np.concatenate(held(found, model)).mean() > 0.95
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("short_chains")
+def test_a_campaign_with_wrong_and_realistic_shapes(cli, refusal, summary_of, tmp_path):
+    """The manual's page on induced waves runs the command `run`."""
     path, method = tmp_path / "settings.yaml", ("--method", "curvature")
-    path.write_text(yaml.safe_dump({"signal": "induced_log_normal", "analysis": {"draws": 500}}))
-    assert "k [1/Mpc]" in cli("run", path, *method, "-o", tmp_path / "run")
-    assert "other settings" in refusal("run", path, "--resume", "-o", tmp_path / "run")
+    settings = {"signal": "induced_log_normal", "foregrounds": ["galactic"]}
+    settings |= {"data": {"shape_errors": 0.1, "fmax": 0.03}}
+    path.write_text(yaml.safe_dump(settings | {"analysis": {"draws": 500, "realistic": True}}))
     assert "Drop one" in refusal("run", path, *method, "--sample", "mcmc", "-o", tmp_path / "no")
-    cli("campaign", path, *method, "--realizations", 2, "--workers", 1, "-o", tmp_path / "many")
+    printed = cli("campaign", path, *method, "--realizations", 1, "-o", tmp_path / "many")
+    assert "P_ζ, where two-sided" in printed
     of_power = summary_of(tmp_path / "many")["methods"]["curvature"]["curvature"]
     assert of_power["coverage_95"] > 0.8
     assert of_power["limit_coverage"] > 0.97

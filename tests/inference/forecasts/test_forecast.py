@@ -46,6 +46,7 @@ def test_doubtful_fisher_errors(signal, message):
         sgwb.forecast(signal)
 
 
+@pytest.mark.figures
 @pytest.mark.slow
 def test_a_scan(cli, refusal, tmp_path):
     command = ("forecast", "--signal", "sound_waves", "-p", "temperature=500", "--scan")
@@ -63,11 +64,11 @@ def test_a_scan(cli, refusal, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["sound_waves", "cosmic_strings"])
-def test_fisher_errors_agree_with_a_chain(cli, shell, summary_of, tmp_path, name):
+def test_fisher_errors_agree_with_a_chain(cli, warm, summary_of, tmp_path, name):
     (tmp_path / "settings.yaml").write_text(f"signal: {name}\nforegrounds: [galactic_2021]")
     cli("simulate", tmp_path / "settings.yaml", "-o", tmp_path / "data.h5", "--asimov")
     cli("fit", tmp_path / "data.h5", "--signal", name, "-o", tmp_path / "fit")
-    shell("cobaya-sgwb", "sample", tmp_path / "fit")
+    warm("cobaya-sgwb", "sample", tmp_path / "fit")
     sampled = summary_of(tmp_path / "fit")["chains"]["mcmc"]["parameters"]
     for parameter, fisher in sgwb.forecast(name, foregrounds="galactic_2021").parameters.items():
         print(parameter, sampled[parameter]["sigma"] / fisher.sigma)

@@ -44,11 +44,13 @@ def assert_as_single(points, rows, signal, **settings):
             assert points.robust_sigma[row] > 8.8
 
 
+@pytest.mark.slow
 def test_random_transitions_agree_with_single_forecasts():
     points = sgwb.forecast_points("sound_waves", transitions(8, seed=0))
     assert_as_single(points, np.flatnonzero(np.isfinite(points.snr)), "sound_waves")
 
 
+@pytest.mark.slow
 def test_so_do_those_whose_fit_takes_a_noise_to_zero():
     table = {
         "alpha": [0.358, 0.387],
@@ -59,6 +61,7 @@ def test_so_do_those_whose_fit_takes_a_noise_to_zero():
     assert_as_single(sgwb.forecast_points("sound_waves", table), [0, 1], "sound_waves")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [{"foregrounds": "galactic", "years": 1, "tdi": 2}, {"phases": 12}],
@@ -102,7 +105,7 @@ def test_a_bad_row_gets_a_note_and_stops_nothing(cli, summary_of, tmp_path):
 def test_a_users_table_is_never_replaced(cli, refusal, tmp_path):
     (table := tmp_path / "points.csv").write_text(TABLE)
     command = ("forecast", "--signal", "sound_waves", "--force", "-o", tmp_path)
-    assert "would replace your table" in refusal(*command, "--points", table)
+    assert "would replace your input" in refusal(*command, "--points", table)
     cli(*command)
     assert table.read_text() == TABLE
 
@@ -124,6 +127,7 @@ def test_a_users_function_on_several_processes():
         sgwb.forecast_points(omega, {"tilt": [0]})
 
 
+@pytest.mark.slow
 def test_processes_that_start_afresh_give_the_same(monkeypatch):
     table = {"log10_omega": np.linspace(-15, -14, 30)}
     spawn = pool.multiprocessing.get_context("spawn")
@@ -132,6 +136,7 @@ def test_processes_that_start_afresh_give_the_same(monkeypatch):
     np.testing.assert_array_equal(one.robust_sigma, two.robust_sigma)
 
 
+@pytest.mark.figures
 @pytest.mark.parametrize("table", [{"alpha": [0.1]}, {"alpha": [-1, -2], "beta_H": [1, 2]}])
 def test_the_figure_of_one_parameter_or_of_no_results(table, tmp_path):
     folder = sgwb.save(sgwb.forecast_points("sound_waves", table), tmp_path)

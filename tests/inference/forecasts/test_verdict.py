@@ -7,6 +7,7 @@ import pytest
 import yaml
 
 import cobaya_sgwb as sgwb
+from cobaya_sgwb.plots.triangle import plot_triangle
 
 
 def transition(**values):
@@ -98,18 +99,24 @@ def test_the_inputs_reach_a_truth_outside_the_prior(tmp_path):
         assert params[name]["prior"]["a"] < truth == params[name]["ref"]["loc"]
 
 
+@pytest.mark.figures
 @pytest.mark.slow
-def test_from_a_point_to_a_triangle_plot(cli, shell, summary_of, tmp_path):
+def test_from_a_point_to_a_triangle_plot(cli, warm, summary_of, tmp_path, monkeypatch):
+    def corner(path, chains, names, truth):  # each panel takes a third of a second
+        plot_triangle(path, chains, names[:2], truth)
+
+    monkeypatch.setattr("cobaya_sgwb.plots.triangle.plot_triangle", corner)
     point = ("--signal", "sound_waves", "-p", "alpha=0.4", "-p", "wall_velocity=0.9")
     assert cli("forecast", *point, "-o", tmp_path).startswith("Verdict: ")
-    shell("cobaya-sgwb", "sample", tmp_path, "--sample", "importance")
+    warm("cobaya-sgwb", "sample", tmp_path, "--sample", "importance")
     summary = summary_of(tmp_path)
     for name, fisher in summary["parameters"].items():
         sampled = summary["chains"]["importance"]["parameters"][name]
         assert sampled["value"] == pytest.approx(fisher["value"], abs=0.3 * fisher["sigma"])
         assert sampled["sigma"] == pytest.approx(fisher["sigma"], rel=0.15)
     assert "importance" in (tmp_path / "table.tex").read_text()
-    assert (tmp_path / "triangle.png").is_file()
+    for name in ("forecast", "triangle", "triangle_noise"):
+        assert (tmp_path / f"{name}.png").stat().st_size > 10_000
     chain, ranges = (
         np.genfromtxt(tmp_path / f"{name}.csv", delimiter=",", names=True)
         for name in ("importance_bands", "ranges")

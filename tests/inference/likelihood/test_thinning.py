@@ -1,5 +1,7 @@
 """The fast paths use fewer points. No parameter may move by 0.05σ for it."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -13,6 +15,13 @@ from cobaya_sgwb.inference.likelihood.thinning import thinned
 SHORT = ["instrument.arms=[2.525e9, 2.475e9, 2.5e9]", "instrument.tdi=2", "data.n_segments=2"]
 
 
+@cache
+def reconstructed(example, changes):
+    settings = read_settings(example, changes)
+    return sgwb.reconstruct(settings.simulate(), settings.analysis.initial_bins)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["whittle", "mix"])
 @pytest.mark.parametrize(
     ("example", "changes"),
@@ -26,8 +35,7 @@ SHORT = ["instrument.arms=[2.525e9, 2.475e9, 2.5e9]", "instrument.tdi=2", "data.
     ],
 )
 def test_thinning_for_cobaya(example, changes, form):
-    settings = read_settings(example, changes)
-    result = sgwb.reconstruct(settings.simulate(), settings.analysis.initial_bins)
+    result = reconstructed(example, tuple(changes))
     detected = [fit for fit in result.bins if fit.detected]
     edges = np.array([detected[0].low, *(fit.high for fit in detected)])
     start = [*np.ravel([fit.maximum.position[:2] for fit in detected]), *result.nuisance.mean]
@@ -50,6 +58,8 @@ def test_thinning_for_cobaya(example, changes, form):
     assert peaks[1].value == pytest.approx(peaks[0].value, abs=0.3)
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("short_chains")
 @pytest.mark.parametrize("example", ["power_law", "broken_power_law", "bump", "galactic"])
 def test_the_smooth_fits_points(example):
     result = sgwb.reconstruct(read_settings(example).simulate(), method="smooth", draws=500)

@@ -22,6 +22,7 @@ def test_fisher_errors_match_a_separate_calculation():
     assert np.log10(upper / lower) / 2 == pytest.approx(sigmas[0], rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "signal",
     [

@@ -15,17 +15,18 @@ SHAPES = [
 ]
 
 
-def smooth(signal, seed):
-    return sgwb.reconstruct(sgwb.simulate(signal, seed), method="smooth")
+def smooth(signal, seed, **options):
+    return sgwb.reconstruct(sgwb.simulate(signal, seed), method="smooth", **options)
 
 
+@pytest.mark.usefixtures("short_chains")
 @pytest.mark.slow
 def test_bands_hold_the_truth_as_often_as_they_claim():
     """Pooled over the shapes. benchmarks/campaigns tests each of them alone."""
     inner, outer, limits = [], [], []
-    for seed, signal in enumerate(4 * SHAPES):
-        measured = np.array([sgwb.snr(signal, "AE", band=(f / 1.2, 1.2 * f)) > 5 for f in F])
-        result, truth = smooth(signal, seed), signal(F)
+    masks = [[sgwb.snr(one, "AE", band=(f / 1.2, 1.2 * f)) > 5 for f in F] for one in SHAPES]
+    for seed, (signal, measured) in enumerate(zip(4 * SHAPES, np.array(4 * masks), strict=True)):
+        result, truth = smooth(signal, seed, draws=1000), signal(F)
         for held, level in ((inner, 0.68), (outer, 0.95)):
             lower, upper = result.band(F, level)
             held.extend(((lower <= truth) & (truth <= upper))[measured])
@@ -35,6 +36,7 @@ def test_bands_hold_the_truth_as_often_as_they_claim():
     assert np.mean(limits) >= 0.9
 
 
+@pytest.mark.slow
 def test_slope_and_draws():
     signal = sgwb.spectrum("broken_power_law")
     result, f = smooth(signal, 1), np.geomspace(1e-3, 2e-2, 30)
@@ -71,6 +73,7 @@ def test_the_sampler_follows_a_skewed_target():
     assert convergence.is_reached
 
 
+@pytest.mark.usefixtures("short_chains")
 @pytest.mark.slow
 def test_the_batched_target_is_the_posterior():
     data = sgwb.simulate("bump", 1, foregrounds="galactic", fmax=0.05)
@@ -84,6 +87,7 @@ def test_the_batched_target_is_the_posterior():
     assert gradients[1] @ direction == pytest.approx((values[2] - values[0]) / 0.002, rel=1e-4)
 
 
+@pytest.mark.usefixtures("short_chains")
 @pytest.mark.slow
 @pytest.mark.parametrize("freed", [{"flexible_noise": 0.05}, {"realistic": True}])
 def test_the_marginal_target_has_the_gradient_of_its_value(freed):
@@ -96,6 +100,7 @@ def test_the_marginal_target_has_the_gradient_of_its_value(freed):
     assert gradients[1] @ direction == pytest.approx((values[2] - values[0]) / 0.04, rel=1e-2)
 
 
+@pytest.mark.usefixtures("short_chains")
 @pytest.mark.slow
 def test_a_band_that_has_taken_over_the_noise_is_flagged():
     # It does so in about half of such mocks, this one among them.

@@ -155,6 +155,7 @@ def test_a_missing_galaxy_and_a_burst_are_flagged(lumpy):
     assert "Bad fit through the year" in " ".join(analysis(burst).warnings)
 
 
+@pytest.mark.figures
 @pytest.mark.slow
 def test_a_folder_its_figures_and_its_input_for_cobaya(lumpy, cli, tmp_path):
     result = sgwb.fit(lumpy, BUMP, **FREE)
@@ -190,7 +191,7 @@ def test_cobaya_refuses_a_free_galaxy_as_a_signal(fixtures):
         ("GalacticForeground", "Galaxy's spectral template"),
     ],
 )
-def test_cobaya_warns_of_the_galaxy_as_a_fit_does(lumpy, shell, tmp_path, theory, words):
+def test_cobaya_warns_of_the_galaxy_as_a_fit_does(lumpy, warm, tmp_path, theory, words):
     lumpy.save(tmp_path / "data.h5")
     info = {
         "likelihood": {"cobaya_sgwb.AETLikelihood": {"data_file": "data.h5"}},
@@ -198,9 +199,10 @@ def test_cobaya_warns_of_the_galaxy_as_a_fit_does(lumpy, shell, tmp_path, theory
         "sampler": {"evaluate": None},
     }
     (tmp_path / "mine.yaml").write_text(yaml.safe_dump(info))
-    assert words in shell("cobaya-run", "mine.yaml", cwd=tmp_path)
+    assert words in warm("cobaya-run", "mine.yaml", cwd=tmp_path)
 
 
+@pytest.mark.usefixtures("short_chains")
 @pytest.mark.slow
 def test_a_campaign_covers_the_galaxy(cli, summary_of, tmp_path):
     data = {"sky": "random", "galaxy_lumps": 0.3, "noise_drift": 0.05, "fmax": 0.03}
@@ -237,6 +239,7 @@ def two_years(fixtures, galaxy, dt=60.0):
     return dt * np.arange(104 * size), *np.hstack(weeks)
 
 
+@pytest.mark.usefixtures("short_chains")
 @pytest.mark.slow
 def test_from_two_years_of_time_series_to_both_bands(fixtures, cli, summary_of, tmp_path):
     def galaxy(f):
