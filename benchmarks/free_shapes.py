@@ -67,8 +67,8 @@ BACKGROUNDS = {
 }
 
 
-def smooth(data):
-    return sgwb.reconstruct(data, method="smooth", realistic=True)
+def smooth(data, **options):
+    return sgwb.reconstruct(data, method="smooth", realistic=True, **options)
 
 
 def drawn_from_the_priors(signal, seed):

@@ -2,6 +2,7 @@
 
 import runpy
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -37,8 +38,10 @@ def test_bands_cover_as_they_claim_when_all_is_drawn_from_the_priors(benchmark):
 )
 def test_limits_hold_backgrounds_like_the_noise_and_are_of_use(benchmark, name):
     background, f = benchmark["BACKGROUNDS"][name], benchmark["F"]
-    results = [benchmark["smooth"](sgwb.simulate(background, seed, **WRONG)) for seed in range(3)]
+    # The median scatters by 0.5 between sets of three mocks, and by half as much between these.
+    results = [benchmark["smooth"](sgwb.simulate(background, seed, **WRONG)) for seed in range(12)]
     room = np.array([result.band(f)[1] / background(f) for result in results])
+    print(f"The limits are {np.median(room):.2f} times the background")
     assert np.mean(room > 1) > 0.9
     assert np.median(room) < 6
 
@@ -49,21 +52,26 @@ def test_false_alarms_with_wrong_shapes():
     assert np.mean([detection.robust_detected for detection in found]) <= 0.03
 
 
-@pytest.mark.parametrize("is_named", [True, False])
-@pytest.mark.parametrize("name", ["power_law", "broken_power_law", "bump"])
-def test_bands_hold_the_truth_with_wrong_shapes(name, is_named):
-    truth, held, sigmas = sgwb.spectrum(name)(BAND), [], []
-    for seed in range(3):
-        data = sgwb.simulate(name, seed, **WRONG)
-        data = data if is_named else replace(data, provenance={})
-        result = sgwb.reconstruct(data, method="smooth", realistic=True, draws=1000)
-        lower, upper = result.band(BAND)
-        held.append((lower <= truth) & (truth <= upper))
-        sigmas.append(result.detection.robust_sigma)
-        assert result.band(3.5e-3)[0] > 0
-        assert result.goodness_of_fit.p_value > 1e-3
-    assert np.mean(held) >= 0.9
-    assert np.median(sigmas) > 10
+def test_bands_hold_the_truth_with_wrong_shapes():
+    inner = []
+    for name, is_named in product(["power_law", "broken_power_law", "bump"], [True, False]):
+        truth, held, sigmas = sgwb.spectrum(name)(BAND), [], []
+        for seed in range(3):
+            data = sgwb.simulate(name, seed, **WRONG)
+            data = data if is_named else replace(data, provenance={})
+            result = sgwb.reconstruct(data, method="smooth", realistic=True, draws=1000)
+            lower, upper = result.band(BAND)
+            held.append((lower <= truth) & (truth <= upper))
+            lower, upper = result.band(BAND, 0.68)
+            inner.extend(((lower <= truth) & (truth <= upper))[lower > 0])
+            sigmas.append(result.detection.robust_sigma)
+            assert result.band(3.5e-3)[0] > 0
+            assert result.goodness_of_fit.p_value > 1e-3
+        assert np.mean(held) >= 0.9, (name, is_named)
+        assert np.median(sigmas) > 10, (name, is_named)
+    # The errors of shape are half as large as their priors, so about 85% is right for this band.
+    # A band twice as wide would hold the truth in 99%.
+    assert 0.65 < np.mean(inner) < 0.95
 
 
 def test_rival_curvature_spectra_are_all_within_the_bands():
