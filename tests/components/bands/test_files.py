@@ -135,7 +135,12 @@ def server(mock_pta, mock_lvk, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "where"),
-    [("NANOGrav15", "/array.zip?download=1"), ("EPTA_DR2", "/array"), ("LVK_O3", "")],
+    [
+        ("NANOGrav15", "/array.zip?download=1"),
+        ("EPTA_DR2", "/array"),
+        ("EPTA_DR2", "/array.zip"),
+        ("LVK_O3", ""),
+    ],
 )
 def test_a_named_set_is_installed_and_used(server, monkeypatch, tmp_path, name, where):
     monkeypatch.setitem(getattr(sgwb, name).install_options, "download_url", server + where)

@@ -161,3 +161,23 @@ def test_unfinished_rows_of_format_version_1_resume(cli, fixtures, here):
 def test_a_file_that_exits_when_it_is_imported_is_an_error(refusal, here):
     (here / "mine.py").write_text("raise SystemExit")
     assert "SystemExit" in refusal(*COMMAND)
+
+
+def test_a_damaged_file_of_unfinished_rows_is_refused_and_kept(refusal, here):
+    (here / "out").mkdir()
+    (rows := here / "out" / "points_unfinished.csv").write_text(text := "# Written by cobaya-sgwb")
+    assert "cannot be read back" in refusal(*COMMAND, "--resume")
+    assert rows.read_text() == text
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--points", "in.csv", "--map", "n"], "--map n is malformed"),
+        (["--points", "in.csv", "--scan", "n=1:5:3"], "both choose the points"),
+        (["--map", "n=a"], "--map is for the columns of a table"),
+        (["--resume"], "--resume is for the rows of a table"),
+    ],
+)
+def test_flags_that_cannot_act_on_the_points_are_refused(refusal, flags, message):
+    assert message in refusal("forecast", "--signal", "mine.py:omega", *flags, "-o", "out")

@@ -20,6 +20,7 @@ from cobaya_sgwb.inference.numerics.estimates import Estimate
 from cobaya_sgwb.plots import style
 from cobaya_sgwb.plots.forecasts.scans import plot_scan
 from cobaya_sgwb.plots.quick_look import plot_quick_look
+from cobaya_sgwb.plots.spectrogram import plot_spectrogram
 from cobaya_sgwb.plots.year import plot_year
 
 pytestmark = pytest.mark.figures
@@ -264,3 +265,21 @@ def test_a_live_plot_computes_only_what_it_draws(bins, drawn, monkeypatch):
         live, stored = (line.get_xydata() for line in (ours, theirs))
         live = live[np.isin(live[:, 0], stored[:, 0])]
         np.testing.assert_allclose(live, stored[np.isfinite(stored[:, 0])])
+
+
+def test_a_series_without_transients_shows_its_masked_lines_and_gates():
+    day, power = 86_400, np.ones((4, 10))
+    times, octaves = 5e7 + day * np.arange(11), 1e-3 * 2.0 ** np.arange(5)
+    gates = [[times[2], times[3]]]
+    top, plane, _ = plot_spectrogram(times, octaves, power, [], [3e-3], gates).axes
+    assert [text.get_text() for text in top.texts] == ["No transients"]
+    np.testing.assert_allclose(plane.collections[-1].get_segments(), [[[0, 3e-3], [10, 3e-3]]])
+    np.testing.assert_allclose(plane.patches[0].get_bbox(), [[2, 1e-3], [3, 16e-3]])
+
+
+def test_a_scan_over_one_parameter_shows_both_significances():
+    x, sigmas = [-14, -13, -12], [[1, 10, 100], [0.5, 4, 30]]
+    axis = {"label": "x", "values": x, "is_log": False}
+    lines = plot_scan([axis], [[2, 20, 200], [1.5, 15, 150]], sigmas).axes[0].lines
+    drawn = [list(line.get_ydata()) for line in lines if "Significance" in line.get_label()]
+    assert drawn == sigmas

@@ -1,5 +1,7 @@
 """What can fail is checked before the long work, and no figure costs the results."""
 
+import errno
+
 import matplotlib as mpl
 import numpy as np
 import pytest
@@ -41,6 +43,7 @@ def no_long_work(monkeypatch):
         (["--signal", "domain_walls", "--arms", "1,2,3"], "in metres"),
         (["--signal", "galactic_2021"], "in the signal and in the noise or foregrounds"),
         (["--signal", "nanohertz.py:omega"], "LISA needs the spectrum"),
+        (["--signal", "domain_walls", "--calibration", "0.05"], "calibration is for LVK"),
     ],
 )
 def test_joint_checks_lisa_first(
@@ -63,6 +66,15 @@ def test_the_output_is_checked_first(refusal, no_long_work, mock_pta, data_file,
         "series": ["simulate-series", "bump"],
     }[command]
     assert "is a file" in refusal(*arguments, "-o", tmp_path / "points.csv" / "inner" / "out")
+
+
+def test_so_is_whether_it_can_be_written(refusal, no_long_work, monkeypatch, tmp_path):
+    def read_only(*_, **__):  # since permissions do not hold for the superuser
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    assert "is a folder" in refusal("simulate-series", "bump", "-o", tmp_path)
+    monkeypatch.setattr("tempfile.TemporaryFile", read_only)
+    assert "Read-only file system" in refusal("run", "bump", "-o", tmp_path / "out")
 
 
 def test_compare_checks_its_last_model_first(no_long_work, power_law_data):

@@ -124,6 +124,27 @@ def test_plot_records_its_figures_and_replaces_no_others(cli, refusal, fitted, t
     assert not (out / "reconstruction.pdf").exists()
 
 
+def test_plot_keeps_a_figure_that_the_user_has_changed(cli, fitted, tmp_path):
+    out = shutil.copytree(fitted, tmp_path / "out")
+    edited = add_files(out, ["reconstruction.png"])
+    assert "reconstruction.png.old1" in cli("plot", out)
+    assert contents(out)["reconstruction.png.old1"] == edited["reconstruction.png"]
+
+
+def test_an_earlier_summary_shows_whose_chains_and_data_they_are(cli, fitted, table, tmp_path):
+    out = shutil.copytree(fitted, tmp_path / "out", ignore=shutil.ignore_patterns(".*"))
+    summary = json.loads((out / "summary.json").read_text("utf-8"))
+    summary["chains"] = {"mcmc": {}}
+    summary["settings"]["input"] = {"file": str(out / "data.h5")}
+    (out / "summary.json").write_text(json.dumps(summary))
+    ours = add_files(out, ["triangle.png", "mcmc_bands.csv"])
+    theirs = add_files(out, ["polychord_bands.csv"]) | {"data.h5": (out / "data.h5").read_bytes()}
+    cli(*POINTS, table, "-o", out, "--force")
+    after = contents(out)
+    assert {name: after[name] for name in theirs} == theirs
+    assert not set(ours) & set(after)
+
+
 @pytest.mark.parametrize("kind", ["results", "forecast", "comparison", "campaign"])
 def test_folders_of_the_first_release(cli, fixtures, table, tmp_path, kind):
     out = shutil.copytree(fixtures / f"{kind}_v1", tmp_path / "out")
