@@ -6,7 +6,9 @@ import hashlib
 import io
 import os
 import re
+import signal
 import tempfile
+import threading
 import uuid
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
@@ -98,9 +100,27 @@ def atomic(path: PathLike) -> Iterator[Path]:
 def write_arrays(path: PathLike, arrays: Mapping[str, Any]) -> None:
     """An .npz file. Built in memory, since NumPy 2.0 prints a traceback if a write fails."""
     buffer = io.BytesIO()
-    np.savez(buffer, **arrays)
+    # An interrupt inside zipfile would turn into a ValueError, with a traceback.
+    with _deferred(signal.SIGINT), _deferred(signal.SIGTERM):
+        np.savez(buffer, **arrays)
     with atomic(path) as scratch:
         scratch.write_bytes(buffer.getbuffer())
+
+
+@contextmanager
+def _deferred(number: signal.Signals) -> Iterator[None]:
+    """Python's handler of this signal runs only after the block."""
+    handler, received = signal.getsignal(number), []
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(number, lambda *_: received.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(number, handler)
+        if received:
+            signal.raise_signal(number)
 
 
 def write_text(path: PathLike, text: str) -> None:

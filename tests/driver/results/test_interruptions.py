@@ -5,11 +5,13 @@ import resource
 import shutil
 import signal
 import subprocess
+import zipfile
 from pathlib import Path
 
 import pytest
 from processes import CAN_FORK, Started
 
+from cobaya_sgwb.base.files import write_arrays
 from cobaya_sgwb.driver.results import staging
 from cobaya_sgwb.driver.results.claims import claimed
 
@@ -39,6 +41,24 @@ def test_a_signal_while_writing(earlier, blow):
         assert "Traceback" not in job.printed
     assert visible(earlier) == before
     assert blow == signal.SIGKILL or not list(earlier.glob(".*"))
+
+
+def test_ctrl_c_inside_an_archive_stays_an_interrupt(monkeypatch, tmp_path):
+    close = zipfile._ZipWriteFile.close
+
+    def interrupted(member):
+        if not member.closed:
+            os.kill(os.getpid(), signal.SIGINT)
+        close(member)
+
+    monkeypatch.setattr(zipfile._ZipWriteFile, "close", interrupted)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            write_arrays(tmp_path / "posterior.npz", {"x": [1.0]})
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.slow
