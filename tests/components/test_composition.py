@@ -105,6 +105,7 @@ def test_two_likelihoods_share_the_snr_or_have_their_own(like):
 
 
 @pytest.mark.parametrize("options", [{}, {"third_term": True, "deviations": 0.1}])
+@pytest.mark.slow
 def test_each_data_set_can_have_its_own_noise(like, options):
     noise = {"class": "cobaya_sgwb.InstrumentNoise", **options}
     own = {"a": NOISE | {"Q": 1.0}, "b": {"A": 2.99, "P": 15.0, "Q": -2.0}}

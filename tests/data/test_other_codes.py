@@ -141,6 +141,7 @@ def test_tianqin_has_its_published_noise():
     np.testing.assert_allclose(found, expected, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_tianqin_can_be_run_but_has_no_lisa_year(cli, refusal, summary_of, tmp_path):
     cli("run", "power_law", "--noise", "tianqin", "--method", "smooth", "-o", tmp_path)
     assert summary_of(tmp_path)["smooth"]["parameters"]["P"]["value"] == pytest.approx(1, rel=1e-3)

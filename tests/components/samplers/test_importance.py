@@ -75,6 +75,7 @@ def test_a_seed_repeats_and_the_error_is_the_scatter():
     assert 0.001 < stats.chi2(12).cdf(np.sum(np.square(pulls))) < 0.999
 
 
+@pytest.mark.slow
 def test_a_second_peak_far_from_the_reference():
     def two(x, y):
         first = normal(x, -0.5, 0.002) + normal(y, -0.5, 0.002)

@@ -64,6 +64,7 @@ def in_a_square(log_l, seed, prior=None, **options):
 
 
 @pytest.mark.parametrize("width", [0.5, 0.02])
+@pytest.mark.slow
 def test_a_prior_that_cuts_the_volume(width):
     def log_l(x, y):
         return -(((y - 0.5) / 0.1) ** 2) / 2 - x / 100

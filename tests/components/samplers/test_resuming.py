@@ -54,6 +54,7 @@ def means(folder, names="xy"):
     return [samples.mean(name) for name in names]
 
 
+@pytest.mark.slow
 def test_params_in_another_order(sample, age, tmp_path):
     first = sample()
     before = means(tmp_path)
@@ -63,6 +64,7 @@ def test_params_in_another_order(sample, age, tmp_path):
     assert before == pytest.approx([1, -2], abs=0.03)
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_goes_on_in_another_order(sample, name, age, tmp_path):
     sample(options={"max_iterations": 200} if name == "Dynesty" else {})
     # A job that is killed has written no chain.

@@ -22,6 +22,7 @@ def test_a_straight_line_has_nearly_scheffes_band(power_law_data):
     )
 
 
+@pytest.mark.slow
 def test_a_simultaneous_band_holds_whole_draws():
     result = sgwb.reconstruct(sgwb.simulate("bump", 1), method="smooth")
     f = np.geomspace(*result.frequency_range, 300)

@@ -41,6 +41,7 @@ def test_a_signal_that_is_loud_in_t_does_not_bias_the_noise(case):
     assert within >= 0.9
 
 
+@pytest.mark.slow
 def test_aet_detects_the_degenerate_signal_and_x_takes_it_for_noise():
     signal, f = LOUD_IN_T["degenerate"], np.geomspace(5e-3, 0.05, 20)
     three = sgwb.reconstruct(sgwb.simulate(signal, 1), 60)

@@ -34,6 +34,7 @@ def test_t_alone_has_the_reference_errors():
     np.testing.assert_allclose([prior["A"].sigma, prior["P"].sigma], [0.0250, 0.00187], rtol=0.05)
 
 
+@pytest.mark.slow
 def test_the_best_initial_count_wins():
     data = sgwb.simulate("bump", seed=2)
     singly = [sgwb.reconstruct(data, count).aic for count in (5, 20, 40)]
