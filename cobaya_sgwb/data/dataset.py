@@ -159,12 +159,12 @@ class Dataset:
             return [*(x for c in data.channels.values() for x in vars(c).values()), *by_phase]
 
         ours, theirs = arrays(self), arrays(other)
-        is_alike = (self.letters, self.noise, len(ours)) == (
-            other.letters,
-            other.noise,
-            len(theirs),
+        return (
+            self.letters == other.letters
+            and self.noise == other.noise
+            and len(ours) == len(theirs)
+            and all(map(np.array_equal, ours, theirs))
         )
-        return is_alike and all(map(np.array_equal, ours, theirs))
 
     def averaged(self) -> "Dataset":
         """Return the yearly mean alone, without the phases of the year."""

@@ -110,11 +110,12 @@ def _folder_of_densities(path: Path) -> Path:
     if not path.is_dir():
         problem = "is a file" if path.exists() else "does not exist"
         raise InputError(f"{path} {problem}. Give the unpacked folder that holds density.npy.")
-    inner = [found.parent for found in path.glob("*/density.npy")]
-    if len(inner) > 1 and not (path / "density.npy").exists():
+    is_direct = (path / "density.npy").exists()
+    inner = [] if is_direct else [found.parent for found in path.glob("*/density.npy")]
+    if len(inner) > 1:
         listed = ", ".join(repr(one.name) for one in sorted(inner)[:12])
         raise InputError(f"{path} holds several analyses: {listed}. Give the folder of one.")
-    folder = inner[0] if len(inner) == 1 and not (path / "density.npy").exists() else path
+    folder = inner[0] if inner else path
     if missing := [name for name in CEFFYL_FILES if not (folder / name).is_file()]:
         raise InputError(
             f"{folder} has no {', '.join(missing)}. Give the whole folder of one array's free "

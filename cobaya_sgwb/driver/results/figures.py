@@ -29,6 +29,7 @@ from cobaya_sgwb.driver.results.stored import StoredResults
 from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior, table_frequencies
 from cobaya_sgwb.inference.analysis.bands import TABLE_QUANTILES
 from cobaya_sgwb.inference.analysis.spectrum_posterior import SpectrumPosterior
+from cobaya_sgwb.inference.analysis.tables import sigma_text
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.plots import style
 from cobaya_sgwb.plots.campaign import draw_coverage, plot_campaign
@@ -180,9 +181,9 @@ def _mark(summary: Mapping[str, Any]) -> str | None:
     if vetoes := found.get("vetoes"):
         return textwrap.fill(f"No detection can be claimed. {_first_sentence(vetoes[0])}.", 95)
     if found and summary.get("realistic"):
-        return f"Realistic shapes: {found['robust_sigma']:z,.1f}σ"
+        return f"Realistic shapes: {sigma_text(found['robust_sigma'])}"
     if found.get("detected") and not found.get("robust_detected", True):
-        return f"Not robust: {found['robust_sigma']:z.1f}σ with realistic shapes"
+        return f"Not robust: {sigma_text(found['robust_sigma'])} with realistic shapes"
     return None
 
 
