@@ -33,10 +33,10 @@ from .driver.results.figures import plot as plot
 from .driver.results.saving import save as save
 from .driver.results.stored import load_results as load_results
 from .driver.sampling.samples import to_getdist as to_getdist
+from .inference.fitting import fit as fit
 from .inference.forecasts.points import forecast_points as forecast_points
 from .inference.forecasts.single import forecast as forecast
 from .inference.models.comparison import compare as compare
-from .inference.models.fit import fit as fit
 from .inference.reconstruction import reconstruct as reconstruct
 from .instrument.lisa import LISA as LISA
 from .instrument.noise import NoiseModel as NoiseModel

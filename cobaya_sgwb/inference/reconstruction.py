@@ -8,13 +8,13 @@ from cobaya_sgwb.base.keywords import takes
 from cobaya_sgwb.base.pool import one_thread
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.result import Result
 from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
 from cobaya_sgwb.inference.analysis.unused import unused_by
 from cobaya_sgwb.inference.bins.algorithm import fit_bins
 from cobaya_sgwb.inference.bins.projection import project_onto_bins
 from cobaya_sgwb.inference.bins.result import BinnedResult
 from cobaya_sgwb.inference.curvature.result import CurvatureResult, reconstruct_curvature
+from cobaya_sgwb.inference.results.base import Result
 from cobaya_sgwb.inference.smooth.result import SmoothResult, reconstruct_smooth
 
 

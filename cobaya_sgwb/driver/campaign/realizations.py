@@ -12,14 +12,14 @@ from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.pool import one_thread
 from cobaya_sgwb.driver.results.folder import plain
 from cobaya_sgwb.driver.settings import Settings
-from cobaya_sgwb.inference.analysis.bands import TABLE_QUANTILES
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.result import CheckedResult
 from cobaya_sgwb.inference.bins.result import BinnedResult
 from cobaya_sgwb.inference.checks.detection import FALSE_ALARM_LEVEL
 from cobaya_sgwb.inference.curvature.result import CurvatureResult
 from cobaya_sgwb.inference.numerics.estimates import plain_estimates
+from cobaya_sgwb.inference.posteriors.bands import TABLE_QUANTILES
 from cobaya_sgwb.inference.reconstruction import METHODS
+from cobaya_sgwb.inference.results.base import CheckedResult
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 
 LIMIT_BAND = (1e-4, 0.1)  # Hz

@@ -24,12 +24,12 @@ from cobaya_sgwb.driver.sampling import ranks
 from cobaya_sgwb.driver.sampling import running as sampling
 from cobaya_sgwb.driver.settings import Settings, read_settings
 from cobaya_sgwb.inference import reconstruction
-from cobaya_sgwb.inference.analysis.description import describe
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.unused import unused_by
 from cobaya_sgwb.inference.forecasts.single import forecast_for
 from cobaya_sgwb.inference.models.comparison import compare_models
 from cobaya_sgwb.inference.models.fit import fit_model
+from cobaya_sgwb.inference.records.description import describe
 from cobaya_sgwb.spectra.catalogue import foreground_models, spectrum
 
 

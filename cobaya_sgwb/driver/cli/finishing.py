@@ -8,7 +8,7 @@ import click
 from cobaya_sgwb.driver.results import saving
 from cobaya_sgwb.driver.results.claims import Claim
 from cobaya_sgwb.driver.results.contents import summary_of
-from cobaya_sgwb.inference.analysis.description import describe
+from cobaya_sgwb.inference.records.description import describe
 
 
 def show(lines: Iterable[str], warnings: Iterable[str] = ()) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.constants import F_MAX, F_MIN, NOISE_AMPLITUDES
 from cobaya_sgwb.driver.cli.report import markdown
-from cobaya_sgwb.inference.analysis.tables import estimate
+from cobaya_sgwb.inference.records.tables import estimate
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.plots import style
 from cobaya_sgwb.plots.instrument import plot_instrument

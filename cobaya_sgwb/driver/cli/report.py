@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from operator import itemgetter
 
 from cobaya_sgwb.data.cleaning.lines import LINE
-from cobaya_sgwb.inference.analysis.tables import Summary, estimate, table
-from cobaya_sgwb.inference.analysis.tabular import rows as shared
+from cobaya_sgwb.inference.records import rows as shared
+from cobaya_sgwb.inference.records.tables import Summary, estimate, table
 
 _MOST_LISTED, _COLUMNS = 60, 5
 

@@ -15,7 +15,7 @@ from cobaya_sgwb.data.bands.lvk import read_cross_correlation
 from cobaya_sgwb.data.bands.published import ARRAYS, LVK_FILE
 from cobaya_sgwb.driver.results.cobaya_input import model_blocks
 from cobaya_sgwb.inference.forecasts.joint import Constraints
-from cobaya_sgwb.inference.models.fit import FitResult
+from cobaya_sgwb.inference.models.result import FitResult
 from cobaya_sgwb.inference.numerics.optimize import invert
 from cobaya_sgwb.inference.numerics.quantiles import evenly_spaced
 from cobaya_sgwb.spectra.model import Model

@@ -12,14 +12,14 @@ from cobaya_sgwb.base.files import atomic, read_text, write_text
 from cobaya_sgwb.base.parameters import Normal, Parameter
 from cobaya_sgwb.base.settings import parse_yaml
 from cobaya_sgwb.driver.results.folder import CHAINS, DATA, plain
-from cobaya_sgwb.inference.analysis.bands import DrawnCurve
-from cobaya_sgwb.inference.analysis.result import Result
 from cobaya_sgwb.inference.bins.projection import ProjectedBins
 from cobaya_sgwb.inference.bins.result import BinnedResult
 from cobaya_sgwb.inference.likelihood.terms import Term
-from cobaya_sgwb.inference.models.fit import FitResult
+from cobaya_sgwb.inference.models.result import FitResult
 from cobaya_sgwb.inference.numerics.estimates import Gaussian
 from cobaya_sgwb.inference.numerics.optimize import invert
+from cobaya_sgwb.inference.posteriors.bands import DrawnCurve
+from cobaya_sgwb.inference.results.base import Result
 from cobaya_sgwb.inference.smooth.result import SmoothResult
 from cobaya_sgwb.inference.year.galaxy import GRID
 from cobaya_sgwb.spectra.binned import bin_parameters

@@ -13,8 +13,6 @@ from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.driver.results.joint import joint_figure
 from cobaya_sgwb.driver.results.points import points_figure
 from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior
-from cobaya_sgwb.inference.analysis.result import Result
-from cobaya_sgwb.inference.analysis.spectrum_posterior import SpectrumPosterior
 from cobaya_sgwb.inference.bins.result import BinnedResult
 from cobaya_sgwb.inference.curvature.result import CurvatureResult
 from cobaya_sgwb.inference.forecasts.joint import JointForecast
@@ -22,6 +20,8 @@ from cobaya_sgwb.inference.forecasts.points import PointForecasts
 from cobaya_sgwb.inference.forecasts.single import Forecast
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.models.comparison import NOISE_ONLY, SMOOTH, Comparison
+from cobaya_sgwb.inference.posteriors.spectrum import SpectrumPosterior
+from cobaya_sgwb.inference.results.base import Result
 from cobaya_sgwb.inference.smooth.result import SmoothResult
 from cobaya_sgwb.spectra.binned import bin_parameters
 from cobaya_sgwb.spectra.model import overall_scale

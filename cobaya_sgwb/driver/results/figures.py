@@ -27,9 +27,9 @@ from cobaya_sgwb.driver.results.contents import (
 )
 from cobaya_sgwb.driver.results.stored import StoredResults
 from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior, table_frequencies
-from cobaya_sgwb.inference.analysis.bands import TABLE_QUANTILES
-from cobaya_sgwb.inference.analysis.spectrum_posterior import SpectrumPosterior
-from cobaya_sgwb.inference.analysis.tables import sigma_text
+from cobaya_sgwb.inference.posteriors.bands import TABLE_QUANTILES
+from cobaya_sgwb.inference.posteriors.spectrum import SpectrumPosterior
+from cobaya_sgwb.inference.records.tables import sigma_text
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.plots import style
 from cobaya_sgwb.plots.campaign import draw_coverage, plot_campaign

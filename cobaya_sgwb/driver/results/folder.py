@@ -13,7 +13,7 @@ from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import atomic, write_text
 from cobaya_sgwb.base.settings import parse_yaml
 from cobaya_sgwb.driver.results.staging import CHAINS, SUMMARY, finish_interrupted
-from cobaya_sgwb.inference.analysis.tabular.document import latex_tables
+from cobaya_sgwb.inference.records.document import latex_tables
 
 FORMAT_VERSION = 1
 TABLE = "table.tex"

@@ -15,10 +15,10 @@ from cobaya_sgwb.data.bands.pulsar_timing import FreeSpectrum
 from cobaya_sgwb.driver.results import folder
 from cobaya_sgwb.driver.results.cobaya_input import render, with_lisa_data
 from cobaya_sgwb.driver.results.points import write_points
-from cobaya_sgwb.inference.analysis.bands import TABLE_COLUMNS, TABLE_QUANTILES
 from cobaya_sgwb.inference.forecasts.joint import Constraints, JointForecast
 from cobaya_sgwb.inference.forecasts.quick import total_of
 from cobaya_sgwb.inference.likelihood.other_bands import CrossCorrelationLikelihood
+from cobaya_sgwb.inference.posteriors.bands import TABLE_COLUMNS, TABLE_QUANTILES
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 
 _SHOWN_HZ = (1e-9, 2e3)

@@ -10,7 +10,7 @@ from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import write_arrays
 from cobaya_sgwb.base.tables.containers import DAMAGED_ARCHIVE
 from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior
-from cobaya_sgwb.inference.analysis.draws import ParameterDraws
+from cobaya_sgwb.inference.posteriors.samples import ParameterDraws
 
 FORMAT_VERSION = 1
 _TABLE_FIELDS = ("f", "probabilities", "values", "reaches")

@@ -29,14 +29,14 @@ from cobaya_sgwb.driver.results.joint import write_joint
 from cobaya_sgwb.driver.results.points import write_points
 from cobaya_sgwb.driver.results.stored import StoredResults
 from cobaya_sgwb.driver.results.tabulated import WAVENUMBER_COLUMN
-from cobaya_sgwb.inference.analysis.bands import TABLE_COLUMNS, TABLE_QUANTILES
-from cobaya_sgwb.inference.analysis.result import Result
 from cobaya_sgwb.inference.forecasts.asimov import fit_at_truth
 from cobaya_sgwb.inference.forecasts.joint import JointForecast
 from cobaya_sgwb.inference.forecasts.points import PointForecasts
 from cobaya_sgwb.inference.forecasts.single import Forecast
 from cobaya_sgwb.inference.models.comparison import Comparison
-from cobaya_sgwb.inference.models.fit import FitResult
+from cobaya_sgwb.inference.models.result import FitResult
+from cobaya_sgwb.inference.posteriors.bands import TABLE_COLUMNS, TABLE_QUANTILES
+from cobaya_sgwb.inference.results.base import Result
 from cobaya_sgwb.inference.smooth.result import SmoothResult
 from cobaya_sgwb.spectra.catalogue import with_paths
 

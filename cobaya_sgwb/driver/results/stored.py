@@ -21,12 +21,12 @@ from cobaya_sgwb.driver.results.contents import (
     Contents,
 )
 from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior
-from cobaya_sgwb.inference.analysis.description import Described
-from cobaya_sgwb.inference.analysis.draws import ParameterDraws
 from cobaya_sgwb.inference.checks.detection import Detection
 from cobaya_sgwb.inference.checks.goodness import ChannelFit, Goodness
 from cobaya_sgwb.inference.curvature.wavenumbers import OfWavenumbers
 from cobaya_sgwb.inference.numerics.estimates import Estimate
+from cobaya_sgwb.inference.posteriors.samples import ParameterDraws
+from cobaya_sgwb.inference.records.description import Described
 
 
 class StoredResults(Described, OfWavenumbers):

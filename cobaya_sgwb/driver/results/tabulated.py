@@ -10,9 +10,9 @@ from scipy.special import ndtr, ndtri
 from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.tables.reader import read_table
-from cobaya_sgwb.inference.analysis.bands import TABLE_COLUMNS, TABLE_QUANTILES
-from cobaya_sgwb.inference.analysis.spectrum_posterior import SpectrumPosterior
 from cobaya_sgwb.inference.bins.result import BinnedResult
+from cobaya_sgwb.inference.posteriors.bands import TABLE_COLUMNS, TABLE_QUANTILES
+from cobaya_sgwb.inference.posteriors.spectrum import SpectrumPosterior
 
 WAVENUMBER_COLUMN = "k_per_mpc"
 _FURTHER_SIGMAS = np.array([0.5, 1.5, 2.3, 2.6, 3, 3.5, 4.5])

@@ -19,12 +19,12 @@ from cobaya_sgwb.driver.results import figures, folder
 from cobaya_sgwb.driver.results.claims import amended
 from cobaya_sgwb.driver.results.contents import BANDS, SMOOTH_BANDS
 from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior
-from cobaya_sgwb.inference.analysis.bands import TABLE_COLUMNS, TABLE_QUANTILES, DrawnCurve
-from cobaya_sgwb.inference.analysis.tables import unmeasured_parameters
 from cobaya_sgwb.inference.bins.bin_fit import BinDraws
 from cobaya_sgwb.inference.bins.result import binned_quantiles
-from cobaya_sgwb.inference.models.fit import model_quantiles
+from cobaya_sgwb.inference.models.result import model_quantiles
 from cobaya_sgwb.inference.numerics.quantiles import resampled
+from cobaya_sgwb.inference.posteriors.bands import TABLE_COLUMNS, TABLE_QUANTILES, DrawnCurve
+from cobaya_sgwb.inference.records.tables import unmeasured_parameters
 from cobaya_sgwb.inference.smooth.grid import sensitivity_of
 from cobaya_sgwb.spectra.binned import bin_parameters
 from cobaya_sgwb.spectra.catalogue import names_a_function, spectrum, with_paths

@@ -10,12 +10,12 @@ from cobaya_sgwb.base.parameters import Normal, Parameter
 from cobaya_sgwb.driver.results import folder
 from cobaya_sgwb.driver.results.stored import StoredResults
 from cobaya_sgwb.driver.sampling import chains
-from cobaya_sgwb.inference.analysis.draws import ParameterDraws, gaussian_draws
-from cobaya_sgwb.inference.analysis.result import Result
 from cobaya_sgwb.inference.forecasts.joint import Constraints, JointForecast
 from cobaya_sgwb.inference.forecasts.single import Forecast
 from cobaya_sgwb.inference.models.comparison import Comparison
 from cobaya_sgwb.inference.numerics.estimates import Gaussian
+from cobaya_sgwb.inference.posteriors.samples import ParameterDraws, gaussian_draws
+from cobaya_sgwb.inference.results.base import Result
 
 
 def to_getdist(result: Any, label: str | None = None) -> MCSamples:

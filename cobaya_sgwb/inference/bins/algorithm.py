@@ -6,7 +6,6 @@ from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
-from cobaya_sgwb.inference.analysis.tables import symbol
 from cobaya_sgwb.inference.bins.bin_fit import BinFit, Binner
 from cobaya_sgwb.inference.bins.merging import best_bins, merged
 from cobaya_sgwb.inference.bins.noise_prior import (
@@ -21,6 +20,7 @@ from cobaya_sgwb.inference.bins.result import FittedBins, own_estimates
 from cobaya_sgwb.inference.bins.shared_noise import joint_fit, share_noise
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian
+from cobaya_sgwb.inference.records.tables import symbol
 from cobaya_sgwb.spectra.binned import (
     AMPLITUDE_PRIOR,
     TILT_PRIOR,

@@ -11,16 +11,16 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError, format_hz
-from cobaya_sgwb.inference.analysis.bands import (
-    DETECTION_THRESHOLD,
-    band_or_limits,
-)
 from cobaya_sgwb.inference.likelihood.amplitudes import Amplitudes, fit_amplitudes
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.inference.likelihood.signals import Signal
 from cobaya_sgwb.inference.numerics.optimize import Maximum
+from cobaya_sgwb.inference.posteriors.bands import (
+    DETECTION_THRESHOLD,
+    band_or_limits,
+)
 from cobaya_sgwb.spectra.binned import AMPLITUDE_PRIOR, TILT_PRIOR, log_power_law, pivots
 
 _N_DRAWS = 8192

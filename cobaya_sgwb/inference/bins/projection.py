@@ -14,9 +14,6 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.parameters import Normal, Parameter
-from cobaya_sgwb.inference.analysis.bands import DrawnCurve
-from cobaya_sgwb.inference.analysis.draws import ParameterDraws
-from cobaya_sgwb.inference.analysis.sampled import SampledResult
 from cobaya_sgwb.inference.bins.bin_fit import BinFit, Binner, edges_of
 from cobaya_sgwb.inference.bins.initial_bins import without_empty_bins
 from cobaya_sgwb.inference.bins.merging import best_bins, merged
@@ -29,6 +26,9 @@ from cobaya_sgwb.inference.likelihood.signals import Signal
 from cobaya_sgwb.inference.likelihood.terms import ScaledTerm
 from cobaya_sgwb.inference.numerics.estimates import Gaussian
 from cobaya_sgwb.inference.numerics.quantiles import matrix_root
+from cobaya_sgwb.inference.posteriors.bands import DrawnCurve
+from cobaya_sgwb.inference.posteriors.samples import ParameterDraws
+from cobaya_sgwb.inference.results.sampled import SampledResult
 from cobaya_sgwb.spectra.binned import AMPLITUDE_PRIOR, LN10, TILT_PRIOR, bin_of, bin_parameters
 
 _FIXED_NUISANCE = ScaledTerm(

@@ -9,13 +9,13 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.parameters import Parameter
-from cobaya_sgwb.inference.analysis.answer import lowest_limit, measurement
-from cobaya_sgwb.inference.analysis.draws import N_DRAWS, ParameterDraws, gaussian_draws
-from cobaya_sgwb.inference.analysis.result import Result
 from cobaya_sgwb.inference.bins.bin_fit import Bin, BinDraws, BinFit, edges_of
 from cobaya_sgwb.inference.bins.noise_prior import NoisePrior
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian, plain_estimates
 from cobaya_sgwb.inference.numerics.quantiles import matrix_root, resampled
+from cobaya_sgwb.inference.posteriors.answer import lowest_limit, measurement
+from cobaya_sgwb.inference.posteriors.samples import N_DRAWS, ParameterDraws, gaussian_draws
+from cobaya_sgwb.inference.results.base import Result
 from cobaya_sgwb.spectra.binned import LN10, bin_of, bin_parameters, pivots
 
 

@@ -10,11 +10,7 @@ import numpy as np
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import format_hz
 from cobaya_sgwb.base.terminal import progress
-from cobaya_sgwb.inference.analysis.answer import quoted_frequencies
-from cobaya_sgwb.inference.analysis.bands import DrawnCurve
-from cobaya_sgwb.inference.analysis.draws import ParameterDraws, curve_draws
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.sampled import SampledResult
 from cobaya_sgwb.inference.curvature.grid import CurvatureGrid, signal_of
 from cobaya_sgwb.inference.curvature.modes import find_modes, sample_mode
 from cobaya_sgwb.inference.curvature.wavenumbers import OfWavenumbers
@@ -24,6 +20,10 @@ from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.inference.numerics.convergence import Convergence
 from cobaya_sgwb.inference.numerics.estimates import Gaussian
 from cobaya_sgwb.inference.numerics.quantiles import evenly_spaced
+from cobaya_sgwb.inference.posteriors.answer import quoted_frequencies
+from cobaya_sgwb.inference.posteriors.bands import DrawnCurve
+from cobaya_sgwb.inference.posteriors.samples import ParameterDraws, curve_draws
+from cobaya_sgwb.inference.results.sampled import SampledResult
 from cobaya_sgwb.inference.smooth.grid import SplineFit
 from cobaya_sgwb.inference.smooth.result import SmoothResult
 from cobaya_sgwb.spectra.binned import LN10

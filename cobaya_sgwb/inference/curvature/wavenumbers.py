@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.constants import HERTZ_MPC
 from cobaya_sgwb.base.errors import warn_all
-from cobaya_sgwb.inference.analysis.spectrum_posterior import SpectrumPosterior
+from cobaya_sgwb.inference.posteriors.spectrum import SpectrumPosterior
 
 
 class OfWavenumbers:

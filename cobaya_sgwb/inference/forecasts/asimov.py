@@ -13,7 +13,8 @@ from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
-from cobaya_sgwb.inference.models.fit import FitResult, as_parameters
+from cobaya_sgwb.inference.models.fit import as_parameters
+from cobaya_sgwb.inference.models.result import FitResult
 from cobaya_sgwb.inference.numerics.optimize import Maximum
 from cobaya_sgwb.spectra.catalogue import spectrum
 from cobaya_sgwb.spectra.model import Model

@@ -13,14 +13,14 @@ from cobaya_sgwb.base.constants import DISCOVERY
 from cobaya_sgwb.base.parameters import LogUniform, Normal, Parameter
 from cobaya_sgwb.data.bands.lvk import CrossCorrelation
 from cobaya_sgwb.data.bands.pulsar_timing import FreeSpectrum
-from cobaya_sgwb.inference.analysis.description import Described
-from cobaya_sgwb.inference.analysis.draws import ParameterDraws
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.tabular.labels import labels_of
 from cobaya_sgwb.inference.forecasts.points import PointForecasts
 from cobaya_sgwb.inference.forecasts.settings import ForecastSettings
 from cobaya_sgwb.inference.numerics.estimates import Estimate, plain_estimates
 from cobaya_sgwb.inference.numerics.quantiles import evenly_spaced
+from cobaya_sgwb.inference.posteriors.samples import ParameterDraws
+from cobaya_sgwb.inference.records.description import Described
+from cobaya_sgwb.inference.records.labels import labels_of
 from cobaya_sgwb.instrument.constants import YEAR
 from cobaya_sgwb.spectra.model import Model
 

@@ -15,13 +15,13 @@ from cobaya_sgwb.base.constants import DISCOVERY
 from cobaya_sgwb.base.errors import InputError, unknown, warn_all
 from cobaya_sgwb.base.pool import CAN_FORK, IN_THIS_PROCESS
 from cobaya_sgwb.base.tables.records import as_records
-from cobaya_sgwb.inference.analysis.description import Described
-from cobaya_sgwb.inference.analysis.tabular.labels import labels_of
 from cobaya_sgwb.inference.forecasts.columns import conventions, match_columns
 from cobaya_sgwb.inference.forecasts.job import Job, Row, as_columns
 from cobaya_sgwb.inference.forecasts.quick import Outlook
 from cobaya_sgwb.inference.forecasts.settings import ForecastSettings, takes_forecast_settings
 from cobaya_sgwb.inference.forecasts.unused import OF_POINTS, unused_by_forecast
+from cobaya_sgwb.inference.records.description import Described
+from cobaya_sgwb.inference.records.labels import labels_of
 from cobaya_sgwb.instrument.constants import YEAR
 from cobaya_sgwb.spectra.catalogue import spectrum, unfinished, without_value
 from cobaya_sgwb.spectra.model import Model

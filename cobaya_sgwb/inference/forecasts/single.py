@@ -15,12 +15,7 @@ from cobaya_sgwb.base.parameters import LogUniform, Parameter
 from cobaya_sgwb.base.pool import one_thread
 from cobaya_sgwb.base.terminal import progress
 from cobaya_sgwb.data.dataset import Dataset
-from cobaya_sgwb.inference.analysis.bands import WEAK_SIGNAL
-from cobaya_sgwb.inference.analysis.description import Described
-from cobaya_sgwb.inference.analysis.draws import ParameterDraws, gaussian_draws
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.result import channel_snrs
-from cobaya_sgwb.inference.analysis.tabular.labels import labels_of
 from cobaya_sgwb.inference.checks.detection import Detection
 from cobaya_sgwb.inference.forecasts.asimov import asimov_analysis, at_truth, mission_warnings
 from cobaya_sgwb.inference.forecasts.quick import QuickForecasts, total_of
@@ -36,6 +31,11 @@ from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.models.fit import as_parameters, fisher_warnings
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian, plain_estimates
 from cobaya_sgwb.inference.numerics.quantiles import matrix_root
+from cobaya_sgwb.inference.posteriors.bands import WEAK_SIGNAL
+from cobaya_sgwb.inference.posteriors.samples import ParameterDraws, gaussian_draws
+from cobaya_sgwb.inference.records.description import Described
+from cobaya_sgwb.inference.records.labels import labels_of
+from cobaya_sgwb.inference.results.base import channel_snrs
 from cobaya_sgwb.instrument.constants import YEAR
 from cobaya_sgwb.spectra.extra_radiation import ExtraRadiation, extra_radiation
 from cobaya_sgwb.spectra.model import Model

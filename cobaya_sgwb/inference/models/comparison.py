@@ -12,16 +12,17 @@ from cobaya_sgwb.base.keywords import takes
 from cobaya_sgwb.base.pool import one_thread
 from cobaya_sgwb.base.terminal import progress
 from cobaya_sgwb.data.dataset import Dataset
-from cobaya_sgwb.inference.analysis.description import Described
-from cobaya_sgwb.inference.analysis.draws import ParameterDraws
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.result import CheckedResult
 from cobaya_sgwb.inference.analysis.settings import BINS_ONLY, AnalysisSettings
 from cobaya_sgwb.inference.analysis.unused import unused_by
 from cobaya_sgwb.inference.checks.detection import Detection
 from cobaya_sgwb.inference.models.evidence import model_evidence, smooth_evidence
-from cobaya_sgwb.inference.models.fit import FitResult, fit_model
+from cobaya_sgwb.inference.models.fit import fit_model
+from cobaya_sgwb.inference.models.result import FitResult
 from cobaya_sgwb.inference.numerics.estimates import Estimate, plain_estimates
+from cobaya_sgwb.inference.posteriors.samples import ParameterDraws
+from cobaya_sgwb.inference.records.description import Described
+from cobaya_sgwb.inference.results.base import CheckedResult
 from cobaya_sgwb.inference.smooth.result import SmoothResult, reconstruct_smooth
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 from cobaya_sgwb.spectra.catalogue import is_pair, spectrum

@@ -5,7 +5,7 @@ from scipy.special import expit
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.likelihood.marginal import log_gain_of_absence
-from cobaya_sgwb.inference.models.fit import FitResult
+from cobaya_sgwb.inference.models.result import FitResult
 from cobaya_sgwb.inference.numerics.estimates import Estimate
 from cobaya_sgwb.inference.numerics.weights import log_integral
 from cobaya_sgwb.inference.smooth.result import SmoothResult

@@ -12,7 +12,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import expit
 
 from cobaya_sgwb.base.arrays import Array, log_grid, rounded
-from cobaya_sgwb.inference.analysis.bands import MEASURED_SNR
 from cobaya_sgwb.inference.likelihood.amplitudes import fit_amplitudes
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
@@ -20,6 +19,7 @@ from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.inference.likelihood.signals import Signal
 from cobaya_sgwb.inference.likelihood.thinning import thinned
 from cobaya_sgwb.inference.numerics.optimize import Maximum
+from cobaya_sgwb.inference.posteriors.bands import MEASURED_SNR
 from cobaya_sgwb.spectra.smooth import BroadTerm, SmoothModel
 from cobaya_sgwb.spectra.spline import Spline, SplinePrior
 

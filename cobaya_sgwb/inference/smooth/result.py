@@ -9,13 +9,13 @@ import numpy as np
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import format_hz
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.sampled import SampledResult
 from cobaya_sgwb.inference.bins.noise_prior import prior_of
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.inference.likelihood.signals import Signal
 from cobaya_sgwb.inference.numerics.estimates import Gaussian
 from cobaya_sgwb.inference.numerics.quantiles import matrix_root
+from cobaya_sgwb.inference.results.sampled import SampledResult
 from cobaya_sgwb.inference.smooth.grid import Grid, SplineFit, sensitivity_of
 from cobaya_sgwb.inference.smooth.roughness import learn_smoothness
 from cobaya_sgwb.inference.smooth.sampling import JointTarget, MarginalTarget, sample_smooth

@@ -13,10 +13,10 @@ import cobaya_sgwb as sgwb
 from cobaya_sgwb.driver.results import contents, figures
 from cobaya_sgwb.driver.results.contents import Contents
 from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior
-from cobaya_sgwb.inference.analysis.bands import TABLE_QUANTILES
 from cobaya_sgwb.inference.bins.bin_fit import BinFit
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.numerics.estimates import Estimate
+from cobaya_sgwb.inference.posteriors.bands import TABLE_QUANTILES
 from cobaya_sgwb.plots import style
 from cobaya_sgwb.plots.forecasts.scans import plot_scan
 from cobaya_sgwb.plots.quick_look import plot_quick_look

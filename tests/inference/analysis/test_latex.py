@@ -9,9 +9,9 @@ import pytest
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.base.constants import NOISE_AMPLITUDES
 from cobaya_sgwb.driver.cli.report import describe_chains
-from cobaya_sgwb.inference.analysis.description import describe
-from cobaya_sgwb.inference.analysis.tabular.document import latex_tables
-from cobaya_sgwb.inference.analysis.tabular.markup import Latex, latex, symbol_of, tabular
+from cobaya_sgwb.inference.records.description import describe
+from cobaya_sgwb.inference.records.document import latex_tables
+from cobaya_sgwb.inference.records.markup import Latex, latex, symbol_of, tabular
 from cobaya_sgwb.spectra.binned import bin_parameters
 from cobaya_sgwb.spectra.catalogue import MODELS, OSCILLATIONS
 

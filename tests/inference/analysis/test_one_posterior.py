@@ -14,11 +14,11 @@ from cobaya import get_model
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.driver.cli import main
-from cobaya_sgwb.inference.analysis.description import describe
 from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
 from cobaya_sgwb.inference.bins.projection import project_onto_bins
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.terms import foreground_term
+from cobaya_sgwb.inference.records.description import describe
 
 F = np.geomspace(1e-4, 0.1, 150)
 BUMP = sgwb.spectrum("bump")

@@ -8,10 +8,10 @@ from cobaya import get_model
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.data.mocks.contamination import add_glitches
-from cobaya_sgwb.inference.analysis.description import describe
 from cobaya_sgwb.inference.checks.gaussianity import described, non_gaussian_power
 from cobaya_sgwb.inference.checks.goodness import _sidak
 from cobaya_sgwb.inference.numerics.convergence import Convergence
+from cobaya_sgwb.inference.records.description import describe
 from cobaya_sgwb.instrument.noise import PRESETS
 
 LOUD = sgwb.spectrum("power_law", log10_omega=-10)

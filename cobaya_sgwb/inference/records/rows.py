@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from cobaya_sgwb.base.constants import HERTZ_MPC
-from cobaya_sgwb.inference.analysis.bands import WEAK_SIGNAL
-from cobaya_sgwb.inference.analysis.tables import (
+from cobaya_sgwb.inference.posteriors.bands import WEAK_SIGNAL
+from cobaya_sgwb.inference.records.tables import (
     Rows,
     Summary,
     estimate,

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 from cobaya_sgwb.base.errors import format_hz
-from cobaya_sgwb.inference.analysis.tables import Rows, Summary, estimate, parameter_rows
-from cobaya_sgwb.inference.analysis.tabular import rows
-from cobaya_sgwb.inference.analysis.tabular.labels import labels_in
-from cobaya_sgwb.inference.analysis.tabular.markup import Latex, comment, latex, symbol_of, tabular
+from cobaya_sgwb.inference.records import rows
+from cobaya_sgwb.inference.records.labels import labels_in
+from cobaya_sgwb.inference.records.markup import Latex, comment, latex, symbol_of, tabular
+from cobaya_sgwb.inference.records.tables import Rows, Summary, estimate, parameter_rows
 
 Title = Callable[[str], str]
 _LIMITS = "An upper limit is the top of the 95% band, and so has a credibility of 97.5%."

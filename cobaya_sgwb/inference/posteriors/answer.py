@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.arrays import Array, rounded
-from cobaya_sgwb.inference.analysis.bands import DrawnCurve
-from cobaya_sgwb.inference.analysis.spectrum_posterior import SpectrumPosterior
 from cobaya_sgwb.inference.numerics.estimates import Estimate
+from cobaya_sgwb.inference.posteriors.bands import DrawnCurve
+from cobaya_sgwb.inference.posteriors.spectrum import SpectrumPosterior
 from cobaya_sgwb.spectra.binned import LN10
 
 

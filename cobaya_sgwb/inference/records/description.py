@@ -10,7 +10,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from cobaya_sgwb.base.errors import InputError, format_hz
-from cobaya_sgwb.inference.analysis.tables import (
+from cobaya_sgwb.inference.checks.detection import FALSE_ALARM_LEVEL
+from cobaya_sgwb.inference.checks.goodness import BAD_FIT_LEVEL
+from cobaya_sgwb.inference.records import rows as cells
+from cobaya_sgwb.inference.records.document import latex_tables
+from cobaya_sgwb.inference.records.tables import (
     Summary,
     estimate,
     held,
@@ -23,10 +27,6 @@ from cobaya_sgwb.inference.analysis.tables import (
     symbol,
     table,
 )
-from cobaya_sgwb.inference.analysis.tabular import rows as cells
-from cobaya_sgwb.inference.analysis.tabular.document import latex_tables
-from cobaya_sgwb.inference.checks.detection import FALSE_ALARM_LEVEL
-from cobaya_sgwb.inference.checks.goodness import BAD_FIT_LEVEL
 
 _OTHER_BANDS = {"curvature": "P_ζ", "galaxy": "The Galaxy"}
 _SEARCH = "Significance, in a search for a background of any spectrum:"

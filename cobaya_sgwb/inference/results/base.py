@@ -10,18 +10,18 @@ import numpy as np
 from cobaya_sgwb.base.arrays import Array, OmegaFunction
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.data.dataset import Dataset
-from cobaya_sgwb.inference.analysis.bands import DrawnCurve
-from cobaya_sgwb.inference.analysis.description import Described
-from cobaya_sgwb.inference.analysis.draws import N_DRAWS, ParameterDraws
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.spectrum_posterior import SpectrumPosterior
-from cobaya_sgwb.inference.analysis.tabular.labels import labels_of
 from cobaya_sgwb.inference.checks.detection import NOT_FINITE, Detection
 from cobaya_sgwb.inference.checks.goodness import Goodness, goodness_of_fit
 from cobaya_sgwb.inference.checks.imbalance import bias_warnings
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian, plain_estimates
+from cobaya_sgwb.inference.posteriors.bands import DrawnCurve
+from cobaya_sgwb.inference.posteriors.samples import N_DRAWS, ParameterDraws
+from cobaya_sgwb.inference.posteriors.spectrum import SpectrumPosterior
+from cobaya_sgwb.inference.records.description import Described
+from cobaya_sgwb.inference.records.labels import labels_of
 from cobaya_sgwb.inference.year.galaxy import GRID
 from cobaya_sgwb.inference.year.report import year_report
 from cobaya_sgwb.spectra.extra_radiation import ExtraRadiation, within

@@ -8,16 +8,16 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.errors import format_hz
-from cobaya_sgwb.inference.analysis.answer import answer_from_draws, quoted_frequencies
-from cobaya_sgwb.inference.analysis.bands import DrawnCurve
-from cobaya_sgwb.inference.analysis.draws import ParameterDraws, curve_draws
-from cobaya_sgwb.inference.analysis.result import CheckedResult
 from cobaya_sgwb.inference.checks.gaussianity import NonGaussian, unequal_channels
 from cobaya_sgwb.inference.numerics.convergence import (
     MAX_R_HAT,
     MIN_EFFECTIVE_SAMPLES,
     Convergence,
 )
+from cobaya_sgwb.inference.posteriors.answer import answer_from_draws, quoted_frequencies
+from cobaya_sgwb.inference.posteriors.bands import DrawnCurve
+from cobaya_sgwb.inference.posteriors.samples import ParameterDraws, curve_draws
+from cobaya_sgwb.inference.results.base import CheckedResult
 from cobaya_sgwb.spectra.binned import LN10
 
 _UNMIXED_R_HAT = 1.1

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from cobaya_sgwb.base.constants import NOISE_AMPLITUDES
 from cobaya_sgwb.base.errors import DoubtfulResult, InputError
 from cobaya_sgwb.base.parameters import Parameter
-from cobaya_sgwb.inference.analysis.tables import Summary
+from cobaya_sgwb.inference.records.tables import Summary
 from cobaya_sgwb.spectra.binned import bin_parameters
 from cobaya_sgwb.spectra.catalogue import FOREGROUNDS, names_a_function, spectrum
 from cobaya_sgwb.spectra.model import overall_scale

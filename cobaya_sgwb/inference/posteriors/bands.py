@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.inference.analysis.spectrum_posterior import SpectrumPosterior, band_ends
 from cobaya_sgwb.inference.numerics.quantiles import evenly_spaced, matrix_root, weighted_quantiles
+from cobaya_sgwb.inference.posteriors.spectrum import SpectrumPosterior, band_ends
 
 DETECTION_THRESHOLD = 16.0
 """Δχ² over noise alone from which a bin or a model gets a band rather than a limit (about 4σ)."""

@@ -1,0 +1,1 @@
+"""Posteriors: samples of parameters, and bands of spectra."""

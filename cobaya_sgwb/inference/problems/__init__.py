@@ -1,0 +1,1 @@
+"""A Problem: a signal, and the observations that constrain it."""

@@ -1,0 +1,1 @@
+"""The Record that each kind of result builds, and its report."""

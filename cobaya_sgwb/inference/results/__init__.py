@@ -1,0 +1,1 @@
+"""The bases of the results of fits to LISA data."""
