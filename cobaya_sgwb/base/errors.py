@@ -22,6 +22,21 @@ class DoubtfulResult(UserWarning):
     """
 
 
+class Notice(str):
+    """The text of a warning, with a code by which programs know it whatever its wording."""
+
+    code: str
+
+    def __new__(cls, text: str, code: str = "") -> "Notice":
+        notice = super().__new__(cls, text)
+        notice.code = code
+        return notice
+
+
+def code_of(text: str) -> str:
+    return text.code if isinstance(text, Notice) else ""
+
+
 def warn_all(messages: Iterable[str]) -> None:
     for message in messages:
         warnings.warn(message, DoubtfulResult, stacklevel=3)

@@ -51,6 +51,8 @@ class Model:
     """For induced waves, P_ζ at the frequency of each mode."""
     resolution: Callable[..., Resolution | None] | None = None
     """The `Span` of each parameter -> how finely the spectrum must be sampled, if that is known."""
+    starts: tuple[Mapping[str, float], ...] = ()
+    """For a foreground: other ways to imitate a background, in widths of the priors."""
 
     def __call__(self, f: ArrayLike, **values: float) -> Array:
         """Evaluate the spectrum.
@@ -70,6 +72,20 @@ class Model:
         for name, value in values.items():
             self.check(name, value)
         return self.formula(np.asarray(f, dtype=float), **(self.values | values))
+
+    def at(self, f: Array, names: Sequence[str] | None = None) -> Callable[[Array], Array]:
+        """The map from (draw, parameter) to h²Ω as (draw, f). By default of the free parameters."""
+        return lambda draws: np.reshape(
+            [self.formula(f, **values) for values in self._rows(draws, names)], (-1, len(f))
+        )
+
+    def are_possible(self, draws: Array, names: Sequence[str] | None = None) -> Array:
+        """Whether such a source can exist, for each row of (draw, parameter)."""
+        return np.array([self.is_possible(**values) for values in self._rows(draws, names)], bool)
+
+    def _rows(self, draws: Array, names: Sequence[str] | None) -> Iterator[dict[str, float]]:
+        names = [parameter.name for parameter in self.free] if names is None else names
+        return (self.values | dict(zip(names, row, strict=True)) for row in draws.tolist())
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         """A formula is hidden behind its Model's name, so a pickle holds the definition instead."""

@@ -146,8 +146,9 @@ def reconstruct(**options: Any) -> None:
 
 
 @cli.command()
-@_DATA
+@click.argument("data_file", metavar="[DATA.h5]", type=flags.PATH, required=False)
 @flags.output(metavar="DIR")
+@flags.other_bands
 @flags.settings_file
 @flags.with_settings(*flags.SIGNAL, flags.LIKELIHOOD, *flags.NUISANCE, *flags.band("analysis"))
 def fit(**options: Any) -> None:
@@ -160,8 +161,9 @@ def fit(**options: Any) -> None:
 
 
 @cli.command()
-@_DATA
+@click.argument("data_file", metavar="[DATA.h5]", type=flags.PATH, required=False)
 @flags.output(metavar="DIR")
+@flags.other_bands
 @click.option(
     "--signal",
     "signals",
@@ -228,37 +230,7 @@ def forecast(**options: Any) -> None:
 
 @cli.command()
 @flags.output(metavar="DIR")
-@click.option(
-    "--pta",
-    metavar="FOLDER|NAME",
-    help="A pulsar timing array's free spectrum: a folder in ceffyl's format, or NANOGrav15_v2, "
-    "EPTA_DR2, PPTA_DR3 or IPTA_DR2 once cobaya-install has got it.",
-)
-@click.option(
-    "--lvk",
-    multiple=True,
-    metavar="FILE|NAME",
-    help="The cross-correlation spectrum of LIGO, Virgo and KAGRA: a table, or LVK_O3 once "
-    "cobaya-install has got it. Repeat it to combine independent baselines or runs.",
-)
-@click.option(
-    "--bins",
-    type=int,
-    metavar="N",
-    help="How many of the array's lowest frequencies to use; the customary number by default.",
-)
-@click.option(
-    "--calibration",
-    type=float,
-    default=0.0,
-    metavar="ERROR",
-    help="The fractional error of LVK's calibration in Ω; 0 by default.",
-)
-@click.option(
-    "--binaries",
-    is_flag=True,
-    help="Also fit supermassive black hole binaries to the pulsars, and compact binaries to LVK.",
-)
+@flags.other_bands
 @click.option(
     "--mock/--no-mock",
     default=True,

@@ -164,7 +164,7 @@ def reconstruct(
         _reconstruct_into(claim, data, settings, recorded, method, unused)
 
 
-def fit(data_file: Path, settings: Settings, output: Path, *, force: bool) -> None:
+def fit(data_file: Path, settings: Settings, output: Path, *, force: bool, **options: Any) -> None:
     if settings.signal is None:
         raise InputError("there is no model to fit. Name one, as in --signal power_law.")
     data, unused = _load(data_file, settings, is_fit=True)
@@ -218,6 +218,7 @@ def joint(settings: Settings, output: Path, *, force: bool, **options: Any) -> N
         raise InputError("'joint' runs in one process. Use mpiexec for the inputs that it writes.")
     if settings.signal is None and not options["binaries"]:
         raise InputError("there is no model to fit. Name one, as in --signal domain_walls.")
+    del options["seed"], options["workers"]
     settings.refuse_unused("forecast")
     if len(options["lvk"]) < 2:  # as the summary has always recorded it
         options["lvk"] = next(iter(options["lvk"]), None)
@@ -228,7 +229,13 @@ def joint(settings: Settings, output: Path, *, force: bool, **options: Any) -> N
 
 
 def compare(
-    data_file: Path, signals: Sequence[str], settings: Settings, output: Path, *, force: bool
+    data_file: Path,
+    signals: Sequence[str],
+    settings: Settings,
+    output: Path,
+    *,
+    force: bool,
+    **options: Any,
 ) -> None:
     listed = settings.signal if isinstance(settings.signal, list) else [settings.signal]
     definitions = [name.strip() for text in signals for name in text.split(",")] or listed

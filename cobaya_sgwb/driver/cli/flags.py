@@ -341,6 +341,56 @@ def contamination(command: Any) -> Any:
     return command
 
 
+_OTHER_BANDS = (
+    click.option(
+        "--pta",
+        metavar="FOLDER|NAME",
+        help="A pulsar timing array's free spectrum: a folder in ceffyl's format, or "
+        "NANOGrav15_v2, "
+        "EPTA_DR2, PPTA_DR3 or IPTA_DR2 once cobaya-install has got it.",
+    ),
+    click.option(
+        "--lvk",
+        multiple=True,
+        metavar="FILE|NAME",
+        help="The cross-correlation spectrum of LIGO, Virgo and KAGRA: a table, or LVK_O3 once "
+        "cobaya-install has got it. Repeat it to combine independent baselines or runs.",
+    ),
+    click.option(
+        "--bins",
+        type=int,
+        metavar="N",
+        help="How many of the array's lowest frequencies to use; the customary number by default.",
+    ),
+    click.option(
+        "--calibration",
+        type=float,
+        default=0.0,
+        metavar="ERROR",
+        help="The fractional error of LVK's calibration in Ω; 0 by default.",
+    ),
+    click.option(
+        "--binaries",
+        is_flag=True,
+        help="Also fit supermassive black hole binaries to the pulsars, and compact binaries to "
+        "LVK.",
+    ),
+    click.option(
+        "--seed",
+        type=click.IntRange(0),
+        metavar="N",
+        help="The random seed of the sampling; 1 by default.",
+    ),
+    workers,
+)
+
+
+def other_bands(command: Any) -> Any:
+    for option in reversed(_OTHER_BANDS):
+        command = option(command)
+    return command
+
+
 def band(section: str) -> tuple[Flag, Flag]:
     return (
         Flag("fmin", f"{section}.fmin", "HZ", "The lowest frequency to use."),

@@ -69,6 +69,7 @@ class Detection:
     exact_sigma: float
     explanation: str | None = None
     vetoes: list[str] = field(default_factory=list)
+    model_sigma: float | None = None
 
     def vetoed(self, reasons: Sequence[str]) -> Self:
         if not reasons:

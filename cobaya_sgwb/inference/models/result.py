@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from cobaya_sgwb.base.arrays import Array, rounded
+from cobaya_sgwb.inference.checks.detection import Detection
 from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
@@ -51,10 +52,16 @@ class FitResult(CheckedResult):
     """Every local maximum that the search found, on coarsened data."""
     delta_chi2: float
     """The improvement over noise and foregrounds alone."""
+    model_sigma: float | None = None
 
     @property
     def model(self) -> Model:
         return self.coordinates.model
+
+    @cached_property
+    def detection(self) -> Detection:
+        """The Detection: the search for any spectrum, and the `model_sigma` of this one."""
+        return replace(super().detection, model_sigma=self.model_sigma)
 
     @property
     def aic(self) -> float:
