@@ -56,6 +56,15 @@ def checksum(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def check_version(path: PathLike, version: int, newest: int) -> None:
+    """Refuse a stored file whose format is later than the `newest` that this release reads."""
+    if version > newest:
+        raise InputError(
+            f"{path} has format version {version}, and this release reads up to {newest}. "
+            "Upgrade cobaya_sgwb."
+        )
+
+
 def check_writable(folder: Path) -> None:
     """Refuse a folder that can be neither written nor made. It leaves nothing behind."""
     nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))

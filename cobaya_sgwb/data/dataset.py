@@ -12,7 +12,7 @@ import numpy as np
 from cobaya_sgwb import __version__
 from cobaya_sgwb.base.arrays import Array, OmegaFunction
 from cobaya_sgwb.base.errors import InputError, format_hz
-from cobaya_sgwb.base.files import PathLike, atomic, existing_file, refuse_to_replace
+from cobaya_sgwb.base.files import PathLike, atomic, check_version, existing_file, refuse_to_replace
 from cobaya_sgwb.data.phases import COLUMNS, Phases
 from cobaya_sgwb.instrument.constants import ARM_LENGTH
 from cobaya_sgwb.instrument.lisa import channel_names
@@ -305,11 +305,7 @@ def _read(file: h5py.File, path: PathLike) -> Dataset:
             f"{path} is not a cobaya_sgwb data set (it holds: {', '.join(file) or 'nothing'}). "
             "Convert it with 'cobaya-sgwb compress'."
         )
-    if attrs["format_version"] > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {attrs['format_version']}, and this release reads up to "
-            f"{FORMAT_VERSION}. Upgrade cobaya_sgwb."
-        )
+    check_version(path, attrs["format_version"], FORMAT_VERSION)
     channels = {}
     for name in json.loads(attrs["channels"]):
         columns = np.array([file[name][column.name][()] for column in fields(Channel)], dtype=float)
