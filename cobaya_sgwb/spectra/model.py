@@ -4,8 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Self
+from functools import cached_property, reduce
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,8 +16,14 @@ from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.parameters import Parameter, Uniform
 from cobaya_sgwb.base.resolution import Resolution, Span
 
+Value: TypeAlias = Any
+"""A parameter in a formula: one number, or a column (draw, 1) of them."""
 Formula = Callable[..., Array]
+"""(f, **values) -> h²Ω. If any value is a column, f has one axis, and the result is (draw, f)."""
 _MOST_CHECKED = 101
+_CHUNK = 2**16
+"""Values of h²Ω that a formula is asked for at once, so that its arrays stay in the cache."""
+_FEWEST_DRAWS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +47,10 @@ class Model:
     """A foreground's further parameters. Each joins `parameters` once it is set or freed."""
     checks: Callable[..., list[str]] | None = None
     """Parameter values -> reasons to doubt the formula there."""
-    obstacle: Callable[..., str | None] | None = None
-    """Parameter values -> why there is no such source, if so. The formula still gives numbers."""
+    exists: Callable[..., Any] | None = None
+    """Parameter values, or columns -> whether there is such a source. None if there always is."""
+    obstacle: Callable[..., str] | None = None
+    """Values at which there is none -> why. The formula still gives numbers there."""
     valid_hz: tuple[float, float] = (0, math.inf)
     """Where the formula is known."""
     counted_hz: tuple[float, float] | None = None
@@ -54,7 +62,7 @@ class Model:
     starts: tuple[Mapping[str, float], ...] = ()
     """For a foreground: other ways to imitate a background, in widths of the priors."""
 
-    def __call__(self, f: ArrayLike, **values: float) -> Array:
+    def __call__(self, f: ArrayLike, **values: ArrayLike) -> Array:
         """Evaluate the spectrum.
 
         Parameters
@@ -62,30 +70,60 @@ class Model:
         f : array_like
             Frequencies in Hz.
         **values
-            Values of any parameters, in place of the model's own.
+            Values of any parameters, in place of the model's own. Arrays of values broadcast
+            against each other, and give one spectrum for each element.
 
         Returns
         -------
         ndarray
-            h²Ω at each frequency.
+            h²Ω at each frequency. For n values, as a row or as a column, its shape is (n, len(f)).
         """
-        for name, value in values.items():
-            self.check(name, value)
-        return self.formula(np.asarray(f, dtype=float), **(self.values | values))
+        f = np.asarray(f, dtype=float)
+        if all(isinstance(value, float) or np.ndim(value) == 0 for value in values.values()):
+            numbers = {name: self.check(name, value) for name, value in values.items()}
+            return self.formula(f, **self.values | numbers)
+        try:
+            arrays = np.broadcast_arrays(*(np.asarray(v, dtype=float) for v in values.values()))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{self.name}: the values of {', '.join(values)} do not broadcast. Give numbers, "
+                "or arrays of numbers that have one shape."
+            ) from None
+        for name, array in zip(values, arrays, strict=True):
+            for extreme in [array.min(), array.max()] if array.size else []:
+                self.check(name, float(extreme))
+        draws = np.column_stack([array.ravel() for array in arrays])
+        shape = arrays[0].shape
+        if len(shape) > 1 and shape[-1] == 1:  # the axis that was left for the frequencies
+            shape = shape[:-1]
+        return self.at(f.ravel(), list(values))(draws).reshape(shape + f.shape)
 
     def at(self, f: Array, names: Sequence[str] | None = None) -> Callable[[Array], Array]:
         """The map from (draw, parameter) to h²Ω as (draw, f). By default of the free parameters."""
-        return lambda draws: np.reshape(
-            [self.formula(f, **values) for values in self._rows(draws, names)], (-1, len(f))
-        )
+        size = max(_CHUNK // max(len(f), 1), _FEWEST_DRAWS)
+
+        def spectra(draws: Array) -> Array:
+            omega = np.empty((len(draws), len(f)))
+            for first in range(0, len(draws), size):
+                rows = slice(first, first + size)
+                omega[rows] = self.formula(f, **self._columns(draws[rows], names))
+            return omega
+
+        return spectra
 
     def are_possible(self, draws: Array, names: Sequence[str] | None = None) -> Array:
         """Whether such a source can exist, for each row of (draw, parameter)."""
-        return np.array([self.is_possible(**values) for values in self._rows(draws, names)], bool)
+        possible = np.ones((len(draws), 1), dtype=bool)
+        if self.exists and len(draws):
+            possible &= self.exists(**self._columns(draws, names))
+        return possible[:, 0]
 
-    def _rows(self, draws: Array, names: Sequence[str] | None) -> Iterator[dict[str, float]]:
+    def _columns(self, draws: Array, names: Sequence[str] | None) -> dict[str, Value]:
+        """Every parameter, for a formula. One draw gives plain numbers, which are quicker."""
         names = [parameter.name for parameter in self.free] if names is None else names
-        return (self.values | dict(zip(names, row, strict=True)) for row in draws.tolist())
+        draws = np.asarray(draws, dtype=float)
+        columns = draws[0].tolist() if len(draws) == 1 else draws.T.copy()[:, :, None]
+        return self.values | dict(zip(names, columns, strict=True))
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         """A formula is hidden behind its Model's name, so a pickle holds the definition instead."""
@@ -115,10 +153,12 @@ class Model:
         return [*self.warnings, *filter(None, [self.obstacle_at(**values)]), *checks]
 
     def obstacle_at(self, **values: float) -> str | None:
-        return self.obstacle(**self.values | values) if self.obstacle else None
+        if self.obstacle is None or self.is_possible(**values):
+            return None
+        return self.obstacle(**self.values | values)
 
     def is_possible(self, **values: float) -> bool:
-        return self.obstacle_at(**values) is None
+        return self.exists is None or bool(self.exists(**self.values | values))
 
     def doubts_among(
         self, points: Sequence[Mapping[str, float]], whole: str, outcome: str
@@ -128,12 +168,13 @@ class Model:
         The points are a sample of `whole`, such as "the prior". `outcome` says what is done where
         there is no solution.
         """
-        points, found = [self.values | dict(point) for point in points], []
-        if self.obstacle and (texts := [t for p in points if (t := self.obstacle(**p))]):
-            share = f"{100 * len(texts) / len(points):.3g}%"
-            found.append(f"{share} of {whole} is impossible. {outcome} For example: {texts[0]}")
+        found, names = [], list(points[0]) if points else []
+        possible = self.are_possible(np.array([[p[n] for n in names] for p in points]), names)
+        if not possible.all():
+            share, text = 100 * np.mean(~possible), self.obstacle_at(**points[possible.argmin()])
+            found.append(f"{share:.3g}% of {whole} is impossible. {outcome} For example: {text}")
         # Some checks take as long as the spectrum.
-        some = points[:: len(points) // _MOST_CHECKED + 1]
+        some = [self.values | dict(point) for point in points[:: len(points) // _MOST_CHECKED + 1]]
         if self.checks and (texts := [own[0] for p in some if (own := self.checks(**p))]):
             share = f"{len(texts) / len(some):.0%}"
             found.append(f"{share} of {whole} is doubtful. For example: {texts[0]}")
@@ -195,15 +236,19 @@ def combine(models: Sequence[Model], sign: str = "+") -> Model:
     def checks(**values: float) -> list[str]:
         return [text for m, own in shared_out(values) if m.checks for text in m.checks(**own)]
 
-    def obstacle(**values: float) -> str | None:
-        found = (m.obstacle(**own) for m, own in shared_out(values) if m.obstacle)
-        return next(filter(None, found), None)
+    def exists(**values: Value) -> Any:
+        return reduce(
+            np.logical_and, (m.exists(**own) for m, own in shared_out(values) if m.exists)
+        )
+
+    def obstacle(**values: float) -> str:
+        return next(text for m, own in shared_out(values) if (text := m.obstacle_at(**own)))
 
     def resolution(**spans: Span) -> Resolution | None:
         parts = (m.resolution(**own) if m.resolution else None for m, own in shared_out(spans))
         return Resolution.finest(parts)
 
-    def formula(f: Array, **values: float) -> Array:
+    def formula(f: Array, **values: Value) -> Array:
         terms = (model.formula(f, **own) for model, own in shared_out(values))
         return (
             math.prod(terms, start=np.ones(f.shape))
@@ -217,6 +262,7 @@ def combine(models: Sequence[Model], sign: str = "+") -> Model:
             "Induced waves are quadratic in P_ζ, so a sum of them lacks the cross terms between "
             "the curvature spectra. To sum the P_ζ instead, list them under 'curvature:'."
         )
+    has_obstacle = any(model.obstacle for model in models)
     definitions = [model.definition for model in models]
     definition = {"product": definitions} if sign == "*" else definitions
     lows, highs = zip(Model.valid_hz, *(model.valid_hz for model in models), strict=True)
@@ -229,7 +275,8 @@ def combine(models: Sequence[Model], sign: str = "+") -> Model:
         warnings=tuple(warnings),
         checks=checks,
         resolution=resolution,
-        obstacle=obstacle if any(model.obstacle for model in models) else None,
+        exists=exists if has_obstacle else None,
+        obstacle=obstacle if has_obstacle else None,
         valid_hz=(max(lows), min(highs)),
         counted_hz=models[0].counted_hz if len({m.counted_hz for m in models}) == 1 else None,
     )
@@ -244,6 +291,23 @@ def define(*parameters: Parameter, source: str, **fields: Any) -> Callable[[Form
         return Model(name, formula, parameters, summary, source, {"model": name}, **fields)
 
     return decorate
+
+
+def row(values: Mapping[str, Value], index: int) -> dict[str, float]:
+    """The values of one draw."""
+    return {name: float(v[index, 0]) if np.ndim(v) else v for name, v in values.items()}
+
+
+def count_draws(values: Mapping[str, Value]) -> int:
+    """The length of the columns among `values`, or 0 if all are numbers."""
+    return max((len(v) for v in values.values() if getattr(v, "ndim", 0)), default=0)
+
+
+def looped(formula: Formula, f: Array, values: Mapping[str, Value]) -> Array:
+    """Evaluate a formula that takes only numbers, also if some of the `values` are columns."""
+    if count := count_draws(values):
+        return np.array([formula(f, **row(values, i)) for i in range(count)])
+    return formula(f, **values)
 
 
 def amplitude(default: float, meaning: str) -> Parameter:

@@ -7,7 +7,7 @@ import numpy as np
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.parameters import LogUniform, Parameter, Uniform
 from cobaya_sgwb.base.resolution import Resolution
-from cobaya_sgwb.spectra.model import define
+from cobaya_sgwb.spectra.model import Value, define
 from cobaya_sgwb.spectra.shapes import INFLATION, PIVOT
 
 _RADIANS = 0.7
@@ -28,7 +28,7 @@ _PHASE = Parameter(
     source=INFLATION,
     resolution=lambda rate, **_: Resolution(_RADIANS / max(rate.high, 1)),
 )
-def log_oscillation(f: Array, *, depth: float, rate: float, phase: float) -> Array:
+def log_oscillation(f: Array, *, depth: Value, rate: Value, phase: Value) -> Array:
     """The factor 1 + a cos(ω ln(f/mHz) + θ)."""
     return 1 + depth * np.cos(rate * np.log(f / PIVOT) + phase)
 
@@ -40,6 +40,6 @@ def log_oscillation(f: Array, *, depth: float, rate: float, phase: float) -> Arr
     source=INFLATION,
     resolution=lambda rate, **_: Resolution(hertz=_RADIANS / max(rate.high, 1)),
 )
-def linear_oscillation(f: Array, *, depth: float, rate: float, phase: float) -> Array:
+def linear_oscillation(f: Array, *, depth: Value, rate: Value, phase: Value) -> Array:
     """The factor 1 + a cos(ωf + θ)."""
     return 1 + depth * np.cos(rate * f + phase)

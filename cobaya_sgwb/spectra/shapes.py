@@ -8,7 +8,7 @@ from cobaya_sgwb.base.constants import F_MAX, F_MIN
 from cobaya_sgwb.base.parameters import LogUniform, Parameter, Uniform
 from cobaya_sgwb.base.resolution import Resolution, Span, near_a_power_law
 from cobaya_sgwb.spectra.binned import LN10
-from cobaya_sgwb.spectra.model import amplitude, define
+from cobaya_sgwb.spectra.model import Value, amplitude, define
 
 PAPER = "Flauger et al., arXiv:2009.11845"
 TRANSITIONS = "Caprini et al., arXiv:2403.03723, as coded in GWB_templates and PTPlot"
@@ -30,7 +30,7 @@ def slope(name: str, default: float, latex: str, meaning: str) -> Parameter:
     source=PAPER,
     resolution=near_a_power_law,
 )
-def power_law(f: Array, *, log10_omega: float, tilt: float) -> Array:
+def power_law(f: Array, *, log10_omega: Value, tilt: Value) -> Array:
     """A power law: Ω (f/1 mHz)^n_t."""
     return 10**log10_omega * (f / PIVOT) ** tilt
 
@@ -56,14 +56,14 @@ def power_law(f: Array, *, log10_omega: float, tilt: float) -> Array:
     ),
 )
 def broken_power_law(
-    f: Array, *, log10_omega: float, f_break: float, n1: float, n2: float, smoothness: float
+    f: Array, *, log10_omega: Value, f_break: Value, n1: Value, n2: Value, smoothness: Value
 ) -> Array:
     """Two power laws, smoothly joined: Ω x^n1 [(1 + x^(1/δ))/2]^((n2−n1)δ), x = f/f_break.
 
     The paper's printed formula is a trough; this one, at δ = 1, gives the SNR that it quotes.
     """
     log_x = np.log(f / f_break)
-    bend = np.logaddexp(0, log_x / smoothness) - np.log(2)
+    bend = _softplus(log_x / smoothness) - np.log(2)
     return 10**log10_omega * np.exp(n1 * log_x + (n2 - n1) * smoothness * bend)
 
 
@@ -74,7 +74,7 @@ def broken_power_law(
     source=PAPER,
     resolution=lambda width, **_: Resolution.of_features(width.low * LN10 / np.sqrt(2)),
 )
-def bump(f: Array, *, log10_omega: float, f_peak: float, width: float) -> Array:
+def bump(f: Array, *, log10_omega: Value, f_peak: Value, width: Value) -> Array:
     """A log-normal peak: Ω exp(−log10²(f/f_peak)/Δ²)."""
     return 10**log10_omega * np.exp(-((np.log10(f / f_peak) / width) ** 2))
 
@@ -88,7 +88,7 @@ def bump(f: Array, *, log10_omega: float, f_peak: float, width: float) -> Array:
     source=INFLATION,
     resolution=lambda rho, **_: Resolution.of_features(rho.low * LN10),
 )
-def log_normal(f: Array, *, log10_omega: float, f_peak: float, rho: float) -> Array:
+def log_normal(f: Array, *, log10_omega: Value, f_peak: Value, rho: Value) -> Array:
     """The same peak as bump, written as Ω exp(−log10²(f/f_peak)/2ρ²)."""
     return bump.formula(f, log10_omega=log10_omega, f_peak=f_peak, width=np.sqrt(2) * rho)
 
@@ -119,14 +119,14 @@ def _sharpness(name: str, default: float, latex: str, meaning: str) -> Parameter
 def double_broken_power_law(
     f: Array,
     *,
-    log10_omega: float,
-    f1: float,
-    f2: float,
-    n1: float,
-    n2: float,
-    n3: float,
-    a1: float,
-    a2: float,
+    log10_omega: Value,
+    f1: Value,
+    f2: Value,
+    n1: Value,
+    n2: Value,
+    n3: Value,
+    a1: Value,
+    a2: Value,
 ) -> Array:
     """Three power laws, smoothly joined: eq. (7.3) of the method."""
 
@@ -198,13 +198,13 @@ def _of_two_peaks(*, kappa1: Span, rho: Span, gamma: Span, **_: Span) -> Resolut
 def double_peak(
     f: Array,
     *,
-    log10_omega: float,
-    f_peak: float,
-    beta: float,
-    kappa1: float,
-    kappa2: float,
-    rho: float,
-    gamma: float,
+    log10_omega: Value,
+    f_peak: Value,
+    beta: Value,
+    kappa1: Value,
+    kappa2: Value,
+    rho: Value,
+    gamma: Value,
 ) -> Array:
     """The two peaks that a narrow curvature spectrum induces: eq. (7.5) of the method."""
     x, end, power = f / f_peak, _FIRST_PEAKS_END, 2.5

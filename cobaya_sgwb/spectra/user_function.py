@@ -1,8 +1,11 @@
 """A spectrum from the user's own Python function: h²Ω = function(f, **parameters)."""
 
+import copy
 import inspect
 import math
+import warnings
 from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from importlib import import_module, util
 from pathlib import Path
 from typing import Any
@@ -13,7 +16,7 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.files import existing_file
 from cobaya_sgwb.base.parameters import Parameter, Uniform
-from cobaya_sgwb.spectra.model import Model, overall_scale
+from cobaya_sgwb.spectra.model import Model, Value, count_draws, looped, overall_scale, row
 
 
 def from_function(
@@ -44,20 +47,54 @@ def from_function(
                 Parameter(argument.name, default, Uniform(end, end), latex, free=False)
             )
 
-    def formula(f: Array, *, log10_scale: float, **values: float) -> Array:
+    scale = overall_scale(free=not any(p.name in with_priors for p in parameters))
+    formula = _UsersFormula(function, name, hertz_per_unit)
+    return Model(name, formula, (*parameters, scale), definition=definition)
+
+
+@dataclass(eq=False)
+class _UsersFormula:
+    """Passes columns of values to a function, for as long as that agrees with single calls."""
+
+    function: Callable[..., Any]
+    name: str
+    hertz_per_unit: float
+    broadcasts: bool = True
+
+    def __call__(self, f: Array, *, log10_scale: Value, **values: Value) -> Array:
+        # Checking fewer draws would cost as much as the loop.
+        if self.broadcasts and count_draws(values) > 2 * len(values) + 4:
+            if (omega := self._at_once(f, values)) is not None:
+                return 10**log10_scale * omega
+            self.broadcasts = False
+        return 10**log10_scale * looped(self._single, f, values)
+
+    def _single(self, f: Array, /, **values: float) -> Array:
         try:
-            omega = np.broadcast_to(
-                np.asarray(function(f / hertz_per_unit, **values), dtype=float), f.shape
-            )
+            omega = self.function(f / self.hertz_per_unit, **values)
+            return np.broadcast_to(np.asarray(omega, dtype=float), f.shape)
         except (Exception, SystemExit) as error:
             raise InputError(
-                f"{name}() failed with {values}: {error!r}. It must take an array of frequencies "
-                "or wavenumbers, and return the spectrum at each."
+                f"{self.name}() failed with {values}: {error!r}. It must take an array of "
+                "frequencies or wavenumbers, and return the spectrum at each."
             ) from error
-        return 10**log10_scale * omega
 
-    scale = overall_scale(free=not any(p.name in with_priors for p in parameters))
-    return Model(name, formula, (*parameters, scale), definition=definition)
+    def _at_once(self, f: Array, values: dict[str, Value]) -> Array | None:
+        """(draw, f), or None if the function fails with columns, or mixes the draws up."""
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                omega = self.function(f / self.hertz_per_unit, **copy.deepcopy(values))
+                omega = np.broadcast_to(np.asarray(omega, float), (count_draws(values), len(f)))
+        except (Exception, SystemExit):
+            return None
+        # A maximum, a sum or a condition that is taken over all draws shows at their extremes. A
+        # condition may bite in some batches only, so each batch is checked.
+        measures = [*filter(np.ndim, values.values()), omega.sum(axis=1)]
+        for i in {int(pick(x)) for x in measures for pick in (np.argmin, np.argmax)}:
+            single = self._single(f, **row(values, i))
+            if not np.allclose(omega[i], single, rtol=1e-10, atol=1e-300, equal_nan=True):
+                return None
+        return omega
 
 
 def _imported(reference: object) -> tuple[Callable[..., Any], str]:

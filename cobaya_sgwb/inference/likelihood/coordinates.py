@@ -61,11 +61,13 @@ class Coordinates:
     def omega(self, f: Array, position: Array) -> Array:
         return self.model.formula(f, **self.named(position))
 
+    def spectra(self, f: Array, positions: Array) -> Array:
+        """h²Ω as (draw, f), for positions as (draw, coordinate)."""
+        return self.model.at(f, self.names)(self.values(positions))
+
     def is_possible(self, draws: Array) -> Array:
         """Whether such a source can exist, for each row."""
-        if self.model.obstacle is None:
-            return np.ones(len(draws), dtype=bool)
-        return np.array([self._exists(draw) for draw in draws], dtype=bool)
+        return self.model.are_possible(self.values(draws), self.names)
 
     def _exists(self, position: Array) -> bool:
         return self.model.is_possible(**self.named(position))

@@ -38,7 +38,7 @@ def weighted_draws(
         """With the nuisance parameters marginalized, and zero at the maximum."""
         rows = np.clip([peak[:size], *draws], coordinates.lower, coordinates.upper)
         with np.errstate(all="ignore"):
-            spectra = np.array([coordinates.omega(points.f, row) for row in rows])
+            spectra = coordinates.spectra(points.f, rows)
         sound = np.all(spectra < 1e30, axis=1)
         fits = fit_amplitudes(coarse, np.where(sound[:, None], spectra, 0), peak)
         gain = np.where(sound, (fits.best - 0.5) / fits.sigma**2, -np.inf)

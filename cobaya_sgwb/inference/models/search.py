@@ -62,7 +62,7 @@ def competing_peaks(
 def _ranked(posterior: Posterior, coordinates: Coordinates, draws: Array) -> tuple[Array, Array]:
     """The draws, moved to their best overall amplitude if they have one, and the gain there."""
     with np.errstate(all="ignore"):
-        spectra = np.array([coordinates.omega(posterior.points.f, draw) for draw in draws])
+        spectra = coordinates.spectra(posterior.points.f, draws)
     spectra[~np.all(spectra < 1e30, axis=1)] = 0
     if (is_possible := coordinates.is_possible(draws)).any():
         draws, spectra = draws[is_possible], spectra[is_possible]

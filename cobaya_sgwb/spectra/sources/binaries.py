@@ -8,7 +8,7 @@ import numpy as np
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.constants import HUBBLE_100
 from cobaya_sgwb.base.parameters import Normal, Parameter, Uniform
-from cobaya_sgwb.spectra.model import define
+from cobaya_sgwb.spectra.model import Value, define
 
 ONCE_A_YEAR = 1 / (365.25 * 86400)  # Hz
 LVK_PIVOT = 25.0  # Hz
@@ -37,7 +37,7 @@ LVK_PIVOT = 25.0  # Hz
     source="the power law of the pulsar timing arrays, as in ceffyl",
     valid_hz=(1e-10, 1e-6),
 )
-def supermassive_binaries(f: Array, *, log10_A_smbhb: float, gamma_smbhb: float) -> Array:
+def supermassive_binaries(f: Array, *, log10_A_smbhb: Value, gamma_smbhb: Value) -> Array:
     """Supermassive black hole binaries: eq. (11.5) of the method."""
     strain = 10**log10_A_smbhb * (f / ONCE_A_YEAR) ** ((3 - gamma_smbhb) / 2)
     return 2 / 3 * (np.pi * f * strain / HUBBLE_100) ** 2
@@ -55,6 +55,6 @@ def supermassive_binaries(f: Array, *, log10_A_smbhb: float, gamma_smbhb: float)
     ),
     source="LVK, arXiv:2508.20721: Ω = 0.9 (+1.1 −0.5) × 10⁻⁹ at 90%, taken with h = 0.679",
 )
-def merging_binaries(f: Array, *, log10_mergers: float) -> Array:
+def merging_binaries(f: Array, *, log10_mergers: Value) -> Array:
     """Black hole and neutron star binaries in LVK's band: eq. (11.6) of the method."""
     return 10**log10_mergers * (f / LVK_PIVOT) ** (2 / 3)

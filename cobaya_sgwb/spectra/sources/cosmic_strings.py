@@ -17,7 +17,7 @@ from cobaya_sgwb.base.constants import HUBBLE_100
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.parameters import Parameter, Uniform
 from cobaya_sgwb.base.resolution import near_a_power_law
-from cobaya_sgwb.spectra.model import define
+from cobaya_sgwb.spectra.model import Value, define, looped
 from cobaya_sgwb.spectra.sources.cosmology import History, expansion_history
 
 POWER = 50.0  # Γ
@@ -155,7 +155,9 @@ TENSION: Parameter = Parameter(
     counted_hz=COUNTED_HZ,
     resolution=near_a_power_law,
 )
-def cosmic_strings(f: Array, *, log10_gmu: float) -> Array:
+def cosmic_strings(f: Array, *, log10_gmu: Value) -> Array:
     """Nambu-Goto string loops with cusps, in the one-scale model: eq. (7.16) of the method."""
+    if np.ndim(log10_gmu):
+        return looped(cosmic_strings.formula, f, {"log10_gmu": log10_gmu})
     first, weights = catmull_rom(log10_gmu / _STEP)
     return from_table(f, weights @ [_log_spectrum(first + i) for i in range(4)])

@@ -112,7 +112,7 @@ def _transfer_function() -> CubicSpline:
     return CubicSpline(log_f, energy / energy[-1])
 
 
-def causal_tail_factor(f: Array, hubble: float) -> Array | float:
+def causal_tail_factor(f: Array, hubble: Array | float) -> Array | float:
     """What the Standard Model's cooling does to a spectrum's f³ tail: eq. (7.23).
 
     `hubble` is f_H of the source. Only modes that were then outside the horizon are changed.
@@ -121,7 +121,8 @@ def causal_tail_factor(f: Array, hubble: float) -> Array | float:
     if not f.size or f.min() >= np.exp(high):
         return 1.0
     horizon, transfer = np.clip(np.log(hubble / (2 * np.pi)), low, high), _transfer_function()
-    return transfer(np.log(f).clip(low, horizon)) / transfer(horizon)
+    log_f = np.log(f).clip(low, high)
+    return np.where(log_f < horizon, transfer(log_f) / transfer(horizon), 1.0)
 
 
 def _radiation_factor(log_a: Array) -> Array:

@@ -6,7 +6,7 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.parameters import LogUniform, Parameter, Uniform
 from cobaya_sgwb.base.resolution import Resolution
 from cobaya_sgwb.spectra import shapes
-from cobaya_sgwb.spectra.model import define
+from cobaya_sgwb.spectra.model import Value, define
 from cobaya_sgwb.spectra.sources.cosmology import redshifted
 
 EFFICIENCY = 0.7  # ε̃, from simulations
@@ -35,9 +35,9 @@ EFFICIENCY = 0.7  # ε̃, from simulations
     source="NANOGrav, arXiv:2306.16219, model DW-SM, as in its files for PTArcade",
     resolution=lambda b, c, **_: Resolution.of_features(c.low / (3 + b.high)),
 )
-def domain_walls(f: Array, *, alpha: float, temperature: float, b: float, c: float) -> Array:
+def domain_walls(f: Array, *, alpha: Value, temperature: Value, b: Value, c: Value) -> Array:
     """Domain walls that annihilate into the Standard Model's plasma: eq. (7.26) of the method."""
-    hubble, dilution = map(float, redshifted(temperature))
+    hubble, dilution = redshifted(temperature)
     width = c / (3 + b)
 
     def shape(f: Array) -> Array:
@@ -48,4 +48,4 @@ def domain_walls(f: Array, *, alpha: float, temperature: float, b: float, c: flo
         )
 
     peak = 3 / (32 * np.pi) * EFFICIENCY * alpha**2 * dilution
-    return peak / shape(np.array(hubble)) * shape(f)
+    return peak / shape(hubble) * shape(f)

@@ -12,50 +12,76 @@ import numpy as np
 from scipy.special import expit, logit
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.spectra.model import Value
 
 SOUND_SPEED = 3**-0.5
 _STEPS = 600
 
 
-def jouguet_speed(alpha: float) -> float:
+def jouguet_speed(alpha: Value) -> Value:
     """The least speed of a detonation: (c_s + √(α² + 2α/3))/(1 + α)."""
-    return float((np.sqrt(2 * alpha / 3 + alpha**2) + SOUND_SPEED) / (1 + alpha))
+    return ((2 * alpha / 3 + alpha**2) ** 0.5 + SOUND_SPEED) / (1 + alpha)
 
 
-def efficiency(alpha: float, wall: float) -> float:
+def efficiency(alpha: Value, wall: Value) -> Value:
     """κ, the share of the released energy that moves the fluid: eq. (7.13) of the method."""
-    root, cs, jouguet = np.sqrt(alpha), SOUND_SPEED, jouguet_speed(alpha)
-    at_cs = alpha**0.4 / (0.017 + (0.997 + alpha) ** 0.4)
-    at_jouguet = root / (0.135 + np.sqrt(0.98 + alpha))
-    if wall <= cs:
-        slow = wall**1.2 * 6.9 * alpha / (1.36 - 0.037 * root + alpha)
-        return cs**2.2 * slow * at_cs / ((cs**2.2 - wall**2.2) * at_cs + wall * cs**1.2 * slow)
-    if wall < jouguet:
-        rise, reach = -0.9 * np.log(root / (1 + root)), jouguet - cs
-        bend = ((wall - cs) / reach) ** 3 * (at_jouguet - at_cs - reach * rise)
-        return at_cs + (wall - cs) * rise + bend
-    at_c = alpha / (0.73 + 0.083 * root + alpha)
+    if isinstance(alpha, float) and isinstance(wall, float):
+        if wall <= SOUND_SPEED:
+            return _subsonic(alpha, wall)
+        return (_hybrid if wall < jouguet_speed(alpha) else _detonation)(alpha, wall)
+    with np.errstate(all="ignore"):  # each fit is kept only where it holds
+        fast = np.where(wall < jouguet_speed(alpha), _hybrid(alpha, wall), _detonation(alpha, wall))
+        return np.where(wall <= SOUND_SPEED, _subsonic(alpha, wall), fast)
+
+
+def _at_sound_speed(alpha: Value) -> Value:
+    return alpha**0.4 / (0.017 + (0.997 + alpha) ** 0.4)
+
+
+def _at_jouguet_speed(alpha: Value) -> Value:
+    return alpha**0.5 / (0.135 + (0.98 + alpha) ** 0.5)
+
+
+def _subsonic(alpha: Value, wall: Value) -> Value:
+    cs, at_cs = SOUND_SPEED, _at_sound_speed(alpha)
+    slow = wall**1.2 * 6.9 * alpha / (1.36 - 0.037 * alpha**0.5 + alpha)
+    return cs**2.2 * slow * at_cs / ((cs**2.2 - wall**2.2) * at_cs + wall * cs**1.2 * slow)
+
+
+def _hybrid(alpha: Value, wall: Value) -> Value:
+    root, excess, at_cs = alpha**0.5, wall - SOUND_SPEED, _at_sound_speed(alpha)
+    rise, reach = -0.9 * np.log(root / (1 + root)), jouguet_speed(alpha) - SOUND_SPEED
+    bend = (excess / reach) ** 3 * (_at_jouguet_speed(alpha) - at_cs - reach * rise)
+    return at_cs + excess * rise + bend
+
+
+def _detonation(alpha: Value, wall: Value) -> Value:
+    at_c, jouguet = alpha / (0.73 + 0.083 * alpha**0.5 + alpha), jouguet_speed(alpha)
     share = ((1 - wall) / (1 - jouguet)) ** 3
-    scaled = jouguet**2.5 * at_jouguet
+    scaled = jouguet**2.5 * _at_jouguet_speed(alpha)
     return scaled * at_c / (wall**2.5 * ((1 - share) * scaled + share * at_c))
 
 
-def shell_thickness(alpha: float, wall: float) -> float:
+def shell_thickness(alpha: Value, wall: Value) -> Value:
     """Δ_w, the relative thickness of the shell of moving fluid: eq. (7.11) of the method."""
-    front = wall
-    if wall < jouguet_speed(alpha):
-        front = float(np.interp(np.log(alpha), *_shocks_ahead_of(wall)))
+    if np.ndim(wall):
+        return np.vectorize(shell_thickness)(alpha, wall)
+    front, has_shock = wall, wall < jouguet_speed(alpha)
+    if np.any(has_shock):
+        front = np.where(has_shock, np.interp(np.log(alpha), *_shocks_ahead_of(wall)), wall)
     return (front - min(wall, SOUND_SPEED)) / max(wall, SOUND_SPEED)
 
 
-def strongest(wall: float) -> float:
+def strongest(wall: Value) -> Value:
     """The largest α that has a solution. Beyond it the fluid would have to outrun the wall."""
     flows = _flows()
-    return float(np.exp(np.interp(wall, flows.last_wall, flows.last_log_alpha, right=np.inf)))
+    return np.exp(np.interp(wall, flows.last_wall, flows.last_log_alpha, right=np.inf))
 
 
-def has_solution(alpha: float, wall: float) -> bool:
-    return wall >= jouguet_speed(alpha) or alpha <= strongest(wall)
+def has_solution(alpha: Value, wall: Value) -> Value:
+    is_detonation = wall >= jouguet_speed(alpha)
+    # Detonations need none of the flows, which take a moment to find.
+    return is_detonation if np.all(is_detonation) else is_detonation | (alpha <= strongest(wall))
 
 
 class _Flows(NamedTuple):

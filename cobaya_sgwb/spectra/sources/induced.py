@@ -12,7 +12,7 @@ from cobaya_sgwb.base.arrays import Array, OmegaFunction, log_grid
 from cobaya_sgwb.base.constants import F_MAX, F_MIN
 from cobaya_sgwb.base.parameters import LogUniform, Parameter, Uniform
 from cobaya_sgwb.base.resolution import Resolution, Span
-from cobaya_sgwb.spectra.model import Model, define
+from cobaya_sgwb.spectra.model import Model, Value, define, looped
 from cobaya_sgwb.spectra.sources.convolution import finest_feature, induced_omega
 
 _SOURCE = "the kernel of Kohri and Terada, arXiv:1804.08577; checked against SIGWAY"
@@ -44,7 +44,7 @@ def _amplitude(meaning: str) -> Parameter:
     source=_SOURCE,
     resolution=lambda width, **_: Resolution.of_features(width.low),
 )
-def log_normal(f: Array, *, log10_A: float, f_peak: float, width: float) -> Array:
+def log_normal(f: Array, *, log10_A: Value, f_peak: Value, width: Value) -> Array:
     """Waves induced by P_ζ = A_ζ/(√(2π) Δ_ζ) exp(−ln²(k/k*)/2Δ_ζ²)."""
     exponent = np.minimum((np.log(f / f_peak) / width) ** 2 / 2, 200)
     return 10**log10_A / (np.sqrt(2 * np.pi) * width) * np.exp(-exponent)
@@ -58,7 +58,7 @@ def log_normal(f: Array, *, log10_A: float, f_peak: float, width: float) -> Arra
     source=_SOURCE,
     resolution=lambda n1, n2, **_: Resolution.of_features(2 / (n1.high - n2.low)),
 )
-def broken_power_law(f: Array, *, log10_A: float, f_peak: float, n1: float, n2: float) -> Array:
+def broken_power_law(f: Array, *, log10_A: Value, f_peak: Value, n1: Value, n2: Value) -> Array:
     """Waves induced by P_ζ = A_ζ (n1 − n2)/(n1 x^−n2 − n2 x^−n1), x = k/k*."""
     log_x = np.log(f / f_peak)
     log_sum = np.logaddexp(np.log(n1) - n2 * log_x, np.log(-n2) - n1 * log_x)
@@ -84,8 +84,11 @@ def _doubts(power: OmegaFunction, lowest: float) -> list[str]:
 def waves_of(curvature: Model) -> Model:
     """The signal that `curvature` induces, with the same parameters."""
 
-    def formula(f: Array, **values: float) -> Array:
+    def single(f: Array, **values: float) -> Array:
         return induced_omega(partial(curvature.formula, **values), f)
+
+    def formula(f: Array, **values: Value) -> Array:
+        return looped(single, f, values)
 
     def checks(**values: float) -> list[str]:
         power = partial(curvature.formula, **values)

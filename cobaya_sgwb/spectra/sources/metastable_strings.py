@@ -13,7 +13,7 @@ from scipy.interpolate import PchipInterpolator
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.parameters import Parameter, Uniform
 from cobaya_sgwb.base.resolution import smooth
-from cobaya_sgwb.spectra.model import define
+from cobaya_sgwb.spectra.model import Value, define, looped
 from cobaya_sgwb.spectra.sources import cosmic_strings as stable
 
 PLANCK_TIME = 5.391e-44  # s
@@ -96,6 +96,9 @@ def _check_tension(*, log10_gmu: float, **_: float) -> list[str]:
     counted_hz=stable.COUNTED_HZ,
     resolution=smooth,
 )
-def metastable_strings(f: Array, *, log10_gmu: float, sqrt_kappa: float) -> Array:
+def metastable_strings(f: Array, *, log10_gmu: Value, sqrt_kappa: Value) -> Array:
     """The loops of strings that break into segments, without the waves of those segments."""
+    if np.ndim(log10_gmu) or np.ndim(sqrt_kappa):
+        values = {"log10_gmu": log10_gmu, "sqrt_kappa": sqrt_kappa}
+        return looped(metastable_strings.formula, f, values)
     return stable.from_table(f, _log_spectrum(float(log10_gmu), float(sqrt_kappa)))

@@ -17,7 +17,7 @@ from cobaya_sgwb.base.constants import F_MIN
 from cobaya_sgwb.base.parameters import LogUniform, Parameter, Uniform
 from cobaya_sgwb.base.resolution import smooth
 from cobaya_sgwb.spectra import shapes
-from cobaya_sgwb.spectra.model import Model, define
+from cobaya_sgwb.spectra.model import Model, Value, define
 from cobaya_sgwb.spectra.sources import fluid
 from cobaya_sgwb.spectra.sources.cosmology import causal_tail_factor, degrees_of_freedom
 
@@ -75,7 +75,7 @@ _FLUID = (_ALPHA, _BETA, _TEMPERATURE, _WALL, _G_STAR)
 _FLUID_SOURCE = f"{shapes.TRANSITIONS}; efficiency from Espinosa et al., as in PTPlot"
 
 
-def _redshifted(temperature: float, g_star: float) -> tuple[float, float]:
+def _redshifted(temperature: Value, g_star: Value) -> tuple[Value, Value]:
     """The Hubble rate [Hz] and the energy density (as h²Ω) at the transition, redshifted to today.
 
     This is eq. (7.7) of the method.
@@ -84,17 +84,17 @@ def _redshifted(temperature: float, g_star: float) -> tuple[float, float]:
     return hubble, 1.64e-5 * (100 / g_star) ** (1 / 3)
 
 
-def _kinetic_fraction(alpha: float, wall: float) -> float:
+def _kinetic_fraction(alpha: Value, wall: Value) -> Value:
     """K of eq. (7.9)."""
     return 0.6 * fluid.efficiency(alpha, wall) * alpha / (1 + alpha)
 
 
-def _spacing(beta_over_h: float, wall: float) -> float:
+def _spacing(beta_over_h: Value, wall: Value) -> Value:
     """H*R* of eq. (7.9). The same formula takes that back to β/H."""
-    return (8 * np.pi) ** (1 / 3) * max(wall, fluid.SOUND_SPEED) / beta_over_h
+    return (8 * np.pi) ** (1 / 3) * np.maximum(wall, fluid.SOUND_SPEED) / beta_over_h
 
 
-def _fluid(alpha: float, beta_over_h: float, wall: float) -> tuple[float, float]:
+def _fluid(alpha: Value, beta_over_h: Value, wall: Value) -> tuple[Value, Value]:
     """K, the kinetic energy fraction, and H*R*, the bubble spacing in Hubble lengths."""
     return _kinetic_fraction(alpha, wall), _spacing(beta_over_h, wall)
 
@@ -115,12 +115,14 @@ def _check_collisions(*, alpha: float, **rest: float) -> list[str]:
         f"bubble_collisions holds for strong supercooling, α ≫ 1, and α is {alpha:.2g}. In such a "
         "transition the energy goes into the plasma: use sound_waves or phase_transition."
     )
-    return [weak] * (alpha < 1) + _check_g_star(**rest)
+    return ([weak] if alpha < 1 else []) + _check_g_star(**rest)
 
 
-def _lacks_flow(*, alpha: float, wall_velocity: float, **_: float) -> str | None:
-    if fluid.has_solution(alpha, wall_velocity):
-        return None
+def _has_flow(*, alpha: Value, wall_velocity: Value, **_: Value) -> Value:
+    return fluid.has_solution(alpha, wall_velocity)
+
+
+def _lacks_flow(*, alpha: float, wall_velocity: float, **_: float) -> str:
     return (
         f"No fluid solution exists in the bag model for α = {alpha:.3g} at a wall velocity of "
         f"{wall_velocity:.3g}, so this spectrum has no meaning. Keep α under "
@@ -129,7 +131,12 @@ def _lacks_flow(*, alpha: float, wall_velocity: float, **_: float) -> str | None
 
 
 _define_fluid = partial(
-    define, source=_FLUID_SOURCE, checks=_check_g_star, obstacle=_lacks_flow, resolution=smooth
+    define,
+    source=_FLUID_SOURCE,
+    checks=_check_g_star,
+    exists=_has_flow,
+    obstacle=_lacks_flow,
+    resolution=smooth,
 )
 
 
@@ -143,7 +150,7 @@ _define_fluid = partial(
     resolution=smooth,
 )
 def bubble_collisions(
-    f: Array, *, alpha: float, beta_over_h: float, temperature: float, g_star: float
+    f: Array, *, alpha: Value, beta_over_h: Value, temperature: Value, g_star: Value
 ) -> Array:
     """Colliding bubble walls in a strongly supercooled transition: eq. (7.8) of the method."""
     hubble, dilution = _redshifted(temperature, g_star)
@@ -152,7 +159,7 @@ def bubble_collisions(
         f, log10_omega=0, f_break=0.11 * hubble * beta_over_h, n1=2.4, n2=-2.4, smoothness=1 / 1.2
     )
     # Causality steepens the slope to 3 beyond the horizon. LISA's band keeps the published one.
-    steepening = np.minimum(f / min(hubble / (2 * np.pi), F_MIN), 1) ** 0.6
+    steepening = np.minimum(f / np.minimum(hubble / (2 * np.pi), F_MIN), 1) ** 0.6
     return peak * shape * steepening * causal_tail_factor(f, hubble)
 
 
@@ -160,18 +167,18 @@ def bubble_collisions(
 def sound_waves(
     f: Array,
     *,
-    alpha: float,
-    beta_over_h: float,
-    temperature: float,
-    wall_velocity: float,
-    g_star: float,
+    alpha: Value,
+    beta_over_h: Value,
+    temperature: Value,
+    wall_velocity: Value,
+    g_star: Value,
 ) -> Array:
     """Sound waves in the plasma after a phase transition: eq. (7.10) of the method."""
     hubble, dilution = _redshifted(temperature, g_star)
     kinetic, spacing = _fluid(alpha, beta_over_h, wall_velocity)
     shell = fluid.shell_thickness(alpha, wall_velocity)
     f1, f2 = 0.2 * hubble / spacing, 0.5 * hubble / (shell * spacing)
-    lifetime = min(1, spacing / np.sqrt(0.75 * kinetic))
+    lifetime = np.minimum(1, spacing / np.sqrt(0.75 * kinetic))
     integral = 0.11 * dilution * kinetic**2 * lifetime * spacing
     at_f2 = integral * (np.sqrt(2) + 2 * f1 * f2 / (f1**2 + f2**2)) / np.pi
     shape = shapes.double_broken_power_law.formula(
@@ -184,12 +191,12 @@ def sound_waves(
 def turbulence(
     f: Array,
     *,
-    alpha: float,
-    beta_over_h: float,
-    temperature: float,
-    wall_velocity: float,
-    g_star: float,
-    epsilon: float,
+    alpha: Value,
+    beta_over_h: Value,
+    temperature: Value,
+    wall_velocity: Value,
+    g_star: Value,
+    epsilon: Value,
 ) -> Array:
     """Magnetohydrodynamic turbulence after a phase transition: eq. (7.12) of the method."""
     hubble, dilution = _redshifted(temperature, g_star)
@@ -204,11 +211,12 @@ def turbulence(
 
 
 @_define_fluid(*_FLUID, _EPSILON)
-def phase_transition(f: Array, *, epsilon: float, **rest: float) -> Array:
+def phase_transition(f: Array, *, epsilon: Value, **rest: Value) -> Array:
     """Sound waves and turbulence from one transition."""
     return sound_waves.formula(f, **rest) + turbulence.formula(f, epsilon=epsilon, **rest)
 
 
+@np.vectorize
 def _strength(kinetic: float, wall: float) -> float:
     """The α that gives this K, or the end of its range."""
 
@@ -222,21 +230,20 @@ def _strength(kinetic: float, wall: float) -> float:
 
 def _recast(model: Model, convert: Callable[..., dict[str, float]], **fields: Any) -> Model:
     """`model` with other parameters, which `convert` takes to its own."""
-    formula, checks, obstacle = model.formula, model.checks, model.obstacle
-    return replace(
-        model,
-        formula=lambda f, **values: formula(f, **convert(**values)),
-        checks=checks and (lambda **values: checks(**convert(**values))),
-        obstacle=obstacle and (lambda **values: obstacle(**convert(**values))),
-        **fields,
-    )
+
+    def converted(function: Any) -> Any:
+        return function and (lambda *f, **values: function(*f, **convert(**values)))
+
+    for name in ("formula", "checks", "exists", "obstacle"):
+        fields[name] = converted(getattr(model, name))
+    return replace(model, **fields)
 
 
 def _in_terms_of_the_flow(model: Model) -> Model:
-    def convert(*, kinetic_fraction: float, spacing: float, **rest: float) -> dict[str, float]:
+    def convert(*, kinetic_fraction: Value, spacing: Value, **rest: Value) -> dict[str, Value]:
         wall = rest["wall_velocity"]
         return {
-            "alpha": _strength(kinetic_fraction, wall),
+            "alpha": _strength(kinetic_fraction, wall)[()],
             "beta_over_h": _spacing(spacing, wall),
             **rest,
         }
@@ -280,12 +287,16 @@ phase_transition_kr = _in_terms_of_the_flow(phase_transition)
 
 def with_standard_model(model: Model) -> Model:
     """With the Standard Model's degrees of freedom at the temperature."""
+    one_g = np.divide(*degrees_of_freedom(_ONE_G_ABOVE)[::-1])
 
-    def convert(*, temperature: float, **values: float) -> dict[str, float]:
-        g, g_s = degrees_of_freedom([temperature, min(temperature, _ONE_G_ABOVE), _ONE_G_ABOVE])
-        ratio = float(g_s[1] / g[1] * g[2] / g_s[2])
+    def convert(*, temperature: Value, **values: Value) -> dict[str, Value]:
+        g, g_s = degrees_of_freedom(np.minimum(temperature, _ONE_G_ABOVE))
+        ratio = g_s / g / one_g
         # With these in place of T and g, eq. (7.7) becomes eq. (7.22), which has g_s too.
-        return values | {"temperature": temperature / ratio, "g_star": float(g[0]) * ratio**4}
+        return values | {
+            "temperature": temperature / ratio,
+            "g_star": degrees_of_freedom(temperature)[0] * ratio**4,
+        }
 
     model.parameter("temperature")
     kept = tuple(p for p in model.parameters if p is not model.parameter("g_star"))

@@ -14,7 +14,7 @@ from cobaya_sgwb.base.constants import F_MAX, F_MIN, HERTZ_MPC
 from cobaya_sgwb.base.errors import InputError, warn_all
 from cobaya_sgwb.base.resolution import Resolution, Span
 from cobaya_sgwb.base.tables.reader import Column, Table, read_table
-from cobaya_sgwb.spectra.model import Model, overall_scale
+from cobaya_sgwb.spectra.model import Model, Value, overall_scale
 from cobaya_sgwb.spectra.tabulated.axis import ENHANCED, LOWEST_INDUCING, frequencies
 from cobaya_sgwb.spectra.tabulated.columns import choose
 from cobaya_sgwb.spectra.tabulated.quantities import NEAR_BAND, Reading, TableOptions
@@ -64,7 +64,7 @@ def tabulated(
         )
     log_f, log_values = np.log(f), np.log(np.maximum(values, 1e-300))
 
-    def formula(f: Array, *, log10_scale: float) -> Array:
+    def formula(f: Array, *, log10_scale: Value) -> Array:
         u = np.log(f)
         # Next to a zero, a power law has nothing to join.
         alive = np.interp(u, log_f, values > 0, left=0, right=0) == 1
