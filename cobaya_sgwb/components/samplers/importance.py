@@ -22,11 +22,6 @@ from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.pool import RankPool
 from cobaya_sgwb.components.bands.starts import reference_centres
 from cobaya_sgwb.components.common import Credited, one_line_errors
-from cobaya_sgwb.components.samplers import adaptive
-from cobaya_sgwb.components.samplers.importance_state import ImportanceState
-from cobaya_sgwb.components.samplers.peaks import Target, ascents, climb, coordinate_scan
-from cobaya_sgwb.components.samplers.proposals import Blend, Proposal
-from cobaya_sgwb.components.samplers.search import SearchBudget
 from cobaya_sgwb.components.samplers.weighted import (
     NEGLIGIBLE_WEIGHT,
     WeightedSampler,
@@ -34,6 +29,11 @@ from cobaya_sgwb.components.samplers.weighted import (
 )
 from cobaya_sgwb.components.spectrum import SpectrumTheory
 from cobaya_sgwb.inference.numerics import weights
+from cobaya_sgwb.inference.numerics.importance import adaptive
+from cobaya_sgwb.inference.numerics.importance.peaks import Target, ascents, climb, coordinate_scan
+from cobaya_sgwb.inference.numerics.importance.proposals import Blend, Proposal
+from cobaya_sgwb.inference.numerics.importance.search import SearchBudget
+from cobaya_sgwb.inference.numerics.importance.state import ImportanceState
 from cobaya_sgwb.inference.numerics.mixtures import Kernel, Mixture, precision_root
 from cobaya_sgwb.inference.numerics.weights import Draws
 

@@ -20,8 +20,8 @@ from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import atomic, write_text
 from cobaya_sgwb.base.pool import RankFailed, RankPool
 from cobaya_sgwb.components.common import one_line_errors
-from cobaya_sgwb.components.samplers.priors import PriorCoordinates
-from cobaya_sgwb.components.samplers.states import Columns
+from cobaya_sgwb.inference.numerics.priors import PriorCoordinates
+from cobaya_sgwb.inference.numerics.states import Columns
 
 T = TypeVar("T")
 NEGLIGIBLE_WEIGHT = 1e-9

@@ -7,7 +7,7 @@ from getdist import loadMCSamples
 from scipy import stats
 
 import cobaya_sgwb as sgwb
-from cobaya_sgwb.components.samplers.nested_run import NestedRun
+from cobaya_sgwb.inference.numerics.nested_run import NestedRun
 
 
 def toy(output, **options):

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.components.samplers.peaks import Target
-from cobaya_sgwb.components.samplers.search import PeakSearch
-from cobaya_sgwb.components.samplers.states import (
+from cobaya_sgwb.inference.numerics import weights
+from cobaya_sgwb.inference.numerics.importance.peaks import Target
+from cobaya_sgwb.inference.numerics.importance.search import PeakSearch
+from cobaya_sgwb.inference.numerics.states import (
     N_CHECKED,
     Columns,
     likelihood_offset,
     load_state,
     save_state,
 )
-from cobaya_sgwb.inference.numerics import weights
 from cobaya_sgwb.inference.numerics.weights import Draws
 
 FORMAT_VERSION = 2

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import logsumexp
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.components.samplers.states import Columns, load_state, save_state
 from cobaya_sgwb.inference.numerics.estimates import Estimate
+from cobaya_sgwb.inference.numerics.states import Columns, load_state, save_state
 
 FORMAT_VERSION = 3
 

@@ -14,7 +14,13 @@ from scipy.spatial import KDTree
 from scipy.special import logsumexp, softmax
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.components.samplers.peaks import Target, ascents, climb, coordinate_scan, kernel_at
+from cobaya_sgwb.inference.numerics.importance.peaks import (
+    Target,
+    ascents,
+    climb,
+    coordinate_scan,
+    kernel_at,
+)
 from cobaya_sgwb.inference.numerics.mixtures import Kernel, Mixture
 from cobaya_sgwb.inference.numerics.optimize import Maximum
 

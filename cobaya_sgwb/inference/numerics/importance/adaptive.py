@@ -11,17 +11,17 @@ import numpy as np
 from scipy.special import softmax
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.components.samplers.importance_state import MIN_EFFECTIVE, ImportanceState
-from cobaya_sgwb.components.samplers.peaks import Target, kernel_at
-from cobaya_sgwb.components.samplers.proposals import (
+from cobaya_sgwb.inference.numerics import weights
+from cobaya_sgwb.inference.numerics.importance.peaks import Target, kernel_at
+from cobaya_sgwb.inference.numerics.importance.proposals import (
     Blend,
     BlockMixture,
     Proposal,
     defensive_kernels,
     fit_blocks,
 )
-from cobaya_sgwb.components.samplers.search import Coverage, SearchBudget
-from cobaya_sgwb.inference.numerics import weights
+from cobaya_sgwb.inference.numerics.importance.search import Coverage, SearchBudget
+from cobaya_sgwb.inference.numerics.importance.state import MIN_EFFECTIVE, ImportanceState
 from cobaya_sgwb.inference.numerics.mixtures import Kernel, Mixture
 from cobaya_sgwb.inference.numerics.quantiles import resampled
 from cobaya_sgwb.inference.numerics.weights import Draws

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.components.samplers.peaks import FLAT_EDGE
+from cobaya_sgwb.inference.numerics.importance.peaks import FLAT_EDGE
 
 _LOGARITHMIC = ("loguniform", "reciprocal")
 

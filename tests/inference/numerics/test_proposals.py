@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
-from cobaya_sgwb.components.samplers.proposals import fit_blocks
 from cobaya_sgwb.inference.numerics import weights
+from cobaya_sgwb.inference.numerics.importance.proposals import fit_blocks
 from cobaya_sgwb.inference.numerics.mixtures import Kernel, Mixture, precision_root
 
 

@@ -1,0 +1,1 @@
+"""Adaptive importance sampling of any batched target: the posterior and its evidence."""
