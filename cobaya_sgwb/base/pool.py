@@ -5,16 +5,19 @@ import os
 import signal
 import sys
 import threading
+import time
 import traceback
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from multiprocessing.connection import wait
-from typing import Any
+from typing import Any, Self
 
 from threadpoolctl import ThreadpoolController
+
+from cobaya_sgwb.base.errors import InputError
 
 
 class RankFailed(RuntimeError):
@@ -89,25 +92,36 @@ class WorkerDied:
         return f"its process died of the signal {-self.exit_code}{cause}"
 
 
-def over_processes(
-    function: Callable[[Any], Any], tasks: Sequence[Any], workers: int | None
-) -> Generator[tuple[Any, Any], None, None]:
-    """Yield each task with its result as it finishes, on local processes, by default one a core.
+class Workers:
+    """Local processes that apply `function`, by default one a core. They start when first needed.
 
     Unlike in the standard library's pools, a worker that dies costs only its own task, whose result
-    is then a `WorkerDied`. Closing the generator, as Ctrl-C does, kills the workers at once.
+    is then a `WorkerDied`. Leaving the context, as Ctrl-C does, kills the workers at once.
     """
-    count = min(usable_cores() if workers is None else workers, len(tasks))
-    if count < (1 if CAN_FORK else 2) or multiprocessing.current_process().daemon:
-        yield from ((task, function(task)) for task in tasks)
-        return
-    waiting, has_failed = deque(range(len(tasks))), set()
-    idle: list[_Worker] = []
-    busy: dict[_Worker, int] = {}
-    try:
+
+    def __init__(self, function: Callable[[Any], Any], count: int | None) -> None:
+        self.function, self.size = function, usable_cores() if count is None else count
+        self.is_optional = count is None
+        self._idle: list[_Worker] = []
+        self._busy: dict[_Worker, int] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for worker in (*self._idle, *self._busy):
+            worker.stop()
+
+    def results(self, tasks: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        """The index of each task with its result, as it finishes."""
+        count, busy = min(self.size, len(tasks)), self._busy
+        if count < (1 if CAN_FORK else 2) or multiprocessing.current_process().daemon:
+            yield from enumerate(map(self.function, tasks))
+            return
+        waiting, has_failed = deque(range(len(tasks))), set()
         while waiting or busy:
             while waiting and len(busy) < count:
-                worker = idle.pop() if idle else _Worker(function)
+                worker = self._idle.pop() if self._idle else _Worker(self.function)
                 busy[worker] = waiting.popleft()
                 worker.start_on(tasks[busy[worker]])
             ready = wait([end for worker in busy for end in worker.ends])
@@ -115,15 +129,38 @@ def over_processes(
                 result = worker.result()
                 index = busy.pop(worker)
                 if not isinstance(result, WorkerDied):
-                    idle.append(worker)
+                    self._idle.append(worker)
                 elif index not in has_failed:  # the cause may have had nothing to do with the task
                     has_failed.add(index)
                     waiting.appendleft(index)
                     continue
-                yield tasks[index], result
-    finally:
-        for worker in (*idle, *busy):
-            worker.stop()
+                yield index, result
+
+
+def over_processes(
+    function: Callable[[Any], Any], tasks: Sequence[Any], workers: int | None
+) -> Generator[tuple[Any, Any], None, None]:
+    """Yield each task with its result as it finishes."""
+    with Workers(function, workers) as pool:
+        yield from ((tasks[index], result) for index, result in pool.results(tasks))
+
+
+def in_batches(pool: Workers, rows: Any) -> Any:
+    """The pool's function of an array, in batches that do not depend on the number of workers."""
+    import numpy as np
+
+    first, *others = np.array_split(rows, max(1, -(-len(rows) // 500)))
+    start = time.perf_counter()
+    found = {-1: pool.function(first)}
+    is_dear = time.perf_counter() - start > 0.01
+    if CAN_FORK and pool.size > 1 and (is_dear or not pool.is_optional):
+        found.update(pool.results(others))
+    else:
+        found.update(enumerate(map(pool.function, others)))
+    for result in found.values():
+        if isinstance(result, WorkerDied):
+            raise InputError(f"a worker failed: {result}. Try again with fewer workers.")
+    return np.concatenate([found[index] for index in sorted(found)])
 
 
 class _Worker:

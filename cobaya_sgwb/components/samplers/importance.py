@@ -6,7 +6,6 @@ sampler:
 
 import time
 from collections.abc import Mapping
-from functools import cached_property, partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,6 @@ import numpy as np
 from cobaya import mpi
 from cobaya.log import LoggedError
 from cobaya.sampler import CovmatSampler, Sampler
-from scipy.special import softmax
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
@@ -23,25 +21,15 @@ from cobaya_sgwb.base.pool import RankPool
 from cobaya_sgwb.components.bands.starts import reference_centres
 from cobaya_sgwb.components.common import Credited, one_line_errors
 from cobaya_sgwb.components.samplers.weighted import (
-    NEGLIGIBLE_WEIGHT,
     WeightedSampler,
     evaluate_on_this_rank,
 )
 from cobaya_sgwb.components.spectrum import SpectrumTheory
 from cobaya_sgwb.inference.numerics import weights
-from cobaya_sgwb.inference.numerics.importance import adaptive
-from cobaya_sgwb.inference.numerics.importance.peaks import Target, ascents, climb, coordinate_scan
-from cobaya_sgwb.inference.numerics.importance.proposals import Blend, Proposal
-from cobaya_sgwb.inference.numerics.importance.search import SearchBudget
+from cobaya_sgwb.inference.numerics.importance.run import ImportanceRun
 from cobaya_sgwb.inference.numerics.importance.state import ImportanceState
-from cobaya_sgwb.inference.numerics.mixtures import Kernel, Mixture, precision_root
-from cobaya_sgwb.inference.numerics.weights import Draws
 
-_SURVEY_POINTS = 15_000
-_UNSATURATED = (
-    "The search for other peaks was cut short, so ln Z may be too low and the samples may lack a "
-    "part of the posterior. Raise max_evaluations, and continue with --resume."
-)
+_CONTINUE = "Raise max_evaluations, and continue with --resume."
 
 
 class Importance(Credited, WeightedSampler, CovmatSampler):
@@ -73,14 +61,23 @@ class Importance(Credited, WeightedSampler, CovmatSampler):
     def set_instance_defaults(self) -> None:
         super().set_instance_defaults()
         self.peaks = self.survey_points = None
-        self._has_collapsed = False
 
     def initialize(self) -> None:
         with one_line_errors(self.log):
             self._check_options()
         super().initialize()
-        self._state = ImportanceState()
-        self._covariance = None if self.covmat is None else self._load_covmat(False)[0]
+        self._run = ImportanceRun(
+            self._shared_out,
+            self.columns.names,
+            self.coordinates,
+            _periods(self.model),
+            self.effective_samples,
+            covariance=None if self.covmat is None else self._load_covmat(False)[0],
+            peaks=self.peaks or (),
+            searches=self.searches,
+            survey_points=self.survey_points,
+            max_evaluations=self.max_evaluations,
+        )
 
     def _check_options(self) -> None:
         if not self.model.prior.d():
@@ -106,11 +103,6 @@ class Importance(Credited, WeightedSampler, CovmatSampler):
                 "`peaks` has values of %s, which are not sampled and are ignored.", names
             )
 
-    @property
-    def _knows_its_peaks(self) -> bool:
-        """Whether `peaks` is of this very model."""
-        return any(set(point) == set(self.columns.names) for point in self.peaks or ())
-
     def run(self) -> None:
         self.with_all_ranks(self._lead)
         if refusal := mpi.share(self._finish() if mpi.is_main_process() else None):
@@ -118,179 +110,89 @@ class Importance(Credited, WeightedSampler, CovmatSampler):
         self.share_results()
 
     def evaluate(self, task: Array) -> Array:
-        """For each position: ln L with any external priors, and then `terms_at`."""
+        """For each row of parameters: ln L with any external priors, and then `terms_at`."""
         rows = np.full((len(task), 1 + self.n_terms + len(self.model.derived_params)), -np.inf)
-        parameters = self.coordinates.parameters(task)
-        # Far enough into a prior's tail, its quantile is infinite.
-        for i in np.flatnonzero(np.isfinite(parameters).all(axis=1)):
-            rows[i, 1:] = self.terms_at(parameters[i]) or -np.inf
+        for row, values in zip(rows, task, strict=True):
+            row[1:] = self.terms_at(values) or -np.inf
         rows[:, 0] = rows[:, 1 : 1 + self.n_terms].sum(axis=1)
         return rows
 
-    def _shared_out(self, pool: RankPool | None, positions: Array) -> Array:
-        self._state.evaluations += len(positions)
+    def _shared_out(self, values: Array) -> Array:
+        pool = self._pool
         if pool is None:
-            return self.evaluate(positions)
+            return self.evaluate(values)
         # Every rank takes each n-th draw, since the cheap ones come together.
-        shares = pool.map(
-            evaluate_on_this_rank, (positions[i :: pool.size] for i in range(pool.size))
-        )
-        rows = np.empty((len(positions), shares[0].shape[1]))
+        shares = pool.map(evaluate_on_this_rank, (values[i :: pool.size] for i in range(pool.size)))
+        rows = np.empty((len(values), shares[0].shape[1]))
         for i, share in enumerate(shares):
             rows[i :: pool.size] = share
         return rows
 
     def _lead(self, pool: RankPool | None) -> None:
-        periods = self.coordinates.periods(_periods(self.model))
-        evaluate = partial(self._shared_out, pool)
-        target = Target(evaluate, self.coordinates.is_flat, periods=periods)
+        self._pool = pool
         if path := self.state_to_resume():
-            self._resume(path, target)
-        # A resumed run must not repeat the draws that it has.
-        rng = np.random.default_rng([self.random_state.integers(2**63), self._state.evaluations])
-        first = None if self._state.training.count else self._first_proposal(target, rng)
-        wanted, saved = self.effective_samples, time.monotonic()
-        stages = adaptive.sample_all_peaks(target, first, self._state, wanted, self._budget, rng)
-        try:
-            for stage in stages:
-                if self._state.evaluations >= self.max_evaluations:
-                    break
-                if time.monotonic() - saved >= self.checkpoint_every:
-                    self.log.info("%s evaluations: %s.", f"{self._state.evaluations:,}", stage)
-                    self._checkpoint()
-                    saved = time.monotonic()
-        except np.linalg.LinAlgError:
-            self._has_collapsed = True
+            self._resume(path)
+        else:
+            self.log.info("Looking for the peaks of the posterior.")
+        reference, saved = reference_centres(self.model.prior), time.monotonic()
+        for stage in self._run.stages(reference, self.random_state.integers(2**63)):
+            if time.monotonic() - saved >= self.checkpoint_every:
+                self.log.info("%s evaluations: %s.", f"{self._run.state.evaluations:,}", stage)
+                self._checkpoint()
+                saved = time.monotonic()
         self._checkpoint()
 
-    @cached_property
-    def _budget(self) -> SearchBudget:
-        size, searches, points = self.model.prior.d(), self.searches, self.survey_points
-        if searches is None:  # each costs about 10 d² evaluations
-            searches = 12 if size <= 6 else 0 if self._knows_its_peaks else 4 if size <= 12 else 3
-        if points is None:
-            # Users who have lowered max_evaluations have a slow likelihood.
-            is_useful = size <= 6 and searches and not self._knows_its_peaks
-            points = min(self.max_evaluations / 10, _SURVEY_POINTS) if is_useful else 0
-        return SearchBudget(int(searches), int(points), until_saturated=self.searches != 0)
-
-    def _resume(self, path: Path, target: Target) -> None:
+    def _resume(self, path: Path) -> None:
         with self.resuming():
             state, columns = ImportanceState.load(path)
             draws = state.final if state.final.count else state.training
             size = draws.positions.shape[1] if draws.count else len((columns or self.columns).names)
-            self._state = state = state.reordered(self.order_in(columns, size))
-            evaluations = state.evaluations
-            state.verify(target)
-            state.evaluations = evaluations
+            state = state.reordered(self.order_in(columns, size))
+            state.verify(self._run.target)
+            self._run.state = state
             self._checkpoint()
-        self.log.info("Resuming after %d evaluations.", evaluations)
-
-    def _first_proposal(self, target: Target, rng: np.random.Generator) -> Proposal:
-        """Kernels on the peaks that can be found, and the user's covariance."""
-        self.log.info("Looking for the peaks of the posterior.")
-        reference, search = self._reference(rng), self._state.search
-        start = self.coordinates.positions(reference)
-        parts: list[tuple[float, Proposal]] = []
-        if self._covariance is None:
-            search.add(target, ascents(target, coordinate_scan(target, start, rng)[0], rng))
-        else:
-            parts.append((1, self._given_kernel(reference, rng)))
-        for values in [reference, *self._given_peaks(reference)]:
-            found = climb(target, self.coordinates.positions(values), max_steps=15)
-            search.add(target, [found])
-        while search.searches < self._budget.searches:
-            search.search_once(target, rng)
-        return Blend([*parts, (1, search.mixture())])
-
-    def _given_peaks(self, reference: Array) -> list[Array]:
-        defaults = dict(zip(self.columns.names, reference, strict=True))
-        return [
-            np.array([peak.get(name, value) for name, value in defaults.items()], dtype=float)
-            for peak in self.peaks or ()
-        ]
-
-    def _reference(self, rng: np.random.Generator) -> Array:
-        """The centre of each `ref`, or a draw if the posterior vanishes there."""
-        prior = self.model.prior
-        centre = reference_centres(prior)
-        if self.model.logpost(centre) > -np.inf:
-            return centre
-        return self.model.get_valid_point(1000 * prior.d(), random_state=rng)[0]
-
-    def _given_kernel(self, reference: Array, rng: np.random.Generator) -> Mixture:
-        assert self._covariance is not None
-        sigma = np.sqrt(np.abs(self._covariance.diagonal()))
-        ends = np.array([reference - sigma, reference + sigma]).clip(
-            *np.transpose(self.model.prior.bounds())
-        )
-        with np.errstate(all="ignore"):
-            stretch = np.ptp(self.coordinates.positions(ends), axis=0) / np.ptp(ends, axis=0)
-        try:
-            root = precision_root(self._covariance * stretch * stretch[:, None])
-        except np.linalg.LinAlgError:
-            root = np.full(1, np.nan)
-        if not np.isfinite(root).all():
-            raise InputError("covmat is not positive definite. Correct it, or remove it.")
-        return Mixture.evenly([Kernel(self.coordinates.positions(reference), root)])
+        self.log.info("Resuming after %d evaluations.", state.evaluations)
 
     def _checkpoint(self) -> None:
         if self.output:
-            self._state.save(self.path("state.npz"), self.columns)
+            self._run.state.save(self.path("state.npz"), self.columns)
 
     def _finish(self) -> str | None:
         """Write the results. Returns why there are none, if so."""
-        final, evaluations, search = self._state.final, self._state.evaluations, self._state.search
-        doubt = self._state.doubt()
-        if self._has_collapsed:
-            doubt = "the posterior is far narrower in some places than in others, as in a funnel"
-        elif doubt and search.discoveries > 1 and not search.is_done(self._budget):
-            doubt = f"it has found {len(search.centres)} peaks, and new ones still appear"
-        if doubt:
-            longer = "" if self._has_collapsed else "; or raise max_evaluations and --resume"
-            refusal = (
-                f"Importance sampling cannot be trusted here: after {evaluations:,} evaluations, "
-                f"{doubt}. Use mcmc for the posterior, and cobaya_sgwb.Dynesty or polychord for "
-                f"the evidence{longer}."
+        run, search = self._run, self._run.state.search
+        if refusal := run.refusal():
+            longer = "" if run.has_collapsed else "; or raise max_evaluations and --resume"
+            refusal += (
+                " Use mcmc for the posterior, and cobaya_sgwb.Dynesty or polychord for the "
+                f"evidence{longer}."
             )
             self.write_results({"converged": False, "refusal": refusal})
             return refusal
-        self.logZ, self.logZstd = final.log_evidence.value, final.log_evidence.sigma
+        draws = run.draws()
+        self.logZ, self.logZstd = draws.log_evidence.value, draws.log_evidence.sigma
         verdict: dict[str, Any] = {
-            "converged": bool(final.effective >= self.effective_samples),
-            "effective_samples": final.effective,
-            "evaluations": evaluations,
-            "pareto_k": weights.tail_index(final.log_weights),
+            "converged": bool(draws.effective >= self.effective_samples),
+            "effective_samples": draws.effective,
+            "evaluations": draws.evaluations,
+            "pareto_k": weights.tail_index(run.state.final.log_weights),
             "searches": search.searches,
             "survey_points": search.surveyed,
         }
-        if not search.is_done(self._budget):
-            verdict["doubt"] = _UNSATURATED
-            self.log.warning(_UNSATURATED)
-        elif search.searches and not self._knows_its_peaks:
+        for doubt in draws.doubts:
+            self.log.warning("%s %s", doubt, _CONTINUE)
+            if doubt.code == "search_cut_short":
+                verdict["doubt"] = f"{doubt} {_CONTINUE}"
+        if search.searches and "doubt" not in verdict and not run.knows_its_peaks:
             self.log.info(
                 "The search found no further peak. A narrow one can escape it: if you expect one, "
                 "give its position in `peaks`, or raise `survey_points`."
             )
-        self.write_results(verdict, self._samples_of(final))
-        if not verdict["converged"]:
-            self.log.warning("Stopped early. Raise max_evaluations, and continue with --resume.")
+        self.write_results(verdict, (draws.weights, draws.values, draws.rows[:, 1:]))
         self.log.info(
             "ln Z = %.3f +/- %.3f, from %s effective samples in %s evaluations.",
-            *(self.logZ, self.logZstd, f"{final.effective:,.0f}", f"{evaluations:,}"),
+            *(self.logZ, self.logZstd, f"{draws.effective:,.0f}", f"{draws.evaluations:,}"),
         )
         return None
-
-    def _samples_of(self, draws: Draws) -> tuple[Array, Array, Array]:
-        shares = softmax(draws.log_weights) * draws.effective
-        # Shuffled, so that any part of the chain is a fair sample.
-        kept = np.flatnonzero(shares > NEGLIGIBLE_WEIGHT * shares.max())
-        kept = np.random.default_rng(0).permutation(kept)
-        return (
-            shares[kept],
-            self.coordinates.parameters(draws.positions[kept]),
-            draws.rows[kept, 1:],
-        )
 
 
 def _is_finite(value: Any) -> bool:

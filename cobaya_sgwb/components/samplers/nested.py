@@ -20,13 +20,13 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.pool import RankPool
 from cobaya_sgwb.components.samplers.weighted import (
-    NEGLIGIBLE_WEIGHT,
     WeightedSampler,
     evaluate_on_this_rank,
 )
 from cobaya_sgwb.inference.numerics.nested_run import NestedRun
 from cobaya_sgwb.inference.numerics.quantiles import resampled
 from cobaya_sgwb.inference.numerics.states import N_CHECKED, likelihood_offset
+from cobaya_sgwb.inference.numerics.weights import NEGLIGIBLE_WEIGHT
 
 MIN_VERSION = "3.0"
 MISSING_DYNESTY = (

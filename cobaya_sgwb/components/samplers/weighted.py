@@ -18,14 +18,13 @@ from cobaya.yaml import yaml_dump
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import atomic, write_text
+from cobaya_sgwb.base.parameters import LogUniform, Normal, Prior, Uniform
 from cobaya_sgwb.base.pool import RankFailed, RankPool
 from cobaya_sgwb.components.common import one_line_errors
-from cobaya_sgwb.inference.numerics.priors import PriorCoordinates
+from cobaya_sgwb.inference.numerics.priors import Distribution, PriorCoordinates, TruncatedNormal
 from cobaya_sgwb.inference.numerics.states import Columns
 
 T = TypeVar("T")
-NEGLIGIBLE_WEIGHT = 1e-9
-"""Of the largest. Lighter samples are not written."""
 EVIDENCE_FORMAT_VERSION = 1
 Samples = tuple[Array, Array, Array]
 """Their weights, their parameters, and what `terms_at` gives for each."""
@@ -50,7 +49,7 @@ class WeightedSampler(Sampler):
         self.supports_periodic_params = True
 
     def initialize(self) -> None:
-        self.coordinates = PriorCoordinates(self.model.prior)
+        self.coordinates = PriorCoordinates([_prior_of(pdf) for pdf in self.model.prior.pdf])
         self.columns = Columns.of(self.model.prior)
         self.n_terms = len(self.model.prior.external) + len(self.model.likelihood)
         """Of ln posterior, beside the plain priors."""
@@ -203,3 +202,19 @@ class WeightedSampler(Sampler):
     ) -> list[Any]:
         ours = re.compile(output.prefix_regexp_str + r"(state\.npz|logZ)$")
         return [(output.collection_regexp(name=None), None), (ours, None)]
+
+
+def _prior_of(pdf: Any) -> Prior | Distribution:
+    """One of our own priors in place of SciPy's, where there is one."""
+    family, (low, high) = pdf.dist.name, pdf.support()
+    if family == "uniform":
+        return Uniform(low, high)
+    if family == "norm":
+        return Normal(pdf.mean(), pdf.std())
+    if family == "truncnorm" and not pdf.args and pdf.kwds["a"] < 5 and pdf.kwds["b"] > -1:
+        shape = {"loc": 0, "scale": 1} | pdf.kwds
+        return TruncatedNormal(shape["loc"], shape["scale"], shape["a"], shape["b"])
+    is_logarithmic = family in ("loguniform", "reciprocal") and low > 0
+    if is_logarithmic and np.isclose(pdf.median() / np.sqrt(low * high), 1):  # it is not shifted
+        return LogUniform(low, high)
+    return pdf

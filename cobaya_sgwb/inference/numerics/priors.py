@@ -1,18 +1,61 @@
-"""Cobaya's priors, of any SciPy family, mapped to ones that are standard normal or flat.
+"""Independent priors of any family, mapped to ones that are standard normal or flat.
 
-The fits' `Coordinates` keep each parameter's own units, and know only the priors of a Model.
+The fits' `Coordinates` keep each parameter's own units instead.
 """
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.inference.numerics.importance.peaks import FLAT_EDGE
+from cobaya_sgwb.base.parameters import LogUniform, Normal, Prior, Uniform
 
-_LOGARITHMIC = ("loguniform", "reciprocal")
+FLAT_EDGE = float(np.sqrt(3))
+"""Half the width of a flat prior of unit variance."""
+
+
+class Distribution(Protocol):
+    """What is needed of one of SciPy's frozen distributions."""
+
+    def support(self) -> tuple[float, float]: ...
+
+    def cdf(self, x: Array) -> Array: ...
+
+    def ppf(self, below: Array) -> Array: ...
+
+    def isf(self, above: Array) -> Array: ...
+
+
+@dataclass(frozen=True)
+class TruncatedNormal:
+    """SciPy's takes half a second to import, and a millisecond for each call."""
+
+    mean: float
+    sigma: float
+    low: float
+    high: float
+    """Both ends are in standard deviations from the mean."""
+
+    def support(self) -> tuple[float, float]:
+        return self.mean + self.sigma * self.low, self.mean + self.sigma * self.high
+
+    def cdf(self, x: Array) -> Array:
+        return (ndtr(-self.low) - ndtr((self.mean - x) / self.sigma)) / self._mass
+
+    def ppf(self, below: Array) -> Array:
+        if self.low > 0:  # each tail is precise only when measured from its own side
+            return self.isf(1 - below)
+        return self.mean + self.sigma * ndtri(ndtr(self.low) + below * self._mass)
+
+    def isf(self, above: Array) -> Array:
+        return self.mean - self.sigma * ndtri(ndtr(-self.high) + above * self._mass)
+
+    @property
+    def _mass(self) -> float:
+        return float(ndtr(-self.low) - ndtr(-self.high))
 
 
 class PriorCoordinates:
@@ -21,33 +64,43 @@ class PriorCoordinates:
     The common priors map linearly, or in the logarithm, which keeps degeneracies straight.
     """
 
-    def __init__(self, prior: Any) -> None:
-        self._pdfs = prior.pdf
-        names = [pdf.dist.name for pdf in self._pdfs]
-        self._is_log = np.isin(names, _LOGARITHMIC) & [_is_unshifted(pdf) for pdf in self._pdfs]
-        self.is_flat = self._is_log | np.isin(names, "uniform")
-        self._others = np.flatnonzero(~self.is_flat & ~np.isin(names, "norm"))
-        self._bounds = np.transpose(prior.bounds())
-        ends = np.array([pdf.ppf(ndtr([-1, 1])) for pdf in self._pdfs])
-        ends[self.is_flat] = prior.bounds()[self.is_flat]
-        ends[self._is_log] = np.log(ends[self._is_log])
-        self._centre = ends.mean(axis=1)
-        self._width = np.ptp(ends, axis=1) / np.where(self.is_flat, 2 * FLAT_EDGE, 2)
+    def __init__(self, priors: Sequence[Prior | Distribution]) -> None:
+        self.is_flat = np.array([isinstance(prior, Uniform | LogUniform) for prior in priors])
+        self._is_log = np.array([isinstance(prior, LogUniform) for prior in priors])
+        self._others: dict[int, Distribution] = {}
+        self.bounds = np.tile([[-np.inf], [np.inf]], len(priors))
+        self._centre, self._width = np.zeros(len(priors)), np.ones(len(priors))
+        for i, prior in enumerate(priors):
+            if isinstance(prior, Uniform | LogUniform):
+                self.bounds[:, i] = prior.low, prior.high
+                low, high = np.log(self.bounds[:, i]) if self._is_log[i] else self.bounds[:, i]
+                self._centre[i], self._width[i] = (low + high) / 2, (high - low) / (2 * FLAT_EDGE)
+            elif isinstance(prior, Normal) and prior.floor is None:
+                self._centre[i], self._width[i] = prior.mean, prior.sigma
+            else:
+                if isinstance(prior, Normal):
+                    entry = prior.as_cobaya()
+                    prior = TruncatedNormal(prior.mean, prior.sigma, entry["a"], entry["b"])
+                self._others[i], self.bounds[:, i] = prior, prior.support()
 
     def parameters(self, x: Array) -> Array:
         values = self._centre + self._width * x
         np.exp(values, out=values, where=self._is_log)
-        for i in self._others:
-            tail, pdf = ndtr(-np.abs(x[..., i])), self._pdfs[i]
-            values[..., i] = np.where(x[..., i] < 0, pdf.ppf(tail), pdf.isf(tail))
-        return np.minimum(np.maximum(values, self._bounds[0]), self._bounds[1])
+        for i, prior in self._others.items():
+            tail = ndtr(-np.abs(x[..., i]))
+            values[..., i] = np.where(x[..., i] < 0, prior.ppf(tail), prior.isf(tail))
+        return self.inside(values)
 
     def positions(self, values: Array) -> Array:
-        values = np.minimum(np.maximum(values, self._bounds[0]), self._bounds[1])
+        values = self.inside(values)
         x = (np.log(values, out=values.copy(), where=self._is_log) - self._centre) / self._width
-        for i in self._others:
-            x[..., i] = ndtri(self._pdfs[i].cdf(values[..., i])).clip(-7, 7)
+        for i, prior in self._others.items():
+            x[..., i] = ndtri(prior.cdf(values[..., i]).clip(0, 1)).clip(-7, 7)
         return x
+
+    def inside(self, values: Array) -> Array:
+        """The nearest values that the priors allow."""
+        return np.minimum(np.maximum(values, self.bounds[0]), self.bounds[1])
 
     def periods(self, of_parameters: Mapping[int, float]) -> dict[int, float]:
         """From the periods of some parameters to those of their coordinates, where these repeat."""
@@ -56,8 +109,3 @@ class PriorCoordinates:
 
     def from_unit_cube(self, cube: Array) -> Array:
         return np.where(self.is_flat, FLAT_EDGE * (2 * cube - 1), ndtri(cube))
-
-
-def _is_unshifted(pdf: Any) -> bool:
-    low, high = pdf.support()
-    return bool(0 < low < high < np.inf and np.isclose(pdf.median() / np.sqrt(low * high), 1))

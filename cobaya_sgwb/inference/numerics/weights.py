@@ -8,6 +8,9 @@ from scipy.special import logsumexp, softmax
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.numerics.estimates import Estimate
 
+NEGLIGIBLE_WEIGHT = 1e-9
+"""Of the largest. Lighter samples are not kept."""
+
 
 def effective_size(log_weights: Array) -> float:
     """Kish's effective sample size (Σw)²/Σw², as in eq. (9.6)."""

@@ -8,9 +8,8 @@ import numpy as np
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.numerics.mixtures import Kernel
 from cobaya_sgwb.inference.numerics.optimize import Maximum, maximize
+from cobaya_sgwb.inference.numerics.priors import FLAT_EDGE
 
-FLAT_EDGE = float(np.sqrt(3))
-"""Half the width of a flat prior of unit variance."""
 _SWEEP_POINTS = 12
 _MAX_ESCAPES = 8
 _MAX_HALVINGS = 8
