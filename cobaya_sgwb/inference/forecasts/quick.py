@@ -15,12 +15,12 @@ from cobaya_sgwb.base.arrays import Array, OmegaFunction
 from cobaya_sgwb.base.constants import DISCOVERY
 from cobaya_sgwb.inference.checks.detection import NullFit
 from cobaya_sgwb.inference.forecasts.asimov import asimov_analysis, mission_warnings
-from cobaya_sgwb.inference.forecasts.profile import Profile
 from cobaya_sgwb.inference.forecasts.settings import ForecastSettings
 from cobaya_sgwb.inference.forecasts.significance import expected_detection, sigma_of
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import CoarsePoints, Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
+from cobaya_sgwb.inference.likelihood.profile import Profile
 from cobaya_sgwb.inference.numerics.optimize import invert
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 from cobaya_sgwb.spectra.catalogue import spectrum

@@ -13,8 +13,8 @@ from cobaya_sgwb.base.constants import DISCOVERY
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
 from cobaya_sgwb.inference.checks.detection import Detection, NullFit, verdict
-from cobaya_sgwb.inference.forecasts.profile import Profile
 from cobaya_sgwb.inference.likelihood.deviations import MAX_WIDTH
+from cobaya_sgwb.inference.likelihood.profile import Profile
 from cobaya_sgwb.inference.numerics.optimize import Maximum
 
 _LEAST_TOLERANCE = 1e-5

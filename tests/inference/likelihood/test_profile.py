@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import least_squares
 
 import cobaya_sgwb as sgwb
-from cobaya_sgwb.inference.forecasts.profile import Profile
+from cobaya_sgwb.inference.likelihood.profile import Profile
 
 
 @pytest.fixture(scope="module")
