@@ -1,7 +1,6 @@
 """Astrophysical foregrounds. Each has an amplitude, and some have a shape that can be freed."""
 
 from functools import partial
-from math import exp
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.parameters import Normal, Parameter, Uniform
 from cobaya_sgwb.base.resolution import near_a_power_law
 from cobaya_sgwb.spectra import shapes
-from cobaya_sgwb.spectra.model import Model, define
+from cobaya_sgwb.spectra.model import Model, Value, define
 
 PIVOT = 1e-3
 """Hz. Smooth deviations from a foreground's formula are zero here."""
@@ -76,28 +75,28 @@ _KNEE = (
 def galactic(
     f: Array,
     *,
-    log10_galactic: float,
-    knee_shift: float = 0,
-    knee_width_shift: float = 0,
-    wiggle_shift: float = 0,
-    wiggle_rate_shift: float = 0,
+    log10_galactic: Value,
+    knee_shift: Value = 0,
+    knee_width_shift: Value = 0,
+    wiggle_shift: Value = 0,
+    wiggle_rate_shift: Value = 0,
 ) -> Array:
     """Unresolved Galactic binaries after four years, as in the paper: eq. (7.17) of the method.
 
     The sign of the sine is the paper's. Robson, Cornish and Liu's code has the other.
     """
-    steepness = 1680 / exp(knee_width_shift)
+    steepness = 1680 / np.exp(knee_width_shift)
     # Far beyond the knee, a wiggle that outgrew it would bring the Galaxy back.
-    height = min(221 * exp(wiggle_shift), steepness)
-    wiggle = height * f * np.sin(521 * exp(wiggle_rate_shift) * f)
-    knee = _knee(steepness * (1.13e-3 * exp(knee_shift) - f))
+    height = np.minimum(221 * np.exp(wiggle_shift), steepness)
+    wiggle = height * f * np.sin(521 * np.exp(wiggle_rate_shift) * f)
+    knee = _knee(steepness * (1.13e-3 * np.exp(knee_shift) - f))
     return 10**log10_galactic * f ** (2 / 3) * np.exp(-(f**0.138) + wiggle + knee)
 
 
 @_define(
     _amplitude("extragalactic", -12.29, 0.43, "Ext", "log10 h²Ω at 1 mHz"), source=shapes.PAPER
 )
-def extragalactic(f: Array, *, log10_extragalactic: float) -> Array:
+def extragalactic(f: Array, *, log10_extragalactic: Value) -> Array:
     """Stellar-origin black hole and neutron star binaries, as in the paper: a slope of 2/3."""
     return shapes.power_law.formula(f, log10_omega=log10_extragalactic, tilt=2 / 3)
 
@@ -129,17 +128,17 @@ _SHAPE_2021 = (
 def galactic_2021(
     f: Array,
     *,
-    log10_galactic_2021: float,
-    years: float,
-    knee_shift: float = 0,
-    knee_width_shift: float = 0,
-    cutoff_shift: float = 0,
-    exponent_shift: float = 0,
+    log10_galactic_2021: Value,
+    years: Value,
+    knee_shift: Value = 0,
+    knee_width_shift: Value = 0,
+    cutoff_shift: Value = 0,
+    exponent_shift: Value = 0,
 ) -> Array:
     """Unresolved Galactic binaries after any observing time: eq. (7.18) of the method."""
-    f1 = 10**-2.72 * years**-0.15 * exp(cutoff_shift)
-    knee, width = 10**-2.49 * years**-0.37 * exp(knee_shift), 6.7e-4 * exp(knee_width_shift)
-    cutoff = np.exp(_knee((knee - f) / width) - (f / f1) ** (1.56 * exp(exponent_shift))) / 2
+    f1 = 10**-2.72 * years**-0.15 * np.exp(cutoff_shift)
+    knee, width = 10**-2.49 * years**-0.37 * np.exp(knee_shift), 6.7e-4 * np.exp(knee_width_shift)
+    cutoff = np.exp(_knee((knee - f) / width) - (f / f1) ** (1.56 * np.exp(exponent_shift))) / 2
     return 10**log10_galactic_2021 * f ** (2 / 3) * cutoff
 
 
@@ -156,7 +155,7 @@ def galactic_2021(
     source="as galactic_2021",
     shape=_SHAPE_2021,
 )
-def galactic_optional(f: Array, *, galactic_scale: float, **shape: float) -> Array:
+def galactic_optional(f: Array, *, galactic_scale: Value, **shape: Value) -> Array:
     """The spectrum of galactic_2021 times a factor that may be zero."""
     return galactic_scale * galactic_2021.formula(
         f, log10_galactic_2021=_AMPLITUDE_2021.default, **shape
@@ -181,7 +180,7 @@ DEPTH, DEPTH_SLOPE = "galactic_depth", "galactic_depth_slope"
     ),
     source="published models of the Galaxy have depths from 0.34 to 0.55",
 )
-def galactic_free(f: Array, **_: float) -> Array:
+def galactic_free(f: Array, **_: Value) -> Array:
     """A Galactic foreground of any smooth spectrum, measured by its annual modulation.
 
     In a mock it is injected as galactic_2021.
@@ -197,7 +196,7 @@ def is_free_galaxy(model: Model) -> bool:
     _amplitude("compact_binaries", -12.38, 0.23, "CB", "log10 h²Ω at 1 mHz"),
     source="Babak et al., arXiv:2304.06368: quartiles of 5.65e-13 and 11.5e-13 at 3 mHz",
 )
-def compact_binaries(f: Array, *, log10_compact_binaries: float) -> Array:
+def compact_binaries(f: Array, *, log10_compact_binaries: Value) -> Array:
     """Stellar-origin black hole binaries, without neutron stars: a slope of 2/3."""
     return extragalactic.formula(f, log10_extragalactic=log10_compact_binaries)
 
@@ -211,13 +210,13 @@ TURNOVER = _TURNOVER.name
     source="Hofman and Nelemans, arXiv:2407.10642: Ω = 1.72e-11, h = 0.6766, a range of a factor 5",
     shape=(_TURNOVER,),
 )
-def white_dwarfs(f: Array, *, log10_white_dwarfs: float, turnover_shift: float = 0) -> Array:
+def white_dwarfs(f: Array, *, log10_white_dwarfs: Value, turnover_shift: Value = 0) -> Array:
     """Extragalactic white-dwarf binaries: eq. (7.20) of the method.
 
     The break and the cutoff move together, since both come from the frequencies at which the stars
     touch. The inspirals below them stay as they are, so the amplitude keeps its prior.
     """
-    x, stretch = f / 7.2e-3, exp(turnover_shift)
+    x, stretch = f / 7.2e-3, np.exp(turnover_shift)
     inspirals = 10**log10_white_dwarfs * x**0.741
     return inspirals * (1 + (x / stretch) ** 4.15) ** -0.255 * np.exp(-1.54e4 * (f / stretch) ** 3)
 

@@ -1,7 +1,11 @@
+from operator import attrgetter
+
 import numpy as np
 import pytest
 
 import cobaya_sgwb as sgwb
+from cobaya_sgwb.spectra import foregrounds
+from cobaya_sgwb.spectra.model import models_in
 
 
 def test_galactic_snr_matches_a_separate_calculation():
@@ -32,3 +36,12 @@ def test_a_foreground_alone_is_no_detection():
 def test_bad_foregrounds(names, message):
     with pytest.raises(sgwb.InputError, match=message):
         sgwb.simulate(None, 1, foregrounds=names)
+
+
+@pytest.mark.parametrize("model", models_in(vars(foregrounds)).values(), ids=attrgetter("name"))
+def test_a_foreground_takes_many_draws_at_once(model):
+    parameters, f = [*model.parameters, *model.shape], np.geomspace(3e-5, 0.5, 50)
+    names = [parameter.name for parameter in parameters]
+    draws = np.random.default_rng(0).normal([p.default for p in parameters], 0.1, (7, len(names)))
+    single = [model(f, **dict(zip(names, draw, strict=True))) for draw in draws]
+    np.testing.assert_allclose(model.at(f, names)(draws), single, rtol=1e-10, atol=1e-200)
