@@ -2,15 +2,14 @@
 
 import os
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from fnmatch import fnmatchcase
 from typing import Annotated, Any, NoReturn, Self, get_args
 
 import pydantic
 import yaml
 
-from cobaya_sgwb.base.errors import InputError, unknown
+from cobaya_sgwb.base.errors import InputError, Notice, unknown
 
 MAX_DEPTH, MAX_REPEATED = 40, 10_000
 """How deeply a YAML file may nest its blocks, and how many values its aliases may repeat."""
@@ -55,7 +54,11 @@ class Section(pydantic.BaseModel):
     """A block of settings. Unknown keys are errors."""
 
     model_config = pydantic.ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        defer_build=True,
+        use_attribute_docstrings=True,
     )
 
     @classmethod
@@ -113,17 +116,16 @@ class Section(pydantic.BaseModel):
         return names
 
 
-def no_effect(given: Collection[str], names: Iterable[str], where: str) -> list[str]:
+def no_effect(given: Collection[str], names: Collection[str], where: str) -> list[str]:
     """A warning that names those of the `given` settings that are among `names`, if any are.
 
     A name that ends in a dot stands for its whole section. `where` completes the sentence.
     """
-    patterns = [f"{name}*" if name.endswith(".") else name for name in names]
-    found = [path for path in given if any(fnmatchcase(path, each) for each in patterns)]
+    found = [path for path in given if path in names or f"{path.partition('.')[0]}." in names]
     if not found:
         return []
     subject = f"settings {', '.join(found)} have" if found[1:] else f"setting {found[0]} has"
-    return [f"The {subject} no effect {where}."]
+    return [Notice(f"The {subject} no effect {where}.", "unused_setting")]
 
 
 class _Loader(yaml.SafeLoader):

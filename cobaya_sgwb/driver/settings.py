@@ -1,45 +1,26 @@
 """The settings of a run: from a YAML file or a named example, with overrides."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from operator import attrgetter
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 from cobaya_sgwb.base.errors import InputError, unknown
-from cobaya_sgwb.base.files import files_named_in, read_text
-from cobaya_sgwb.base.settings import parse_yaml
-from cobaya_sgwb.data.settings import DataSettings
+from cobaya_sgwb.base.files import files_named_in, is_among, read_text
+from cobaya_sgwb.base.options.declaring import MEASURED, Work
+from cobaya_sgwb.base.settings import no_effect, parse_yaml
+from cobaya_sgwb.data.dataset import Dataset, load
+from cobaya_sgwb.data.inputs import compress_input
 from cobaya_sgwb.driver.results.folder import plain
 from cobaya_sgwb.inference.forecasts.settings import ForecastSettings
-from cobaya_sgwb.spectra.catalogue import with_paths
+from cobaya_sgwb.spectra.catalogue import foreground_models, with_paths
 
-_OF_A_MOCK = (
-    "data.seed",
-    "data.asimov",
-    "data.injected",
-    "data.shape_errors",
-    "data.galaxy_lumps",
-    "data.noise_drift",
+_OF_THE_DATA = ("instrument.", "data.", "input.", "mission.")
+_MADE_ALREADY = (
+    "on a data set that is made already. Make it again, or use analysis.channels, analysis.fmin "
+    "and analysis.fmax"
 )
-_UNUSED = {
-    "mock": (("input.", "mission."), "Drop it. The length of a mock is data.n_segments."),
-    "mock series": (
-        (
-            "input.",
-            "mission.",
-            *(f"data.{name}" for name in DataSettings.model_fields if name != "seed"),
-        ),
-        "Drop it. The length of the series is --days.",
-    ),
-    "file": (
-        (*_OF_A_MOCK, "data.channels", "data.n_segments", "data.sky", "mission."),
-        "Drop it, or see analysis.channels and --segments.",
-    ),
-    "data set": (
-        ("instrument.", "data.", "input.", "mission."),
-        "Make the data set again, or use analysis.channels, analysis.fmin and analysis.fmax.",
-    ),
-    "forecast": ((*_OF_A_MOCK, "input."), "Drop it."),
-}
 
 
 class Settings(ForecastSettings):
@@ -67,21 +48,61 @@ class Settings(ForecastSettings):
         """The file of settings, and all files that it or `others` name."""
         return list(files_named_in([self._file, self.model_dump(), others]))
 
-    def refuse_unused(
-        self, source: Literal["mock", "mock series", "file", "data set", "forecast"]
-    ) -> None:
-        """Refuse a setting that would have no effect on data from `source`.
+    def refuse_typed(self, work: Work, sections: Collection[str] = _OF_THE_DATA) -> None:
+        """Refuse what was typed in vain in `sections`, for which Python has no keywords either.
 
-        One settings file can serve to make a data set and then to analyse it, so for a data set
-        only what was typed on the command line counts.
+        A file of settings can serve several commands, so what it holds costs only a warning.
         """
-        prefixes, remedy = _UNUSED[source]
-        ours, defaults = self.model_dump(), Settings().model_dump()
-        for path in (path for path in self.paths() if "." in path and path.startswith(prefixes)):
-            section, _, key = path.partition(".")
-            counts = path in self._typed or source in ("mock", "file")
-            if counts and ours[section][key] != defaults[section][key]:
-                raise InputError(f"{path} has no effect on a {source}. {remedy}")
+        typed = [p for p in self.given() if p in self._typed and p.startswith(tuple(sections))]
+        if unused := self.unused(work, typed):
+            raise InputError(f"{unused[0]} Drop it.")
+
+    def simulate(self, seed: int | None = None) -> Dataset:
+        self.refuse_typed(Work.MOCK)
+        return super().simulate(seed)
+
+    def compress(self, path: Path) -> Dataset:
+        self.refuse_typed(MEASURED, ["mission."])
+        return compress_input(path, self)
+
+    def load(self, path: Path, *, uses_signal: bool = False) -> tuple[Dataset, list[str]]:
+        """A data set, and warnings of the settings that come too late for it."""
+        acting = ["signal"] if uses_signal else []
+        if self.input.file and is_among(Path(self.input.file), [path]):
+            acting.append("input.file")
+        given = [name for name in self.given() if name not in acting]
+        if typed := no_effect([n for n in given if n in self._typed], _OF_THE_DATA, _MADE_ALREADY):
+            raise InputError(typed[0])
+        data, noise = load(path), self.noise
+        if noise.model_fields_set and data.noise not in (
+            noise.build(),
+            noise.with_two_terms().build(),
+        ):
+            raise InputError(
+                f"the noise model of {path} was fixed when it was made. Make it again with these "
+                "noise settings, or set analysis.prior_A, prior_P and prior_Q."
+            )
+        return data, self.unused_by_data_set(data, acting)
+
+    def unused_by_data_set(self, data: Dataset, acting: Collection[str]) -> list[str]:
+        """One file can make a data set and then analyse it, so what made it is left out."""
+        made = _made_with(data)
+        confirmed = [n for n in self.given() if n in made and attrgetter(n)(self) == made[n]]
+        with suppress(InputError):  # such as a table that was needed only for the mock
+            injected = data.provenance.get("signal")
+            if "signal" not in acting and self.injection().definition == injected:
+                confirmed.append("signal")
+            definitions = [model.definition for model in foreground_models(self.foregrounds)]
+            if definitions == data.provenance.get("foregrounds"):
+                confirmed.append("foregrounds")
+        given = [name for name in self.given() if name not in (*confirmed, *acting)]
+        return no_effect(given, ("signal", "foregrounds", *_OF_THE_DATA), _MADE_ALREADY)
+
+    def refuse_unused(self, source: str) -> None:
+        """Until the call sites have switched."""
+        typed = [name for name in self.given() if name in self._typed]
+        if source == "data set" and (found := no_effect(typed, _OF_THE_DATA, _MADE_ALREADY)):
+            raise InputError(found[0])
 
     def record(self) -> dict[str, Any]:
         """Every setting with its default filled in. `run` takes the result back as input."""
@@ -105,6 +126,27 @@ class Settings(ForecastSettings):
             for name, default in defaults.items()
         }
         return settings if filled == plain(settings.record()) else None
+
+
+def _made_with(data: Dataset) -> dict[str, Any]:
+    """The settings that a data set's own record shows."""
+    record, instrument = data.provenance, data.provenance.get("instrument", {})
+    return {
+        **{f"data.{n}": record.get(n) for n in ("seed", "n_segments", "segment_days")},
+        **{f"data.injected_{n}": value for n, value in record.get("injected_values", {}).items()},
+        **{f"input.{n}": record.get(n) for n in ("window", "convention")},
+        **{f"instrument.{n}": instrument.get(n) for n in ("arm_length", "tdi")},
+        "instrument.arms": data.arms,
+        "instrument.response": "analytic" if instrument.get("analytic_response") else "numerical",
+        "input.segments": record.get("n_segments"),
+        "data.asimov": record.get("origin") == "asimov",
+        "data.points_per_decade": record.get("points_per_decade"),
+        "data.shape_errors": record.get("shape_errors", {}).get("size"),
+        "data.channels": data.letters,
+        "data.phases": data.phases.count if data.phases else 0,
+        "data.fmin": data.band[0],
+        "data.fmax": data.band[1],
+    }
 
 
 _PATHS = (

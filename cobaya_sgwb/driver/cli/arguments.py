@@ -17,11 +17,14 @@ import click
 from cobaya_sgwb import __version__
 from cobaya_sgwb.base import launcher
 from cobaya_sgwb.base.errors import DoubtfulResult, InputError
+from cobaya_sgwb.base.options.declaring import FILES, Work
 from cobaya_sgwb.driver.cli import flags
 
 _PARALLEL_COMMANDS = ("run", "sample", "paper", "campaign", "forecast", "joint")
 _SETTINGS = click.argument("source", metavar="SETTINGS.yaml|EXAMPLE")
 _DATA = click.argument("data_file", metavar="DATA.h5", type=flags.PATH)
+_OPTIONAL_DATA = click.argument("data_file", metavar="[DATA.h5]", type=flags.PATH, required=False)
+_RECONSTRUCTION = Work.BINS | Work.SMOOTH
 _RESULTS = click.argument("output", metavar="DIR", type=flags.PATH)
 
 
@@ -50,18 +53,7 @@ cli.command_class = flags.Command
 @flags.method
 @flags.sample(help="Then sample the posterior with Cobaya. This works under mpiexec.")
 @flags.resume
-@flags.with_settings(
-    *(
-        flags.SEED,
-        flags.ASIMOV,
-        flags.SHAPE_ERRORS,
-        flags.PHASES,
-        flags.INITIAL_BINS,
-        flags.LIKELIHOOD,
-        *flags.NUISANCE,
-    ),
-    *(*flags.band("data"), *flags.INSTRUMENT, *flags.INPUT),
-)
+@flags.of(Work.MOCK | FILES | _RECONSTRUCTION)
 def run(**options: Any) -> None:
     """Reconstruct the background in a mock or in a file of data.
 
@@ -78,15 +70,7 @@ def run(**options: Any) -> None:
 @cli.command()
 @_SETTINGS
 @flags.output(metavar="FILE")
-@flags.with_settings(
-    flags.SEED,
-    flags.ASIMOV,
-    flags.SHAPE_ERRORS,
-    flags.PHASES,
-    flags.POINTS,
-    *flags.band("data"),
-    *flags.INSTRUMENT,
-)
+@flags.of(Work.MOCK)
 def simulate(**options: Any) -> None:
     """Simulate a mock, and write it as a data set.
 
@@ -98,8 +82,7 @@ def simulate(**options: Any) -> None:
 @cli.command()
 @_SETTINGS
 @flags.output(metavar="FILE")
-@flags.contamination
-@flags.with_settings(flags.SEED, *flags.INSTRUMENT)
+@flags.of(Work.MOCK_SERIES)
 def simulate_series(**options: Any) -> None:
     """Simulate TDI time series with glitches, mergers, lines and gaps.
 
@@ -113,9 +96,7 @@ def simulate_series(**options: Any) -> None:
 @click.argument("input_file", metavar="INPUT", type=flags.PATH)
 @flags.output(metavar="FILE")
 @flags.settings_file
-@flags.with_settings(
-    *flags.band("data"), *flags.INSTRUMENT, *flags.INPUT, flags.PHASES, flags.POINTS
-)
+@flags.of(FILES)
 def compress(**options: Any) -> None:
     """Turn your own spectra or TDI time series into a data set.
 
@@ -134,9 +115,7 @@ def compress(**options: Any) -> None:
 @flags.output(metavar="DIR")
 @flags.method
 @flags.settings_file
-@flags.with_settings(
-    flags.INITIAL_BINS, flags.EDGES, flags.LIKELIHOOD, *flags.NUISANCE, *flags.band("analysis")
-)
+@flags.of(_RECONSTRUCTION)
 def reconstruct(**options: Any) -> None:
     """Reconstruct the background in a data set, without a model.
 
@@ -146,24 +125,24 @@ def reconstruct(**options: Any) -> None:
 
 
 @cli.command()
-@click.argument("data_file", metavar="[DATA.h5]", type=flags.PATH, required=False)
+@_OPTIONAL_DATA
 @flags.output(metavar="DIR")
-@flags.other_bands
 @flags.settings_file
-@flags.with_settings(*flags.SIGNAL, flags.LIKELIHOOD, *flags.NUISANCE, *flags.band("analysis"))
+@flags.of(Work.FIT | Work.OTHER_BANDS, signal=True)
 def fit(**options: Any) -> None:
-    """Fit a model of the background, and the noise, to a data set.
+    """Fit a model to LISA data, pulsar timing or LVK.
 
-    It reports the best fit with Fisher errors, or the posterior's means and widths where those do
-    not hold. It also writes input files for Cobaya that sample the full posterior.
+    It takes any of DATA.h5, --pta and --lvk, alone or together. For LISA alone, it reports the best
+    fit with Fisher errors, or the posterior's means and widths where those do not hold. With pulsar
+    timing or LVK, it samples the posterior, and reports its means, its standard deviations and the
+    evidence. It also writes input files for Cobaya that sample the full posterior.
     """
     _commands().fit(**options)
 
 
 @cli.command()
-@click.argument("data_file", metavar="[DATA.h5]", type=flags.PATH, required=False)
+@_OPTIONAL_DATA
 @flags.output(metavar="DIR")
-@flags.other_bands
 @click.option(
     "--signal",
     "signals",
@@ -172,11 +151,13 @@ def fit(**options: Any) -> None:
     help="The models or tables to compare. Repeatable.",
 )
 @flags.settings_file
-@flags.with_settings(*flags.NUISANCE, *flags.band("analysis"))
+@flags.of(Work.SMOOTH | Work.OTHER_BANDS)
 def compare(**options: Any) -> None:
     """Rank models of the background by their Bayesian evidence.
 
-    Noise alone and the smooth reconstruction are always among the candidates.
+    It takes any of DATA.h5, --pta and --lvk, alone or together. With pulsar timing or LVK, it
+    samples each model's posterior. With LISA data alone, the smooth reconstruction and noise alone
+    are always among the candidates.
     """
     _commands().compare(**options)
 
@@ -207,17 +188,9 @@ def compare(**options: Any) -> None:
     help="The name or number of the column that gives a parameter, or none. 'Tn*200' multiplies "
     "that column by 200. Repeatable.",
 )
-@flags.workers
 @flags.resume
 @flags.settings_file
-@flags.with_settings(
-    *flags.SIGNAL,
-    *flags.MISSION,
-    flags.PHASES,
-    *flags.NUISANCE,
-    *flags.band("data"),
-    *flags.INSTRUMENT,
-)
+@flags.of(Work.FORECAST | Work.POINTS, signal=True)
 def forecast(**options: Any) -> None:
     """Say whether LISA would see a spectrum, and how well.
 
@@ -230,22 +203,19 @@ def forecast(**options: Any) -> None:
 
 @cli.command()
 @flags.output(metavar="DIR")
-@flags.other_bands
 @click.option(
     "--mock/--no-mock",
     default=True,
     help="Add a LISA mock of the best fit, and sample all together. This is on by default.",
 )
 @flags.settings_file
-@flags.with_settings(
-    *flags.SIGNAL, *flags.MISSION, *flags.NUISANCE, *flags.band("data"), *flags.INSTRUMENT
-)
+@flags.of(Work.FORECAST | Work.OTHER_BANDS, signal=True)
 def joint(**options: Any) -> None:
     """Fit a model to pulsar timing and LVK, and forecast it for LISA.
 
-    It gives the posterior and the evidence from those data, the share of that posterior that LISA
-    would detect, and the posterior once a LISA mock is added. It also writes input files for
-    Cobaya, to which you can add other likelihoods.
+    It gives the posterior and the evidence from those data, as 'fit' does, the share of that
+    posterior that LISA would detect, and the posterior once a LISA mock is added. It also writes
+    input files for Cobaya, to which you can add other likelihoods.
     """
     _commands().joint(**options)
 
@@ -286,7 +256,8 @@ def sample(**options: Any) -> None:
     """Run Cobaya on a folder of results, and then plot its chains.
 
     This works under mpiexec. The choice 'smooth' runs MCMC on the smooth model, and the others
-    sample the bins, the fitted model or that of a forecast.
+    sample the bins, the fitted model, that of a forecast, or the preferred one of a comparison. In
+    a folder from 'joint', importance runs both of its inputs.
     """
     _commands().sample(**options)
 
@@ -298,16 +269,8 @@ def sample(**options: Any) -> None:
     "--realizations", "count", type=int, required=True, metavar="N", help="The number of mocks."
 )
 @flags.method
-@flags.workers
 @flags.resume
-@flags.with_settings(
-    flags.SEED,
-    flags.SHAPE_ERRORS,
-    flags.PHASES,
-    flags.INITIAL_BINS,
-    flags.LIKELIHOOD,
-    *flags.NUISANCE,
-)
+@flags.of(Work.CAMPAIGN | _RECONSTRUCTION)
 def campaign(**options: Any) -> None:
     """Measure how often the bands hold the truth, over many mocks.
 

@@ -6,10 +6,11 @@ from typing import Any
 
 from cobaya_sgwb.base.errors import InputError, failure_as_warning
 from cobaya_sgwb.base.files import refuse_to_replace
+from cobaya_sgwb.base.options.data import SeriesSettings
+from cobaya_sgwb.base.options.declaring import Work
 from cobaya_sgwb.base.settings import no_effect
 from cobaya_sgwb.data.dataset import Dataset, load
-from cobaya_sgwb.data.inputs import compress_input
-from cobaya_sgwb.data.mocks.time_series import SeriesSettings, simulate_time_series
+from cobaya_sgwb.data.mocks.time_series import simulate_time_series
 from cobaya_sgwb.driver.cli import report
 from cobaya_sgwb.driver.cli.finishing import show
 from cobaya_sgwb.driver.results.staging import set_aside
@@ -18,27 +19,23 @@ from cobaya_sgwb.driver.settings import Settings
 
 def simulate(settings: Settings, output: Path, *, force: bool) -> None:
     refuse_to_replace(output, force=force, inputs=settings.input_files())
-    settings.refuse_unused("mock")
     _save(settings.simulate(), output, force, _before_analysis(settings))
 
 
 def simulate_series(settings: Settings, output: Path, *, force: bool, **options: Any) -> None:
     refuse_to_replace(output, force=force, inputs=settings.input_files())
-    settings.refuse_unused("mock series")
-    given = {name: value for name, value in options.items() if value is not None}
-    others = [path for path in settings.given() if path != "data.seed"]
+    settings.refuse_typed(Work.MOCK_SERIES)
     unused = [
         *_before_analysis(settings),
-        *no_effect(others, ["data.", "input.", "mission."], "on a mock time series"),
-        *settings.unused_by_instrument(),
-        *SeriesSettings.parse(given).unused(),
+        *settings.unused_by_data(Work.MOCK_SERIES),
+        *SeriesSettings.parse(options).unused(Work.MOCK_SERIES),
     ]
     series = simulate_time_series(
         settings.injection(),
         settings.data.seed,
         foregrounds=settings.foregrounds,
         lisa=settings.lisa(),
-        **given,
+        **options,
     )
     series.save(output, force=force)
     show([f"Wrote {output}: {repr(series).strip('<>')}"], unused)
@@ -50,12 +47,10 @@ def compress(input_file: Path, settings: Settings, output: Path, *, force: bool)
 
     for path in (output, picture("quick_look"), picture("cleaning")):
         refuse_to_replace(path, force=force, inputs=settings.input_files(input_file))
-    settings.refuse_unused("file")
-    data = compress_input(input_file, settings)
+    data = settings.compress(input_file)
     show(report.describe_input(data.provenance))
-    injected = no_effect(settings.given(), ["signal", "foregrounds"], "on measured data")
     earlier = _pictures_of(output)
-    _save(data, output, force, [*_before_analysis(settings), *injected])
+    _save(data, output, force, _before_analysis(settings))
     for name in earlier:  # those of the replaced data would mislead
         picture(name).unlink(missing_ok=True)
     for name in _pictures_of(output):

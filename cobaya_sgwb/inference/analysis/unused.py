@@ -1,16 +1,24 @@
-"""Warnings that name the settings which have no effect on an analysis."""
+"""Warnings of the settings that have no effect on an analysis or a forecast.
+
+Most follow from the declarations in `base.options`. The rules here depend on the nuisance model.
+"""
 
 from collections.abc import Collection, Iterator
 from typing import Any
 
+from cobaya_sgwb.base.options.analysis import AnalysisSettings
+from cobaya_sgwb.base.options.declaring import Options, Work
 from cobaya_sgwb.base.settings import no_effect
+from cobaya_sgwb.data.settings import DataSourceSettings
 from cobaya_sgwb.inference.analysis.assumptions import Assumptions
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.settings import BINS_ONLY, OF_RECONSTRUCTIONS, AnalysisSettings
 
 ALL_VIEWS: tuple[str, ...] = ("chosen", "exact", "realistic")
 """The nuisance models of `Assumptions`."""
+OF_POINTS = ("exact", "realistic")
+"""Those that a forecast of many points uses."""
 _OF_SHAPES = [name for name in AnalysisSettings.model_fields if name.startswith(("real", "flex"))]
+_WITH_THESE_SHAPES = "with these foregrounds and these other settings of the shapes"
 
 
 def unused_by(
@@ -23,31 +31,48 @@ def unused_by(
     """
     if given is None:
         given = [f"analysis.{name}" for name in analysis.settings.given()]
-    warnings = [
-        text
-        for names, where in _unused_by(methods, analysis)
-        for text in no_effect(given, (f"analysis.{name}" for name in names), where)
-    ]
-    where = "with these foregrounds and these other settings of the shapes"
-    return warnings + no_effect(given, idle_shape_settings(analysis, ALL_VIEWS), where)
-
-
-def _unused_by(methods: Collection[str], analysis: Analysis) -> Iterator[tuple[Any, str]]:
-    if not methods:
-        yield OF_RECONSTRUCTIONS, "on the fit of a model"
-    elif "bins" not in methods:
-        yield BINS_ONLY, "without the binned reconstruction"
-        yield ["likelihood"], "on a smooth fit, which always uses the whittle likelihood"
-    else:
-        if analysis.settings.edges:
-            yield ["initial_bins", "spacing"], "beside analysis.edges"
+    work, warnings = Work.SMOOTH if methods else Work.FIT, []
+    if "bins" in methods:
+        work = Work.BINS | Work.SMOOTH
         if analysis.averaged.nuisance.has_free_shapes:
-            yield ["shared_noise"], "with free shapes, where the bins summarize the smooth fit"
+            where = "with free shapes, where the bins summarize the smooth fit"
+            warnings += no_effect(given, ["analysis.shared_noise"], where)
         elif len(methods) == 1:
-            yield ["draws"], "on the bins alone"
+            work = Work.BINS
+    warnings += no_effect(given, _idle_shape_settings(analysis, ALL_VIEWS), _WITH_THESE_SHAPES)
+    return analysis.settings.unused(work, given) + warnings
 
 
-def idle_shape_settings(analysis: Analysis, views: Collection[str]) -> list[str]:
+def unused_without_lisa(settings: Options) -> list[str]:
+    """For a fit to pulsar timing or LVK alone. `settings` are all sections, or just one."""
+    return settings.unused(Work.OTHER_BANDS)
+
+
+def unused_by_forecast(
+    settings: DataSourceSettings, analysis: Analysis, views: Collection[str] = ALL_VIEWS
+) -> Iterator[str]:
+    """`views` are the nuisance models of `analysis` that the forecast uses."""
+    given, where = settings.given(), _WITH_THESE_SHAPES
+    yield from settings.unused(Work.FORECAST)
+    yield from settings.unused_backlink()
+    if not analysis.has_galaxy:
+        yield from no_effect(given, ["data.sky"], "without a Galactic foreground")
+    if "chosen" not in views:
+        where = (
+            "here, where each point is forecast with both exact and realistic shapes. For the "
+            "widths of those, see analysis.realistic_noise and analysis.realistic_galaxy"
+        )
+    yield from no_effect(given, _idle_shape_settings(analysis, views), where)
+    for name in ("A", "P", "Q"):
+        prior = getattr(analysis.settings, f"prior_{name}")
+        if prior and prior[0] != (getattr(analysis.data.noise, name) or 0):
+            yield (
+                f"Only the width of analysis.prior_{name} has an effect on a forecast, whose "
+                f"priors are centred on the true noise. For another noise, set noise.{name}."
+            )
+
+
+def _idle_shape_settings(analysis: Analysis, views: Collection[str]) -> list[str]:
     """The settings of the shapes whose defaults would give the very same nuisance models.
 
     Which width overrides which is decided by `Assumptions` alone, so this asks it.

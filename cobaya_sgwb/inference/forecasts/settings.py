@@ -1,34 +1,18 @@
 """The settings of a forecast: the mission, and the foregrounds that it meets."""
 
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from cobaya_sgwb.base.keywords import Function, takes
-from cobaya_sgwb.base.settings import Number, Section, about
-from cobaya_sgwb.data.settings import (
-    OF_MOCKS,
-    DataSettings,
-    DataSourceSettings,
-    InstrumentSettings,
-    NoiseSettings,
-)
-from cobaya_sgwb.inference.analysis.settings import OF_RECONSTRUCTIONS, AnalysisSettings
+from cobaya_sgwb.base.options.analysis import AnalysisSettings
+from cobaya_sgwb.base.options.data import MissionSettings
+from cobaya_sgwb.base.options.declaring import Work
+from cobaya_sgwb.base.options.keywords import takes
+from cobaya_sgwb.data.settings import DataSourceSettings
 from cobaya_sgwb.instrument.constants import DAY, YEAR
 from cobaya_sgwb.spectra.catalogue import foreground_models
 from cobaya_sgwb.spectra.model import Model
-
-
-class MissionSettings(Section):
-    """The observing time of a forecast. If neither is set, it is n_segments × segment_days."""
-
-    years: Annotated[Number, Field(ge=0.01, le=100)] | None = about(
-        None, "The length of the mission in years. It is 4 if only duty_cycle is set."
-    )
-    duty_cycle: Annotated[Number, Field(gt=0, le=1)] | None = about(
-        None, "The fraction of the mission that yields data. It is 0.75 if only years is set."
-    )
 
 
 class ForecastSettings(DataSourceSettings):
@@ -60,12 +44,4 @@ class ForecastSettings(DataSourceSettings):
         return settings | {"signal": signal.definition, "foregrounds": foregrounds}
 
 
-def takes_forecast_settings(function: Function) -> Function:
-    return takes(
-        MissionSettings,
-        InstrumentSettings,
-        NoiseSettings,
-        DataSettings,
-        AnalysisSettings,
-        but=(*OF_MOCKS, *OF_RECONSTRUCTIONS, "likelihood", "points_per_decade", "use_phases"),
-    )(function)
+takes_forecast_settings: Any = takes(Work.FORECAST)  # until the call sites have switched

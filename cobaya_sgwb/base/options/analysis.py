@@ -1,0 +1,127 @@
+"""The options that say what is fitted to the data, and how."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from cobaya_sgwb.base.options.data import Frequency
+from cobaya_sgwb.base.options.declaring import Options, Work, option
+from cobaya_sgwb.base.settings import FileName, Listed, Number, Positive, Whole
+
+MAX_WIDTH = 0.3
+"""The widest prior on smooth deviations of a spectral shape."""
+TURNOVER_WIDTH = 0.5
+"""The width of the prior on the white dwarfs' turnover. It puts a factor of two at 1.4σ."""
+
+
+def _typed_number(value: Any) -> Any:
+    return float(value) if isinstance(value, str) else value
+
+
+Form = Literal["whittle", "gaussian", "lognormal", "mix"]
+Width = Annotated[Number, Field(ge=0, le=MAX_WIDTH)]
+Widths = Annotated[Any, BeforeValidator(_typed_number)]
+Edges = Annotated[tuple[Number, ...] | None, Listed]
+
+
+class AnalysisSettings(Options):
+    """The analysis of LISA's data."""
+
+    prefix, used_by = "analysis.", Work.BINS | Work.SMOOTH | Work.FIT | Work.FORECAST
+
+    likelihood: Form = option("whittle", "--likelihood FORM", by=Work.BINS | Work.FIT)
+    """The form of the likelihood: 'whittle', 'mix', 'gaussian' or 'lognormal'. The smooth fit
+    always uses 'whittle'."""
+    channels: Literal["AET", "AE", "A", "E", "T", "X"] | None = None
+    """The TDI channels to analyse, such as 'AE'. By default all are used, except that T is left
+    out if it contradicts A and E."""
+    fmin: Frequency | None = option(None, "--fmin HZ")
+    """The lowest frequency to analyse, in Hz. By default that of the data."""
+    fmax: Frequency | None = option(None, "--fmax HZ")
+    """The highest frequency to analyse, in Hz. By default that of the data."""
+    foregrounds: Any = option(None, "--foregrounds NAME,NAME")
+    """The foregrounds to fit, or 'none'. 'cobaya-sgwb models' lists them. By default a mock's own,
+    or three current ones in a forecast. For measured data, realistic shapes add a Galactic
+    foreground by default."""
+    prior_A: Annotated[tuple[Positive, Positive] | None, Listed] = None
+    """The mean and standard deviation of the prior on the acceleration noise, in fm/s²/√Hz. By
+    default they follow from the nominal noise of the data."""
+    prior_P: Annotated[tuple[Positive, Positive] | None, Listed] = None
+    """The mean and standard deviation of the prior on the metrology noise, in pm/√Hz. By default
+    they follow from the nominal noise of the data."""
+    prior_Q: Annotated[tuple[Number, Positive] | None, Listed] = None
+    """The mean and standard deviation of the prior on the third noise term, in pm²/Hz. Setting it
+    adds that term to the fit."""
+    flexible_noise: Number = option(0.0, "--flexible-noise WIDTH")
+    """The prior width of smooth deviations in the shapes of both noises, as a fraction: 0.1 is 10%.
+    """
+    flexible_foregrounds: Widths = option(0.0, "--flexible-foregrounds WIDTH")
+    """The prior width of smooth deviations in the shapes of the foregrounds: one fraction for all,
+    or in Python and YAML also a mapping from their names to fractions."""
+    realistic: bool | None = option(None, "--realistic/--no-realistic")
+    """Whether to marginalize over errors in the spectral shapes of the noise and of the
+    foregrounds. It is off by default. Use it for measured data, which give a warning until it is
+    set either way."""
+    realistic_noise: Width = 0.2
+    """The prior width of the noise's deviations, as a fraction, in a realistic fit and in the
+    robust significance."""
+    realistic_galaxy: Width = 0.12
+    """The prior width of the Galactic foreground's deviations, as a fraction, in a realistic fit
+    and in the robust significance."""
+    realistic_galaxy_shape: Annotated[Number, Field(ge=0, le=0.6)] = 0.12
+    """The prior width of the Galactic template's four shape parameters, as a fraction, in a
+    realistic fit and in the robust significance."""
+    realistic_turnover: Annotated[Number, Field(ge=0, le=1)] = TURNOVER_WIDTH
+    """The prior width of the logarithm of the turnover frequency of white_dwarfs, in a realistic
+    fit and in the robust significance."""
+    use_phases: bool = True
+    """Whether to use the phases of the year, if the data have them. Otherwise their yearly mean is
+    fitted."""
+    initial_bins: Annotated[tuple[Whole, ...], Listed] = option(
+        (10, 20, 30), "--initial-bins N,N,…", by=Work.BINS, beside=["analysis.edges"]
+    )
+    """The numbers of bins from which the merging starts. The result with the lowest Akaike
+    information criterion is kept."""
+    spacing: Literal["log", "equal_snr"] = option("log", by=Work.BINS, beside=["analysis.edges"])
+    """The spacing of the initial bins: 'log' for equal widths in ln f, or 'equal_snr' for equal
+    shares of the squared signal-to-noise ratio."""
+    edges: Edges = option(None, "--edges HZ,HZ,…", by=Work.BINS)
+    """Your own initial bin edges in Hz, in place of initial_bins and spacing."""
+    merge: bool = option(True, by=Work.BINS)
+    """Whether neighbouring bins are merged while that lowers the Akaike information criterion."""
+    shared_noise: bool = option(True, by=Work.BINS)
+    """Whether each bin's errors use the noise that all the data measure. Otherwise each bin has
+    only the noise prior, as in Flauger et al."""
+    draws: Annotated[Whole, Field(ge=500, le=200_000)] = option(3000, by=Work.SMOOTH)
+    """The least number of posterior draws in a smooth fit or a fit of P_ζ. More are made until the
+    chains have converged."""
+    outer_edges: Edges = option(None, by=Work.BINS | Work.SMOOTH)
+    """For data without channel T: two frequencies in Hz, outside which the bins' noise prior
+    assumes no signal. By default 2e-4 and 0.1."""
+
+
+class OtherBands(Options):
+    """The data of pulsar timing and LVK, and the sampling of a fit to them."""
+
+    used_by = Work.OTHER_BANDS
+
+    pta: FileName | None = option(None, "--pta FOLDER|NAME")
+    """A pulsar timing array's free spectrum: a folder in ceffyl's format, or 'NANOGrav15_v2',
+    'EPTA_DR2', 'PPTA_DR3', 'IPTA_DR2' or the superseded 'NANOGrav15' once cobaya-install has got
+    it."""
+    lvk: tuple[FileName, ...] = option((), "--lvk FILE|NAME ...")
+    """The cross-correlation spectrum of LIGO, Virgo and KAGRA: a table, or 'LVK_O3' once
+    cobaya-install has got it. Several are combined as independent baselines or runs."""
+    bins: Whole | None = option(None, "--bins N")
+    """How many of the array's lowest frequencies to use. By default the customary number."""
+    calibration: Number = option(0.0, "--calibration ERROR")
+    """The fractional error of LVK's calibration in Ω, which is independent for each file."""
+    binaries: bool = option(False, "--binaries")
+    """Whether to fit supermassive black hole binaries to the pulsars too, and compact binaries to
+    LVK."""
+    seed: Annotated[Whole, Field(ge=0)] | None = option(None, "--seed N")
+    """The random seed of the sampling. By default 1."""
+    workers: Annotated[Whole, Field(ge=1, le=1024)] | None = option(
+        None, "--workers N", by=Work.OTHER_BANDS | Work.POINTS | Work.CAMPAIGN
+    )
+    """The number of processes. By default one for each core."""
