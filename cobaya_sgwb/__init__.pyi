@@ -37,6 +37,7 @@ from .inference.fitting import fit as fit
 from .inference.forecasts.points import forecast_points as forecast_points
 from .inference.forecasts.single import forecast as forecast
 from .inference.models.comparison import compare as compare
+from .inference.problems.observation import Observation as Observation
 from .inference.reconstruction import reconstruct as reconstruct
 from .instrument.lisa import LISA as LISA
 from .instrument.noise import NoiseModel as NoiseModel

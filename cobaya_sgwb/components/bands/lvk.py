@@ -52,7 +52,7 @@ class LVK(BandLikelihood):
             self.mpi_warning("%s", warning)
 
     def log_likelihood(self, omega: Array) -> float:
-        return self._likelihood(omega)
+        return float(self._likelihood(omega))
 
 
 class LVK_O3(LVK):

@@ -36,6 +36,7 @@ class FreeSpectrum:
     truncation: float | None
     """The lowest log10 ρ at which the densities hold, if they end inside the grid."""
     warnings: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()
 
     @property
     def rho_squared_per_omega(self) -> Array:
@@ -102,7 +103,8 @@ def read_free_spectrum(path: PathLike, bins: Any = None) -> FreeSpectrum:
         )
     name = known.label if known else folder.resolve().name
     truncation = _truncation(grid, density)
-    return FreeSpectrum(name, f[:bins], grid, density[:bins], truncation, tuple(warnings))
+    files = tuple(folder.resolve() / name for name in CEFFYL_FILES)
+    return FreeSpectrum(name, f[:bins], grid, density[:bins], truncation, tuple(warnings), files)
 
 
 def _folder_of_densities(path: Path) -> Path:

@@ -1,7 +1,5 @@
 """The likelihoods of pulsar timing and of LVK, as functions of h²Ω at their frequencies `f`."""
 
-import math
-
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array, Groups
@@ -54,13 +52,10 @@ class CrossCorrelationLikelihood:
             self.f, self._weight, self._mean = bins.mean(data.f), bins.total, bins.mean(data.omega)
         self._filter = self._weight * self._mean
 
-    def __call__(self, omega: Array) -> float:
-        a, b, c2 = (
-            float((omega * omega).dot(self._weight)),
-            float(omega.dot(self._filter)),
-            self._variance,
-        )
-        return self._constant + ((c2 * b * b + 2 * b - a) / (1 + c2 * a) - math.log1p(c2 * a)) / 2
+    def __call__(self, omega: Array) -> Array:
+        """A stack of spectra gives a stack."""
+        a, b, c2 = (omega * omega).dot(self._weight), omega.dot(self._filter), self._variance
+        return self._constant + ((c2 * b * b + 2 * b - a) / (1 + c2 * a) - np.log1p(c2 * a)) / 2
 
     @property
     def sensitivity(self) -> Sensitivity:

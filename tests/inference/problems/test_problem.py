@@ -1,0 +1,198 @@
+"""A Problem has the likelihood of the input that it writes for Cobaya."""
+
+import pickle
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from cobaya import get_model
+
+import cobaya_sgwb as sgwb
+from cobaya_sgwb.base.parameters import Normal
+from cobaya_sgwb.inference.analysis.prepared import Analysis
+from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
+from cobaya_sgwb.inference.numerics.estimates import Gaussian
+from cobaya_sgwb.inference.problems.bands import observations_of
+from cobaya_sgwb.inference.problems.contributions import Bins
+from cobaya_sgwb.inference.problems.lisa import Lisa
+from cobaya_sgwb.inference.problems.problem import Problem
+from cobaya_sgwb.inference.problems.start import Start
+from cobaya_sgwb.spectra.binned import bin_parameters
+from cobaya_sgwb.spectra.smooth import SmoothModel
+
+WALLS = sgwb.spectrum("domain_walls", alpha=0.03, temperature=0.1, fixed=["b", "c"])
+EDGES = np.array([3e-5, 3e-3, 0.5])
+SPLINE = {"knots": [3e-5, 1e-3, 1e-2, 0.5], "anchor": 1e-12, "roughness": 1}
+BROAD = {"broad": {"frequencies": [3e-5, 0.5], "templates": [[1e-12, 1e-12]]}}
+
+
+@cache
+def mock(**options):
+    return sgwb.simulate("power_law", 1, foregrounds=["galactic_2021"], **options)
+
+
+def lisa(data=None, form="whittle", **settings):
+    analysis = Analysis(data or mock(), AnalysisSettings.parse(settings))
+    return Lisa(analysis, 1.001 * analysis.nuisance.mean + 0.01, form)
+
+
+def projected():
+    own = [p for n in (1, 2) for p in bin_parameters(n)]
+    own[0] = replace(own[0], prior=Normal(-12, 0.2))
+    return Bins(EDGES, own)
+
+
+OF_LISA = {
+    "bins": lambda: (Bins(EDGES), lisa(form="mix", fmax=0.1)),
+    "projected bins": lambda: (projected(), lisa(realistic=True)),
+    "smooth": lambda: (SmoothModel.from_definition(SPLINE), lisa(channels="AE")),
+    "broad": lambda: (SmoothModel.from_definition(SPLINE | BROAD), lisa(realistic=True)),
+    "exact": lambda: (sgwb.spectrum("bump"), lisa(prior_A=(3, 0.1))),
+    "no signal": lambda: (sgwb.spectrum(None), lisa(foregrounds="galactic,extragalactic")),
+    "flexible": lambda: (
+        sgwb.spectrum("power_law"),
+        lisa(flexible_noise=0.1, flexible_foregrounds=0.1),
+    ),
+    "realistic": lambda: (sgwb.spectrum("sound_waves"), lisa(realistic=True)),
+    "free Galaxy": lambda: (sgwb.spectrum("power_law"), lisa(mock(phases=12), realistic=True)),
+    "unused phases": lambda: (sgwb.spectrum("power_law"), lisa(mock(phases=12), use_phases=False)),
+    "forecast": lambda: (sgwb.spectrum("broken_power_law"), lisa(mock(asimov=True))),
+}
+
+
+def written(value, folder):
+    """Plain values, with the paths resolved as a result's writer does."""
+    if isinstance(value, dict):
+        return {key: written(item, folder) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [written(item, folder) for item in value]
+    if isinstance(value, Path):
+        return str(folder / value)
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def cobaya_model(problem, folder):
+    for observation in problem.observations:
+        if isinstance(observation, Lisa):
+            observation.analysis.whole_data.save(folder / "data.h5")
+    assert problem.can_be_written
+    return get_model(
+        yaml.safe_load(yaml.safe_dump(written(problem.blocks(), folder), sort_keys=False))
+    )
+
+
+def check_against_cobaya(problem, folder):
+    model = cobaya_model(problem, folder)
+    assert list(model.prior.params) == problem.names
+    # Part of the way from the defaults to random points of the prior.
+    defaults = np.array([parameter.default for parameter in problem.parameters])
+    draws = model.prior.sample(6, random_state=np.random.default_rng(0))
+    values = defaults + (draws - defaults) * np.geomspace(1e-4, 0.3, len(draws))[:, None]
+    expected = np.array([model.loglikes(point)[0] for point in values])
+    assert np.isfinite(expected[0]).all()
+    # Once one likelihood is 0, Cobaya evaluates no more.
+    assert problem.log_likelihood(values) == pytest.approx(expected.sum(axis=1), rel=1e-9, abs=1e-5)
+    assert problem.log_likelihoods(values[:1]) == pytest.approx(expected[:1], rel=1e-9, abs=1e-5)
+    return model, values
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", OF_LISA)
+def test_lisa(kind, tmp_path):
+    signal, observation = OF_LISA[kind]()
+    check_against_cobaya(Problem(signal, [observation]), tmp_path)
+
+
+@pytest.fixture
+def other_lvk(mock_lvk, tmp_path):
+    np.savetxt(path := tmp_path / "other.dat", np.loadtxt(mock_lvk) * [1, -1, 1])
+    return path
+
+
+@pytest.mark.parametrize("kind", ["pulsars", "LVK", "binaries", "binaries alone", "all"])
+def test_the_other_bands(kind, mock_pta, mock_lvk, other_lvk, tmp_path):
+    both = {"pta": mock_pta, "lvk": [mock_lvk, other_lvk], "binaries": True}
+    options = {
+        "pulsars": {"pta": mock_pta, "bins": 4},
+        "LVK": {"lvk": mock_lvk, "calibration": 0.1},
+    }
+    observations, _ = observations_of(**options.get(kind, both))
+    signal = sgwb.spectrum(None) if kind == "binaries alone" else WALLS
+    problem = Problem(signal, [lisa(), *observations] if kind == "all" else observations)
+    _, values = check_against_cobaya(problem, tmp_path)
+    copy = pickle.loads(pickle.dumps(problem))
+    assert np.array_equal(copy.log_likelihoods(values), problem.log_likelihoods(values))
+
+
+def test_an_impossible_source_has_no_likelihood(mock_lvk, tmp_path):
+    signal = sgwb.spectrum("sound_waves", free=["wall_velocity"])
+    problem = Problem(signal, observations_of(lvk=mock_lvk)[0])
+    model = cobaya_model(problem, tmp_path)
+    values = model.prior.sample(60, random_state=np.random.default_rng(0))
+    expected = np.array([model.loglike(point)[0] for point in values])
+    assert 0 < np.isinf(expected).sum() < len(values)
+    assert problem.log_likelihood(values) == pytest.approx(expected)
+    assert "of the prior is impossible" in problem.warnings[-1]
+
+
+def test_many_draws_are_evaluated_in_pieces(mock_lvk):
+    problem = Problem(sgwb.spectrum("power_law"), observations_of(lvk=mock_lvk)[0])
+    values = np.random.default_rng(0).uniform([-14, -1], [-12, 1], (1000, 2))
+    singly = [problem.log_likelihood(point[None])[0] for point in values[::37]]
+    assert problem.log_likelihood(values)[::37] == pytest.approx(singly)
+    assert problem.log_likelihoods(values[:0]).shape == (0, 1)
+
+
+def test_a_repeated_spectrum_counts_once(mock_lvk):
+    observations, (warning,) = observations_of(lvk=[mock_lvk, str(mock_lvk)])
+    assert len(observations) == 1
+    assert "given twice" in warning
+
+
+@pytest.mark.parametrize(
+    ("signal", "options", "message"),
+    [
+        (WALLS, {"pta": None}, "no data to fit"),
+        (WALLS, {"pta": "nowhere"}, "one of: NANOGrav15_v2"),
+        (WALLS, {"pta": None, "bins": 3}, "bins is for pulsar timing"),
+        (WALLS, {"calibration": 0.1}, "calibration is for LVK"),
+        (WALLS, {"pta": None, "binaries": True}, "binaries are those of"),
+        (None, {}, "nothing to fit"),
+        ("galactic", {}, "defined only from"),
+        (lambda f: f - 1e-8, {}, "needs the spectrum from"),
+        (lambda f, log10_A_smbhb=1: f, {"binaries": True}, "log10_A_smbhb is a parameter of two"),
+    ],
+)
+def test_refusals(mock_pta, signal, options, message):
+    with pytest.raises(sgwb.InputError, match=message):
+        Problem(sgwb.spectrum(signal), observations_of(**{"pta": mock_pta} | options)[0])
+
+
+def test_a_python_object_cannot_be_written(mock_pta):
+    problem = Problem(sgwb.spectrum(lambda f: f), observations_of(mock_pta)[0])
+    assert not problem.can_be_written
+    assert "Python object" in problem.why_not_written
+
+
+def test_starts_from_draws_and_with_lisa(mock_pta):
+    draws = np.random.default_rng(0).normal([0.03, 0.1], [0.004, 0.01], (4000, 2))
+    start = Start.of_draws(["alpha", "temperature"], draws, {"alpha": 0.031, "temperature": 0.1})
+    pulsars = observations_of(mock_pta)[0]
+    inputs = Problem(WALLS, pulsars).inputs(start)
+    assert list(inputs) == ["importance", "mcmc", "polychord", "dynesty"]
+    alpha = inputs["mcmc"]["params"]["alpha"]
+    assert alpha["ref"]["loc"] == 0.031
+    assert alpha["proposal"] == pytest.approx(0.6745 * 0.004, rel=0.05)
+    assert "peaks" not in inputs["importance"]["sampler"]["cobaya_sgwb.Importance"]
+
+    names, sigmas = ["alpha", "temperature", "A", "P"], np.array([0.003, 1, 0.1, 0.1])
+    alone = Gaussian(names, np.array([0.031, 0.1, 3, 15]), np.diag(sigmas**2))
+    problem = Problem(WALLS, [lisa(foregrounds="none"), *pulsars])
+    for snr, n_peaks in ((10, 5), (1000, 1)):
+        blocks = problem.inputs(start.with_lisa(alone, snr))["importance"]
+        assert len(blocks["sampler"]["cobaya_sgwb.Importance"]["peaks"]) == n_peaks
+        assert blocks["params"]["alpha"]["proposal"] == pytest.approx(0.0024, rel=0.05)
+        assert blocks["params"]["A"]["ref"] == {"dist": "norm", "loc": 3, "scale": 0.05}
