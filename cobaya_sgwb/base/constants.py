@@ -1,8 +1,11 @@
 """Constants and symbols that several layers need."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 HUBBLE_100 = 3.24e-18  # H0/h, 1/s
+DAY = 86_400.0  # s
+YEAR = 365.25 * DAY
 
 # LISA's band in Hz, as Flauger et al. take it.
 F_MIN = 3e-5
@@ -10,6 +13,11 @@ F_MAX = 0.5
 
 HERTZ_MPC = 1.5463e-15
 """f = ck/2π in Hz, for k = 1/Mpc."""
+
+
+def omega_per_strain(f: Any) -> Any:
+    """The h²Ω of a strain PSD of 1/Hz: 4π²f³/(3 H₁₀₀²), as in eq. (1.7) of the method."""
+    return 4 * math.pi**2 * f**3 / (3 * HUBBLE_100**2)
 
 
 class NoiseAmplitude(NamedTuple):

@@ -1,5 +1,7 @@
 """ΔN_eff: the energy of a background, counted as extra species of neutrino."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -9,6 +11,7 @@ import numpy as np
 from cobaya_sgwb.base.arrays import Array, OmegaFunction, log_grid
 from cobaya_sgwb.base.constants import F_MAX, F_MIN
 from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.spectra.model import Model
 
 ONE_NEUTRINO = 5.6e-6
 """Its h²Ω today."""
@@ -20,7 +23,9 @@ _BELOW, _BAND, _ABOVE = (
     log_grid(*ends, per_decade=100)
     for ends in pairwise((COUNTED_HZ[0], F_MIN, F_MAX, COUNTED_HZ[1]))
 )
+_SIDES = ((0, _BELOW), (-1, _ABOVE))
 _FALLEN = 1e-3
+_DRAWS_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
@@ -43,9 +48,10 @@ class ExtraRadiation:
         ]
 
 
-def neutrinos_in(f: Array, omega: Array) -> float:
-    """ΔN_eff = ∫ h²Ω dln f / `ONE_NEUTRINO`, which is eq. (7.21) of the method."""
-    return float(np.trapezoid(omega, np.log(f)) / ONE_NEUTRINO)
+def neutrinos_in(f: Array, omega: Array) -> Any:
+    """ΔN_eff = ∫ h²Ω dln f / `ONE_NEUTRINO` for each row of `omega`: eq. (7.21) of the method."""
+    trapezoid = np.convolve(np.diff(np.log(f)), [0.5, 0.5]) / ONE_NEUTRINO
+    return omega @ trapezoid if omega.ndim > 1 else float(omega @ trapezoid)
 
 
 def within(omega: OmegaFunction, band: tuple[float, float]) -> ExtraRadiation:
@@ -62,12 +68,38 @@ def extra_radiation(omega: OmegaFunction, known: tuple[float, float] | None) -> 
     if known:
         return within(omega, known)
     total, ends = neutrinos_in(_BAND, np.broadcast_to(omega(_BAND), _BAND.shape)), [F_MIN, F_MAX]
-    for side, f in ((0, _BELOW), (-1, _ABOVE)):
+    for side, f in _SIDES:
+        with suppress(InputError, ValueError), np.errstate(all="ignore"):
+            # A user's function need not reach so far.
+            energy, has_fallen = _beyond_the_band(f, np.broadcast_to(omega(f), f.shape), side)
+            if has_fallen:
+                total, ends[side] = total + energy, float(f[side])
+    return ExtraRadiation(total, (ends[0], ends[1]))
+
+
+def _beyond_the_band(f: Array, omega: Array, side: int) -> tuple[Any, Any]:
+    """For each row: ΔN_eff, and whether the spectrum has fallen away at its end `side`."""
+    if not np.isfinite(omega).all():
+        omega = np.nan_to_num(omega, posinf=np.inf)
+    highest = omega.max(axis=-1)
+    is_sound = (omega.min(axis=-1) >= 0) & (highest < np.inf)
+    return neutrinos_in(f, omega), is_sound & (omega[..., side] <= _FALLEN * highest)
+
+
+def delta_neffs(model: Model, draws: Array, names: Sequence[str] | None = None) -> Array:
+    """The ΔN_eff of `extra_radiation` for each row of (draw, parameter), as in `Model.at`."""
+    if len(draws) > _DRAWS_AT_ONCE:
+        chunks = np.array_split(draws, -(-len(draws) // _DRAWS_AT_ONCE))
+        return np.concatenate([delta_neffs(model, chunk, names) for chunk in chunks])
+    band = log_grid(*model.counted_hz, per_decade=100) if model.counted_hz else _BAND
+    total = neutrinos_in(band, model.at(band, names)(draws))
+    for side, f in () if model.counted_hz else _SIDES:
         try:
             with np.errstate(all="ignore"):
-                values = np.nan_to_num(np.broadcast_to(omega(f), f.shape), posinf=np.inf)
-        except (InputError, ValueError):  # a user's function need not reach so far
-            continue
-        if values.min() >= 0 and values[side] <= _FALLEN * values.max() < np.inf:
-            total, ends[side] = total + neutrinos_in(f, values), float(f[side])
-    return ExtraRadiation(total, (ends[0], ends[1]))
+                energy, has_fallen = _beyond_the_band(f, model.at(f, names)(draws), side)
+        except (InputError, ValueError):  # which may be so for only some of the draws
+            if len(draws) > 1:
+                return np.concatenate([delta_neffs(model, draw[None], names) for draw in draws])
+        else:
+            total += np.where(has_fallen, energy, 0)
+    return total

@@ -21,7 +21,7 @@ Value: TypeAlias = Any
 Formula = Callable[..., Array]
 """(f, **values) -> h²Ω. If any value is a column, f has one axis, and the result is (draw, f)."""
 _MOST_CHECKED = 101
-_CHUNK = 2**16
+_CHUNK = 2**17
 """Values of h²Ω that a formula is asked for at once, so that its arrays stay in the cache."""
 _FEWEST_DRAWS = 32
 
@@ -171,7 +171,8 @@ class Model:
         found, names = [], list(points[0]) if points else []
         possible = self.are_possible(np.array([[p[n] for n in names] for p in points]), names)
         if not possible.all():
-            share, text = 100 * np.mean(~possible), self.obstacle_at(**points[possible.argmin()])
+            share = 100 * np.mean(~possible)
+            text = self.obstacle_at(**points[int(possible.argmin())])
             found.append(f"{share:.3g}% of {whole} is impossible. {outcome} For example: {text}")
         # Some checks take as long as the spectrum.
         some = [self.values | dict(point) for point in points[:: len(points) // _MOST_CHECKED + 1]]

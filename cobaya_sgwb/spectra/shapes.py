@@ -1,5 +1,7 @@
 """Spectral shapes. To add one, write its formula under `@define`: nothing else needs to change."""
 
+import math
+
 import numpy as np
 from scipy.special import erfc
 
@@ -62,9 +64,9 @@ def broken_power_law(
 
     The paper's printed formula is a trough; this one, at δ = 1, gives the SNR that it quotes.
     """
-    log_x = np.log(f / f_break)
-    bend = _softplus(log_x / smoothness) - np.log(2)
-    return 10**log10_omega * np.exp(n1 * log_x + (n2 - n1) * smoothness * bend)
+    log_x, bend = np.log(f) - np.log(f_break), (n2 - n1) * smoothness
+    at_zero = LN10 * log10_omega - bend * math.log(2)
+    return np.exp(at_zero + n1 * log_x + bend * _softplus(log_x / smoothness))
 
 
 @define(
@@ -95,7 +97,7 @@ def log_normal(f: Array, *, log10_omega: Value, f_peak: Value, rho: Value) -> Ar
 
 def _softplus(x: Array) -> Array:
     """ln(1 + eˣ), in a third of the time of np.logaddexp."""
-    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+    return np.maximum(x, np.log1p(np.exp(np.minimum(x, 40))))
 
 
 def _sharpness(name: str, default: float, latex: str, meaning: str) -> Parameter:

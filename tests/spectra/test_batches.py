@@ -1,6 +1,7 @@
 """Many draws at once must give what one call for each draw gives."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
 from cobaya_sgwb.spectra.catalogue import SIGNALS
+from cobaya_sgwb.spectra.extra_radiation import delta_neffs, extra_radiation
 from cobaya_sgwb.spectra.sources.binaries import merging_binaries, supermassive_binaries
 
 LISA = np.geomspace(3e-5, 0.5, 40)
@@ -35,7 +37,13 @@ def one_by_one(function, model, draws):
     return np.array([function(**dict(zip(names, row, strict=True))) for row in draws.tolist()])
 
 
-@pytest.mark.parametrize("name", [*SIGNALS, *COMPOSITES])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] if name == "metastable_strings" else [])
+        for name in (*SIGNALS, *COMPOSITES)
+    ],
+)
 def test_a_batch_equals_single_calls(name):
     whole = sgwb.spectrum(COMPOSITES.get(name, name))
     names = list(whole.values)
@@ -43,11 +51,41 @@ def test_a_batch_equals_single_calls(name):
     for free in (names, names[:1], names[-1:]):
         model = sgwb.spectrum(whole, free=free, fixed=[n for n in names if n not in free])
         draws = prior_draws(model, 6 if is_slow else 100)
-        single = one_by_one(lambda m=model, **values: m(ALL_BANDS, **values), model, draws)
+        single = one_by_one(partial(model, ALL_BANDS), model, draws)
         np.testing.assert_allclose(model.at(ALL_BANDS)(draws), single, rtol=1e-9, atol=1e-200)
         assert np.array_equal(
             model.are_possible(draws), one_by_one(model.is_possible, model, draws)
         )
+
+
+def test_batches_longer_than_a_chunk_keep_their_order():
+    model, f = sgwb.spectrum("power_law"), np.geomspace(1e-4, 0.1, 5000)
+    draws = prior_draws(model, 65)
+    np.testing.assert_allclose(model.at(f)(draws), 10 ** draws[:, :1] * (f / 1e-3) ** draws[:, 1:])
+
+
+def only_near_lisa(f, a=1.0):
+    if f.max() > 1 and np.any(a > 0.5):
+        raise ValueError
+    return 1e-9 * a / (1 + f)
+
+
+@pytest.mark.parametrize(
+    "definition",
+    [
+        "broken_power_law",  # it falls away on no side, one side or both
+        {"model": "cosmic_strings", "priors": {"log10_gmu": [-11, -10]}},
+        {"function": only_near_lisa, "priors": {"a": [0, 1]}},
+    ],
+)
+def test_extra_radiation_of_a_batch_equals_single_calls(definition):
+    model = sgwb.spectrum(definition)
+    draws = prior_draws(model, 300)
+
+    def single(**values):
+        return extra_radiation(partial(model, **values), model.counted_hz).delta_neff
+
+    np.testing.assert_allclose(delta_neffs(model, draws), one_by_one(single, model, draws))
 
 
 def with_math(f, a=1.0, b=1.0):

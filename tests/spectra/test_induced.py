@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cobaya_sgwb as sgwb
+from cobaya_sgwb.spectra.sources import convolution
 
 HERTZ_MPC = 1.5463e-15
 F = np.geomspace(1e-4, 3e-2, 25)
@@ -27,6 +28,21 @@ def test_spectra_match_sigway(fixtures):
         model = sgwb.induced(shape, width=width) if shape == "log_normal" else sgwb.induced(name)
         ours, counts = model(3e-3 * x, log10_A=0), theirs > 1e-3 * theirs.max()
         assert ours[counts] == pytest.approx(theirs[counts], rel=5e-3, abs=0), name
+
+
+def test_the_fourier_transforms_give_the_double_sum():
+    step, power = convolution.COARSEST, np.random.default_rng(0).random(500)
+    values, _ = convolution.diagonals(step, 160)
+    apart, lower = np.nonzero(values)
+    direct = [
+        values[apart, lower] @ (power[m + lower] * power[m + lower + apart]) for m in range(50)
+    ]
+    assert convolution._convolved(power, step, 160)[:50] == pytest.approx(direct, rel=1e-12)
+
+
+def test_a_peak_in_lisas_band_gives_the_pulsars_next_to_nothing():
+    waves = sgwb.induced("broken_power_law", f_peak=0.1, log10_A=0)(2e-9 * np.arange(1, 15))
+    assert np.all((waves >= 0) & (waves < 1e-20))
 
 
 def test_a_flat_spectrum_has_the_known_waves():

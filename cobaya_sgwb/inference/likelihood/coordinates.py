@@ -89,12 +89,11 @@ class Coordinates:
 
     def with_derivatives(self, f: Array, position: Array) -> tuple[Array, Array]:
         """Central differences, which turn one-sided at the edge of the prior."""
-        jacobian = np.empty((len(position), len(f)))
-        for i, step in enumerate(np.diag(1e-6 * self.scale)):
-            above = np.minimum(position + step, np.maximum(self.upper, position))
-            below = np.maximum(position - step, np.minimum(self.lower, position))
-            jacobian[i] = (self.omega(f, above) - self.omega(f, below)) / (above[i] - below[i])
-        return self.omega(f, position), jacobian
+        size, steps = len(position), np.diag(1e-6 * self.scale)
+        above = np.minimum(position + steps, np.maximum(self.upper, position))
+        below = np.maximum(position - steps, np.minimum(self.lower, position))
+        omega = self.spectra(f, np.concatenate([above, below, position[None]]))
+        return omega[-1], (omega[:size] - omega[size:-1]) / (above - below).diagonal()[:, None]
 
     def signal(self, f: Array) -> Signal:
         precision = np.diag(np.where(self.is_normal, self.scale**-2, 0))

@@ -3,14 +3,11 @@
 Each is a power law within its own band only, so neither is in the catalogue of LISA's models.
 """
 
-import numpy as np
-
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.constants import HUBBLE_100
+from cobaya_sgwb.base.constants import YEAR, omega_per_strain
 from cobaya_sgwb.base.parameters import Normal, Parameter, Uniform
 from cobaya_sgwb.spectra.model import Value, define
 
-ONCE_A_YEAR = 1 / (365.25 * 86400)  # Hz
 LVK_PIVOT = 25.0  # Hz
 
 
@@ -39,8 +36,8 @@ LVK_PIVOT = 25.0  # Hz
 )
 def supermassive_binaries(f: Array, *, log10_A_smbhb: Value, gamma_smbhb: Value) -> Array:
     """Supermassive black hole binaries: eq. (11.5) of the method."""
-    strain = 10**log10_A_smbhb * (f / ONCE_A_YEAR) ** ((3 - gamma_smbhb) / 2)
-    return 2 / 3 * (np.pi * f * strain / HUBBLE_100) ** 2
+    strain = 10**log10_A_smbhb * (f * YEAR) ** ((3 - gamma_smbhb) / 2)
+    return omega_per_strain(f) * strain**2 / (2 * f)
 
 
 @define(

@@ -4,6 +4,8 @@ The network is evolved through the full expansion history. Loops are born at a f
 its correlation length, shrink at the rate ΓGμ, and radiate in harmonics k with power ∝ k^(−4/3).
 """
 
+import math
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -17,7 +19,7 @@ from cobaya_sgwb.base.constants import HUBBLE_100
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.parameters import Parameter, Uniform
 from cobaya_sgwb.base.resolution import near_a_power_law
-from cobaya_sgwb.spectra.model import Value, define, looped
+from cobaya_sgwb.spectra.model import Value, define
 from cobaya_sgwb.spectra.sources.cosmology import History, expansion_history
 
 POWER = 50.0  # Γ
@@ -113,21 +115,29 @@ def with_harmonics(first: Array) -> Array:
     return np.log(total + 1e-100)
 
 
-def catmull_rom(x: float) -> tuple[int, Array]:
-    """The first of the four whole numbers about x, and their weights in an interpolation.
+def catmull_rom(x: Value) -> tuple[range, Array]:
+    """The whole numbers about all of x, and their weights (draw, number) in an interpolation.
 
     Its slope is continuous, which fits and Fisher matrices need.
     """
-    node, t = divmod(x, 1)
-    weights = [-t * (1 - t) ** 2, 2 - 5 * t**2 + 3 * t**3, t + 4 * t**2 - 3 * t**3, t**2 * (t - 1)]
-    return int(node) - 1, np.divide(weights, 2)
+    x = np.asarray(x).reshape(-1, 1)
+    nodes = range(math.floor(x.min()) - 1, math.floor(x.max()) + 3)
+    t = np.minimum(np.abs(x - np.arange(nodes.start, nodes.stop)), 2)
+    return nodes, np.where(t < 1, (1.5 * t - 2.5) * t**2 + 1, (1 - t) / 2 * (2 - t) ** 2)
 
 
-def from_table(f: Array, log_omega: Array) -> Array:
-    """h²Ω at `f`, from its logarithm at `LOG_F`."""
-    if f.size and not VALID_HZ[0] <= f.min() <= f.max() <= VALID_HZ[1]:
+def from_table(f: Array, log_omega: Callable[[slice], Array]) -> Array:
+    """h²Ω at `f`. `log_omega` gives its logarithm as (draw, f), on any slice of `LOG_F`."""
+    lowest, highest = f.min(initial=VALID_HZ[1]), f.max(initial=VALID_HZ[0])
+    if not (VALID_HZ[0] <= lowest and highest <= VALID_HZ[1]):
         raise InputError("strings are tabulated from 1e-10 to 1e4 Hz. Stay within that.")
-    return np.exp(np.interp(np.log(f), LOG_F, log_omega))
+    place = (np.log(f) - LOG_F[0]) * ((len(LOG_F) - 1) / (LOG_F[-1] - LOG_F[0]))
+    cell = np.minimum(place.astype(int), len(LOG_F) - 2)
+    first = cell.min(initial=len(LOG_F))
+    table = log_omega(slice(first, cell.max(initial=0) + 2))
+    table = table[0] if len(table) == 1 else table
+    below, above = (table.take(cell - first + i, axis=-1) for i in (0, 1))
+    return np.exp(below + (place - cell) * (above - below))
 
 
 @cache
@@ -157,7 +167,5 @@ TENSION: Parameter = Parameter(
 )
 def cosmic_strings(f: Array, *, log10_gmu: Value) -> Array:
     """Nambu-Goto string loops with cusps, in the one-scale model: eq. (7.16) of the method."""
-    if np.ndim(log10_gmu):
-        return looped(cosmic_strings.formula, f, {"log10_gmu": log10_gmu})
-    first, weights = catmull_rom(log10_gmu / _STEP)
-    return from_table(f, weights @ [_log_spectrum(first + i) for i in range(4)])
+    nodes, weights = catmull_rom(log10_gmu / _STEP)
+    return from_table(f, lambda part: weights @ [_log_spectrum(node)[part] for node in nodes])

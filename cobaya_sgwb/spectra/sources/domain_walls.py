@@ -38,14 +38,10 @@ EFFICIENCY = 0.7  # ε̃, from simulations
 def domain_walls(f: Array, *, alpha: Value, temperature: Value, b: Value, c: Value) -> Array:
     """Domain walls that annihilate into the Standard Model's plasma: eq. (7.26) of the method."""
     hubble, dilution = redshifted(temperature)
-    width = c / (3 + b)
-
-    def shape(f: Array) -> Array:
-        # The break of eq. (7.2) for which the peak is at f_H.
-        f_break = hubble * (b / 3) ** width
-        return shapes.broken_power_law.formula(
-            f, log10_omega=0, f_break=f_break, n1=3, n2=-b, smoothness=width
-        )
-
-    peak = 3 / (32 * np.pi) * EFFICIENCY * alpha**2 * dilution
-    return peak / shape(hubble) * shape(f)
+    peak, width = 3 / (32 * np.pi) * EFFICIENCY * alpha**2 * dilution, c / (3 + b)
+    # The break of eq. (7.2) for which the peak is at f_H, and the height there.
+    f_break = hubble * (b / 3) ** width
+    at_break = peak * (b / 3) ** (3 * width) * ((1 + 3 / b) / 2) ** c
+    return shapes.broken_power_law.formula(
+        f, log10_omega=np.log10(at_break), f_break=f_break, n1=3, n2=-b, smoothness=width
+    )

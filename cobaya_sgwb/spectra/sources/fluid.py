@@ -64,12 +64,13 @@ def _detonation(alpha: Value, wall: Value) -> Value:
 
 def shell_thickness(alpha: Value, wall: Value) -> Value:
     """Δ_w, the relative thickness of the shell of moving fluid: eq. (7.11) of the method."""
-    if np.ndim(wall):
-        return np.vectorize(shell_thickness)(alpha, wall)
     front, has_shock = wall, wall < jouguet_speed(alpha)
-    if np.any(has_shock):
-        front = np.where(has_shock, np.interp(np.log(alpha), *_shocks_ahead_of(wall)), wall)
-    return (front - min(wall, SOUND_SPEED)) / max(wall, SOUND_SPEED)
+    if np.count_nonzero(has_shock) and np.ndim(wall):
+        front, alpha = (np.broadcast_to(x, has_shock.shape).copy() for x in (wall, alpha))
+        front[has_shock] = _shock_by_bisection(np.log(alpha[has_shock]), front[has_shock])
+    elif np.count_nonzero(has_shock):
+        front = np.where(has_shock, np.interp(np.log(alpha), *_all_shocks(float(wall))), wall)
+    return (front - np.minimum(wall, SOUND_SPEED)) / np.maximum(wall, SOUND_SPEED)
 
 
 def strongest(wall: Value) -> Value:
@@ -89,6 +90,8 @@ class _Flows(NamedTuple):
 
     shock: Array
     xi: Array
+    keys: Array
+    """The flow's number − iξ, flattened. Complex numbers sort by their real part first."""
     v: Array
     log_enthalpy: Array
     """Relative to that outside."""
@@ -124,31 +127,65 @@ def _flows() -> _Flows:
         t = t + step
         points.append((*state, expit(t)))
     xi, log_enthalpy, v = np.transpose(points, (1, 2, 0))
-    ends = _where_falling(xi - v, 0.0, xi, log_enthalpy)
-    last = np.column_stack([[0, 0], ends])
-    return _Flows(shock, xi, v, log_enthalpy, last[0], last[1] - np.log(3))
+    rows, after = np.arange(len(xi)), (xi > v).sum(axis=1)
+    last = np.column_stack([[0, 0], _where_falling(xi - v, 0.0, rows, after, xi, log_enthalpy)])
+    keys = (rows[:, None] - 1j * xi).ravel()
+    return _Flows(shock, xi, keys, v, log_enthalpy, last[0], last[1] - np.log(3))
 
 
-def _where_falling(falling: Array, level: float, *others: Array) -> Array:
-    """Each of `others` where `falling` passes `level`, along each curve."""
-    rows, after = np.arange(len(falling)), (falling > level).sum(axis=1).clip(1, _STEPS)
+def _where_falling(
+    falling: Array, level: Value, rows: Array, after: Array, *others: Array
+) -> Array:
+    """Each of `others` where `falling` passes `level`, just before the step `after` of `rows`."""
+    after = after.clip(1, _STEPS)
     before, beyond = falling[rows, after - 1], falling[rows, after]
     share = (before - level) / (before - beyond + 1e-300)
     return np.array([(1 - share) * x[rows, after - 1] + share * x[rows, after] for x in others])
 
 
-@lru_cache(maxsize=256)
-def _shocks_ahead_of(wall: float) -> tuple[Array, Array]:
-    """ln α, ascending, and the speed of the shock."""
-    flows, behind = _flows(), min(wall, SOUND_SPEED)
-    rows = (flows.shock > wall) & (flows.last_wall[1:] < wall)
-    v, log_enthalpy = _where_falling(flows.xi[rows], wall, flows.v[rows], flows.log_enthalpy[rows])
-    ahead = _relative(wall, v)
-    # The junction at the wall gives α just ahead of it, where the shock has heated the fluid.
-    local = (behind - ahead) * (1 - 3 * ahead * behind) / (3 * behind * (1 - ahead**2))
-    pairs = [*zip(np.log(local) + log_enthalpy, flows.shock[rows], strict=True)]
-    if wall > SOUND_SPEED:  # at the Jouguet speed, the shock has merged with the wall
-        pairs.insert(0, (np.log((wall - SOUND_SPEED) ** 2 / (1 - wall**2)), wall))
+def _flows_past(wall: Value) -> tuple[Value, Value]:
+    """The numbers of the flows just before and just after those that could have this wall."""
+    flows = _flows()
+    first = np.searchsorted(flows.shock, wall, "right")
+    return np.maximum(first - 1, 0), np.maximum(np.searchsorted(flows.last_wall[1:], wall), first)
+
+
+def _shocks(rows: Array, wall: Value) -> tuple[Array, Array]:
+    """ln α and the speed of the shock, if the flows with these numbers end at this wall.
+
+    The two flows of `_flows_past` stand for the weakest and the strongest transition with a shock.
+    """
+    flows, behind = _flows(), np.minimum(wall, SOUND_SPEED)
+    is_last, rows = rows == _flows_past(wall)[1], np.minimum(rows, len(flows.shock) - 1)
+    after = np.searchsorted(flows.keys, rows - 1j * wall) - rows * (_STEPS + 1)
+    with np.errstate(all="ignore"):  # those two flows do not reach the wall
+        v, log_enthalpy = _where_falling(flows.xi, wall, rows, after, flows.v, flows.log_enthalpy)
+        ahead = _relative(wall, v)
+        # The junction at the wall gives α just ahead of it, where the shock has heated the fluid.
+        local = (behind - ahead) * (1 - 3 * ahead * behind) / (3 * behind * (1 - ahead**2))
+        # At the Jouguet speed, the shock has merged with the wall.
+        merged = np.log((wall - SOUND_SPEED) ** 2 / (1 - wall**2))
+        log_alpha = np.where(flows.shock[rows] > wall, np.log(local) + log_enthalpy, merged)
     fastest = np.interp(wall, flows.last_wall[1:], flows.shock)
-    log_alpha, shock = np.transpose([*pairs, (np.log(strongest(wall)), max(fastest, wall))])
+    shock = np.maximum(np.where(is_last, fastest, flows.shock[rows]), wall)
+    return np.where(is_last, np.log(strongest(wall)), log_alpha), shock
+
+
+@lru_cache(maxsize=256)
+def _all_shocks(wall: float) -> tuple[Array, Array]:
+    """ln α, ascending, and the speed of the shock."""
+    first, last = _flows_past(wall)
+    log_alpha, shock = _shocks(np.arange(first, last + 1), wall)
     return np.maximum.accumulate(log_alpha), shock
+
+
+def _shock_by_bisection(log_alpha: Array, wall: Array) -> Array:
+    """What interpolation in `_all_shocks` gives, for many walls, from a few flows for each."""
+    low, high = _flows_past(wall)
+    while np.any(high - low > 1):
+        middle = (low + high) // 2
+        is_above = (_shocks(middle, wall)[0] > log_alpha) & (middle > low)
+        low, high = np.where(is_above, low, middle), np.where(is_above, middle, high)
+    (weaker, stronger), (slower, faster) = _shocks(np.array([low, high]), wall)
+    share = np.clip((log_alpha - weaker) / np.maximum(stronger - weaker, 1e-300), 0, 1)
+    return slower + share * (faster - slower)

@@ -83,12 +83,19 @@ def _doubts(power: OmegaFunction, lowest: float) -> list[str]:
 
 def waves_of(curvature: Model) -> Model:
     """The signal that `curvature` induces, with the same parameters."""
+    amplitudes = [p.name for p in curvature.parameters if p.is_amplitude]
 
     def single(f: Array, **values: float) -> Array:
         return induced_omega(partial(curvature.formula, **values), f)
 
     def formula(f: Array, **values: Value) -> Array:
-        return looped(single, f, values)
+        if len(amplitudes) != 1:  # a sum
+            return looped(single, f, values)
+        # The waves go as P², so draws that differ only in their amplitude share one integral. It
+        # is taken at a high amplitude, since the faintest waves count as zero.
+        own = values[amplitudes[0]]
+        highest = float(np.max(own, initial=0))
+        return 100 ** (own - highest) * looped(single, f, values | {amplitudes[0]: highest})
 
     def checks(**values: float) -> list[str]:
         power = partial(curvature.formula, **values)

@@ -5,7 +5,7 @@ The segments into which strings break radiate too, and are left out.
 """
 
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache, partial
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -13,7 +13,7 @@ from scipy.interpolate import PchipInterpolator
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.parameters import Parameter, Uniform
 from cobaya_sgwb.base.resolution import smooth
-from cobaya_sgwb.spectra.model import Value, define, looped
+from cobaya_sgwb.spectra.model import Value, define
 from cobaya_sgwb.spectra.sources import cosmic_strings as stable
 
 PLANCK_TIME = 5.391e-44  # s
@@ -26,10 +26,10 @@ _FAINT = 1e-30
 """h²Ω. A floor, so that interpolation across the edge of a spectrum stays tame."""
 
 
-def log_lifetime(log10_gmu: float, sqrt_kappa: float) -> float:
+def log_lifetime(log10_gmu: Value, sqrt_kappa: Value) -> Value:
     """ln(t_s/s), for t_s = Γ_d^(−1/2) and the rate Γ_d of eq. (7.24)."""
     log_rate = np.log(10**log10_gmu / (2 * np.pi * PLANCK_TIME**2)) - np.pi * sqrt_kappa**2
-    return float(-log_rate / 2)
+    return -log_rate / 2
 
 
 def first_harmonics(f: Array, tension: float, log_lifetimes: Array) -> Array:
@@ -62,13 +62,19 @@ def _log_spectra(node: int) -> Array:
     return PchipInterpolator(np.log(stable.NODES), log_omega, axis=1)(stable.LOG_F).copy(order="C")
 
 
-@lru_cache(maxsize=1)  # each likelihood asks for the same one
-def _log_spectrum(log10_gmu: float, sqrt_kappa: float) -> Array:
-    log_end = min(max(log_lifetime(log10_gmu, sqrt_kappa), _LOG_TIMES[1]), _LOG_TIMES[-3])
-    row, in_time = stable.catmull_rom(log_end - _LOG_TIMES[0])
-    node, in_tension = stable.catmull_rom(log10_gmu / _TENSION_STEP)
-    rows = np.concatenate([_log_spectra(node + i)[row : row + 4] for i in range(4)])
-    return np.outer(in_tension, in_time).ravel() @ rows
+def _log_spectrum(log10_gmu: Value, sqrt_kappa: Value, part: slice) -> Array:
+    """ln h²Ω as (draw, f), on this part of `LOG_F`."""
+    log_end = np.minimum(log_lifetime(log10_gmu, sqrt_kappa), _LOG_TIMES[-3])
+    rows, in_time = stable.catmull_rom(np.maximum(log_end - _LOG_TIMES[0], 1))
+    nodes, in_tension = stable.catmull_rom(
+        np.broadcast_to(log10_gmu / _TENSION_STEP, log_end.shape)
+    )
+    log_omega = np.zeros((len(in_time), len(stable.LOG_F[part])))
+    for node, weights in zip(nodes, in_tension.T, strict=True):
+        if len(near := weights.nonzero()[0]):
+            table = _log_spectra(node)[rows.start : rows.stop, part]
+            log_omega[near] += (weights[near, None] * in_time[near]) @ table
+    return log_omega
 
 
 def _check_tension(*, log10_gmu: float, **_: float) -> list[str]:
@@ -98,7 +104,4 @@ def _check_tension(*, log10_gmu: float, **_: float) -> list[str]:
 )
 def metastable_strings(f: Array, *, log10_gmu: Value, sqrt_kappa: Value) -> Array:
     """The loops of strings that break into segments, without the waves of those segments."""
-    if np.ndim(log10_gmu) or np.ndim(sqrt_kappa):
-        values = {"log10_gmu": log10_gmu, "sqrt_kappa": sqrt_kappa}
-        return looped(metastable_strings.formula, f, values)
-    return stable.from_table(f, _log_spectrum(float(log10_gmu), float(sqrt_kappa)))
+    return stable.from_table(f, partial(_log_spectrum, log10_gmu, sqrt_kappa))

@@ -216,16 +216,25 @@ def phase_transition(f: Array, *, epsilon: Value, **rest: Value) -> Array:
     return sound_waves.formula(f, **rest) + turbulence.formula(f, epsilon=epsilon, **rest)
 
 
-@np.vectorize
-def _strength(kinetic: float, wall: float) -> float:
+def _strength(kinetic: Value, wall: Value) -> Value:
     """The α that gives this K, or the end of its range."""
 
-    def excess(log_alpha: float) -> float:
-        return _kinetic_fraction(np.exp(log_alpha), wall) - kinetic
+    def excess(log_alpha: Value) -> Value:
+        return np.log(_kinetic_fraction(np.exp(log_alpha), wall) / kinetic)
 
     # The fit of κ for slow walls breaks down at an α of thousands.
     low, high = np.log([1e-7, 1e3])
-    return float(np.exp(high if excess(high) < 0 else brentq(excess, low, high, xtol=1e-14)))
+    if np.ndim(at_high := excess(high)) == 0:
+        return float(np.exp(high if at_high < 0 else brentq(excess, low, high, xtol=1e-14)))
+    # Brent's method takes one root at a time, and false position (Illinois) all at once.
+    at_low, at_high = excess(low), np.maximum(at_high, 0)
+    while np.any(is_open := np.abs(at_high) > 1e-14):
+        new = high - at_high * (high - low) / np.where(is_open, at_high - at_low, np.inf)
+        at_new = np.where(new != high, excess(new), 0)
+        has_crossed = at_new * at_high < 0
+        low, at_low = np.where(has_crossed, high, low), np.where(has_crossed, at_high, at_low / 2)
+        high, at_high = new, at_new
+    return np.exp(high)
 
 
 def _recast(model: Model, convert: Callable[..., dict[str, float]], **fields: Any) -> Model:
@@ -243,7 +252,7 @@ def _in_terms_of_the_flow(model: Model) -> Model:
     def convert(*, kinetic_fraction: Value, spacing: Value, **rest: Value) -> dict[str, Value]:
         wall = rest["wall_velocity"]
         return {
-            "alpha": _strength(kinetic_fraction, wall)[()],
+            "alpha": _strength(kinetic_fraction, wall),
             "beta_over_h": _spacing(spacing, wall),
             **rest,
         }

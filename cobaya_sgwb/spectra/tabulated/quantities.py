@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.constants import F_MAX, F_MIN, HUBBLE_100
+from cobaya_sgwb.base.constants import F_MAX, F_MIN, omega_per_strain
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.settings import AnyCase, Positive, Section, Whole, about
 from cobaya_sgwb.base.tables.labels import Label
@@ -152,7 +152,7 @@ class Reading:
         if quantity in _STRAINS:
             _, of_f, of_value, meaning = _STRAINS[quantity]
             self.notes.append(f"{taken}{meaning}, with h²Ω = 2π²f²h_c²/(3H²), H = 100 km/s/Mpc")
-            return 2 * np.pi**2 / (3 * HUBBLE_100**2) * f ** (2 + of_f) * values**of_value
+            return omega_per_strain(f) / (2 * f) * f**of_f * values**of_value
         self._judge_magnitude(column, f, values, is_stated=is_omega or bool(quantity))
         if quantity == "omega":
             self.notes.append(f"{taken}Ω, times h² for h = {self.options.h:g}")
