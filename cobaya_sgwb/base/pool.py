@@ -5,68 +5,25 @@ import os
 import signal
 import sys
 import threading
-import time
 import traceback
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 from multiprocessing.connection import wait
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 from cobaya_sgwb.base.errors import InputError
 
+T = TypeVar("T")
+
 
 class RankFailed(RuntimeError):
     """Another rank has raised an error."""
-
-
-class RankPool:
-    """A `map` over all ranks. Unlike in mpi4py's executors, the root works too.
-
-    The root calls `map` and then `close`; every other rank calls `serve`. An error on any rank is
-    raised there, and as `RankFailed` on the others. So no rank is left waiting, and the job ends
-    without MPI's abort, which can discard the error's message before the launcher has printed it.
-    """
-
-    def __init__(self, comm: Any) -> None:
-        self._comm, self.size = comm, comm.size
-        self._error: Exception | None = None
-
-    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-        tasks = list(items)
-        shares = [(function, tasks[rank :: self.size]) for rank in range(self.size)]
-        results: list[Any] = [None] * len(tasks)
-        for rank, part in enumerate(self._work(self._comm.scatter(shares))):
-            if isinstance(part, RankFailed):
-                raise self._error or part
-            results[rank :: self.size] = part
-        return results
-
-    def serve(self) -> None:
-        while isinstance(share := self._comm.scatter(None), tuple):
-            self._work(share)
-        if error := self._error or share:
-            raise error
-
-    def close(self, *, failed: bool = False) -> None:
-        """Release the other ranks. If the root has `failed`, their `serve` raises an error."""
-        last = RankFailed("Another process has failed. See its error.") if failed else None
-        self._comm.scatter([last] * self.size)
-
-    def _work(self, share: tuple[Callable[[Any], Any], list[Any]]) -> Any:
-        function, tasks = share
-        outcome: list[Any] | RankFailed
-        try:
-            outcome = [function(task) for task in tasks]
-        except Exception as error:
-            # The error itself stays here, since it may not survive pickling.
-            self._error, cause = error, traceback.format_exception_only(error)[-1].strip()
-            outcome = RankFailed(f"Process {self._comm.rank} has failed with {cause}")
-        return self._comm.gather(outcome)
 
 
 def usable_cores() -> int:
@@ -92,18 +49,26 @@ class WorkerDied:
         return f"its process died of the signal {-self.exit_code}{cause}"
 
 
-class Workers:
-    """Local processes that apply `function`, by default one a core. They start when first needed.
+class Pool:
+    """Applies `function` to tasks, on the MPI ranks of `comm` or else on local processes.
 
-    Unlike in the standard library's pools, a worker that dies costs only its own task, whose result
-    is then a `WorkerDied`. Leaving the context, as Ctrl-C does, kills the workers at once.
+    There are `workers` of those, by default one a core, and they start when first needed. Unlike in
+    the standard library's pools, one that dies costs only its own task, whose result is then a
+    `WorkerDied`. Leaving the context, as Ctrl-C does, kills them at once.
+
+    Unlike in mpi4py's executors, the root works too. An error on any rank is raised there, and as
+    `RankFailed` on the others. So no rank is left waiting, and the job ends without MPI's abort,
+    which can discard the error's message before the launcher has printed it.
     """
 
-    def __init__(self, function: Callable[[Any], Any], count: int | None) -> None:
-        self.function, self.size = function, usable_cores() if count is None else count
-        self.is_optional = count is None
+    def __init__(
+        self, function: Callable[[Any], Any], workers: int | None = None, comm: Any = None
+    ) -> None:
+        self.function, self._comm = function, comm
+        self.size = comm.size if comm else usable_cores() if workers is None else workers
         self._idle: list[_Worker] = []
         self._busy: dict[_Worker, int] = {}
+        self._have_all_failed = False
 
     def __enter__(self) -> Self:
         return self
@@ -112,15 +77,72 @@ class Workers:
         for worker in (*self._idle, *self._busy):
             worker.stop()
 
-    def results(self, tasks: Sequence[Any]) -> Iterator[tuple[int, Any]]:
-        """The index of each task with its result, as it finishes."""
-        count, busy = min(self.size, len(tasks)), self._busy
+    def results(self, tasks: Sequence[Any], per_rank: int = 1) -> Iterator[tuple[Any, Any]]:
+        """Each task with its result, as it finishes.
+
+        Every rank calls it with the same tasks. They share their results after `per_rank` each.
+        """
+        return ((tasks[index], result) for index, result in self._numbered(tasks, per_rank))
+
+    def lead(self, work: Callable[[], T]) -> T | None:
+        """The root alone does `work`, and gets its result. The others join its calls of `map`."""
+        if not self._comm:
+            return work()
+        if self._comm.rank:
+            while isinstance(tasks := self._comm.bcast(None), list):
+                list(self._numbered(tasks, len(tasks)))
+            if tasks:
+                raise tasks
+            return None
+        last: RankFailed | None = RankFailed("Another process has failed. See its error.")
+        try:
+            result, last = work(), None
+            return result
+        finally:
+            if not self._have_all_failed:
+                self._comm.bcast(last)
+
+    def map(self, tasks: Iterable[Any]) -> list[Any]:
+        """The results in the order of the tasks. Under MPI, it is for the work of `lead`."""
+        listed = list(tasks)
+        if self._comm:
+            self._comm.bcast(listed)
+        found = dict(self._numbered(listed, len(listed)))
+        for result in found.values():
+            if isinstance(result, WorkerDied):
+                raise InputError(f"a worker failed twice: {result}. Try fewer workers.")
+        return [found[index] for index in range(len(listed))]
+
+    def _numbered(self, tasks: Sequence[Any], per_rank: int) -> Iterator[tuple[int, Any]]:
+        if self._comm:
+            return self._on_ranks(tasks, max(per_rank, 1) * self.size)
+        count = min(self.size, len(tasks))
         if count < (1 if CAN_FORK else 2) or multiprocessing.current_process().daemon:
-            yield from enumerate(map(self.function, tasks))
-            return
-        waiting, has_failed = deque(range(len(tasks))), set()
+            return enumerate(map(self.function, tasks))
+        return self._on_processes(tasks)
+
+    def _on_ranks(self, tasks: Sequence[Any], per_round: int) -> Iterator[tuple[int, Any]]:
+        rank, indices = self._comm.rank, range(len(tasks))
+        for start in indices[::per_round]:
+            own = indices[start + rank : start + per_round : self.size]
+            try:
+                share = [(index, self.function(tasks[index])) for index in own]
+            except Exception as error:
+                # The error itself stays here, since it may not survive pickling.
+                cause = traceback.format_exception_only(error)[-1].strip()
+                self._comm.allgather(RankFailed(f"Process {rank} has failed with {cause}"))
+                self._have_all_failed = True
+                raise
+            shares = self._comm.allgather(share)
+            if failures := [one for one in shares if isinstance(one, RankFailed)]:
+                self._have_all_failed = True
+                raise failures[0]
+            yield from chain.from_iterable(shares)
+
+    def _on_processes(self, tasks: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        waiting, has_failed, busy = deque(range(len(tasks))), set(), self._busy
         while waiting or busy:
-            while waiting and len(busy) < count:
+            while waiting and len(busy) < self.size:
                 worker = self._idle.pop() if self._idle else _Worker(self.function)
                 busy[worker] = waiting.popleft()
                 worker.start_on(tasks[busy[worker]])
@@ -139,28 +161,15 @@ class Workers:
 
 def over_processes(
     function: Callable[[Any], Any], tasks: Sequence[Any], workers: int | None
-) -> Generator[tuple[Any, Any], None, None]:
-    """Yield each task with its result as it finishes."""
-    with Workers(function, workers) as pool:
-        yield from ((tasks[index], result) for index, result in pool.results(tasks))
+) -> Any:
+    with Pool(function, workers) as pool:
+        yield from pool.results(tasks)
 
 
-def in_batches(pool: Workers, rows: Any) -> Any:
-    """The pool's function of an array, in batches that do not depend on the number of workers."""
-    import numpy as np
-
-    first, *others = np.array_split(rows, max(1, -(-len(rows) // 500)))
-    start = time.perf_counter()
-    found = {-1: pool.function(first)}
-    is_dear = time.perf_counter() - start > 0.01
-    if CAN_FORK and pool.size > 1 and (is_dear or not pool.is_optional):
-        found.update(pool.results(others))
-    else:
-        found.update(enumerate(map(pool.function, others)))
-    for result in found.values():
-        if isinstance(result, WorkerDied):
-            raise InputError(f"a worker failed: {result}. Try again with fewer workers.")
-    return np.concatenate([found[index] for index in sorted(found)])
+def over_ranks(
+    function: Callable[[Any], Any], tasks: Sequence[Any], comm: Any, per_rank: int
+) -> Any:
+    yield from Pool(function, comm=comm).results(tasks, per_rank)
 
 
 class _Worker:
@@ -222,19 +231,6 @@ def _end_with_the_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)
-
-
-def over_ranks(
-    function: Callable[[Any], Any], tasks: Sequence[Any], comm: Any, per_rank: int
-) -> Generator[tuple[Any, Any], None, None]:
-    """The same over MPI ranks, which share their results after every `per_rank` tasks.
-
-    Every rank calls it with the same tasks, and gets every result.
-    """
-    for start in range(0, len(tasks), per_rank * comm.size):
-        own = tasks[start : start + per_rank * comm.size][comm.rank :: comm.size]
-        for share in comm.allgather([(task, function(task)) for task in own]):
-            yield from share
 
 
 def one_thread() -> Any:

@@ -17,16 +17,14 @@ from cobaya.sampler import CovmatSampler, Sampler
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.pool import RankPool
 from cobaya_sgwb.components.bands.starts import reference_centres
 from cobaya_sgwb.components.common import Credited, one_line_errors
 from cobaya_sgwb.components.samplers.weighted import (
     WeightedSampler,
-    evaluate_on_this_rank,
 )
 from cobaya_sgwb.components.spectrum import SpectrumTheory
 from cobaya_sgwb.inference.numerics import weights
-from cobaya_sgwb.inference.numerics.importance.run import ImportanceRun
+from cobaya_sgwb.inference.numerics.importance.run import ImportanceRun, batches_of
 from cobaya_sgwb.inference.numerics.importance.state import ImportanceState
 
 _CONTINUE = "Raise max_evaluations, and continue with --resume."
@@ -104,7 +102,7 @@ class Importance(Credited, WeightedSampler, CovmatSampler):
             )
 
     def run(self) -> None:
-        self.with_all_ranks(self._lead)
+        self.with_all_ranks(self.evaluate, self._lead)
         if refusal := mpi.share(self._finish() if mpi.is_main_process() else None):
             raise LoggedError(self.log, "%s", refusal)
         self.share_results()
@@ -118,18 +116,11 @@ class Importance(Credited, WeightedSampler, CovmatSampler):
         return rows
 
     def _shared_out(self, values: Array) -> Array:
-        pool = self._pool
-        if pool is None:
-            return self.evaluate(values)
-        # Every rank takes each n-th draw, since the cheap ones come together.
-        shares = pool.map(evaluate_on_this_rank, (values[i :: pool.size] for i in range(pool.size)))
-        rows = np.empty((len(values), shares[0].shape[1]))
-        for i, share in enumerate(shares):
-            rows[i :: pool.size] = share
-        return rows
+        # Short tasks, dealt out in turn, since the cheap draws come together.
+        most = 1 + len(values) // (1 + 8 * self.pool.size)
+        return np.vstack(self.pool.map(batches_of(values, most)))
 
-    def _lead(self, pool: RankPool | None) -> None:
-        self._pool = pool
+    def _lead(self) -> None:
         if path := self.state_to_resume():
             self._resume(path)
         else:

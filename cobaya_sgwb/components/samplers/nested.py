@@ -5,7 +5,10 @@ sampler:
 """
 
 import importlib
+import operator
 import time
+from collections.abc import Callable, Iterable
+from functools import partial
 from importlib import metadata, util
 from pathlib import Path
 from typing import Any
@@ -18,10 +21,8 @@ from packaging.version import Version
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.pool import RankPool
 from cobaya_sgwb.components.samplers.weighted import (
     WeightedSampler,
-    evaluate_on_this_rank,
 )
 from cobaya_sgwb.inference.numerics.nested_run import NestedRun
 from cobaya_sgwb.inference.numerics.quantiles import resampled
@@ -39,6 +40,12 @@ _LOCAL_MOVES = (
 )
 _MAX_TRIES = 1000
 """Draws from the prior for each first live point."""
+# Work goes to the other ranks as a function's name, and each rank has its own model.
+_running: list["Dynesty"] = []
+
+
+def _evaluate_on_this_rank(cube: Array) -> float:
+    return _running[-1].evaluate(cube)
 
 
 class Dynesty(WeightedSampler):
@@ -81,9 +88,18 @@ class Dynesty(WeightedSampler):
         return self.coordinates.parameters(self.coordinates.from_unit_cube(cube))
 
     def run(self) -> None:
-        if state := self.with_all_ranks(self._explore):
+        _running.append(self)
+        try:
+            state = self.with_all_ranks(operator.call, self._explore)
+        finally:
+            _running.pop()
+        if state:
             self._finish(state)
         self.share_results()
+
+    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+        """With this, the sampler is dynesty's pool."""
+        return self.pool.map(partial(function, item) for item in items)
 
     def _resumed(self, path: Path) -> NestedRun:
         with self.resuming():
@@ -100,11 +116,11 @@ class Dynesty(WeightedSampler):
         self.log.info("Resuming after %d iterations.", len(state.dead))
         return state
 
-    def _explore(self, pool: RankPool | None) -> NestedRun:
+    def _explore(self) -> NestedRun:
         path = self.state_to_resume()
-        state = self._resumed(path) if path else self._first_points(pool)
+        state = self._resumed(path) if path else self._first_points()
         if not self._finished(state):
-            sampler = self._sampler_from(state, pool)
+            sampler = self._sampler_from(state)
             offset, saved = state.log_volume, time.monotonic()
             for step in sampler.sample(dlogz=0, save_bounds=False):
                 state.retire(step.ustar, step.loglstar, offset + step.logvol)
@@ -118,13 +134,13 @@ class Dynesty(WeightedSampler):
         self._checkpoint(state)
         return state
 
-    def _first_points(self, pool: RankPool | None) -> NestedRun:
+    def _first_points(self) -> NestedRun:
         """Live points where the posterior is not zero, and the share of the prior that this is."""
         n = self._n_live
         cube, log_l = np.empty((0, self._dimension)), np.empty(0)
         for attempt in range(1, _MAX_TRIES + 1):
             fresh = self.random_state.random((n, self._dimension))
-            values = np.array([*(pool.map if pool else map)(evaluate_on_this_rank, fresh)])
+            values = np.array(self.map(_evaluate_on_this_rank, fresh))
             possible = values > -np.inf
             cube, log_l = np.vstack([cube, fresh[possible]]), np.append(log_l, values[possible])
             if len(cube) >= n:
@@ -135,7 +151,7 @@ class Dynesty(WeightedSampler):
             "prior. Narrow the priors to where it is not."
         )
 
-    def _sampler_from(self, state: NestedRun, pool: RankPool | None) -> Any:
+    def _sampler_from(self, state: NestedRun) -> Any:
         import dynesty
 
         from cobaya_sgwb.components.samplers.jumps import ENLARGEMENT, JumpingSlices
@@ -147,14 +163,14 @@ class Dynesty(WeightedSampler):
         elif self.steps:
             options["walks" if self.sample == "rwalk" else "slices"] = self.steps
         sampler = dynesty.NestedSampler(
-            evaluate_on_this_rank,
+            _evaluate_on_this_rank,
             np.copy,
             self._dimension,
             nlive=self._n_live,
             bound=self.bound,
             rstate=self.random_state,
-            pool=pool,
-            queue_size=pool.size if pool else 1,
+            pool=self if self.pool.size > 1 else None,
+            queue_size=max(self.pool.size, 1),
             live_points=[state.live.copy(), state.live.copy(), state.live_log_l.copy()],
             **options,
         )

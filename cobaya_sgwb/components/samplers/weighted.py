@@ -10,7 +10,6 @@ import numpy as np
 from cobaya import mpi
 from cobaya.collection import SampleCollection
 from cobaya.log import LoggedError
-from cobaya.model import LogPosterior
 from cobaya.parameterization import is_sampled_param
 from cobaya.sampler import Sampler
 from cobaya.yaml import yaml_dump
@@ -19,7 +18,7 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import atomic, write_text
 from cobaya_sgwb.base.parameters import LogUniform, Normal, Prior, Uniform
-from cobaya_sgwb.base.pool import RankFailed, RankPool
+from cobaya_sgwb.base.pool import IN_THIS_PROCESS, Pool, RankFailed
 from cobaya_sgwb.components.common import one_line_errors
 from cobaya_sgwb.inference.numerics.priors import Distribution, PriorCoordinates, TruncatedNormal
 from cobaya_sgwb.inference.numerics.states import Columns
@@ -28,13 +27,6 @@ T = TypeVar("T")
 EVIDENCE_FORMAT_VERSION = 1
 Samples = tuple[Array, Array, Array]
 """Their weights, their parameters, and what `terms_at` gives for each."""
-
-# Work goes to the other ranks as a function's name, and each rank has its own model.
-_running: list["WeightedSampler"] = []
-
-
-def evaluate_on_this_rank(task: Array) -> Any:
-    return _running[-1].evaluate(task)
 
 
 class WeightedSampler(Sampler):
@@ -58,10 +50,6 @@ class WeightedSampler(Sampler):
         self._is_reordered = False
         self.logZ = self.logZstd = float("nan")
 
-    def evaluate(self, task: Array) -> Any:
-        """What any rank does for the root."""
-        raise NotImplementedError
-
     def terms_at(self, values: Array) -> list[float] | None:
         """External ln priors, ln likelihoods and derived parameters; None if the posterior is 0.
 
@@ -83,27 +71,15 @@ class WeightedSampler(Sampler):
             )
         return terms + derived
 
-    def with_all_ranks(self, lead: Callable[[RankPool | None], T]) -> T | None:
-        """The root runs `lead`, and gets its result. The others serve it until it ends."""
-        pool = RankPool(mpi.get_mpi_comm()) if mpi.more_than_one_process() else None
-        _running.append(self)
+    def with_all_ranks(self, function: Callable[[Any], Any], work: Callable[[], T]) -> T | None:
+        """The root does `work`, and gets its result. All ranks apply `function` for its `pool`."""
+        comm = mpi.get_mpi_comm() if mpi.more_than_one_process() else None
+        self.pool = Pool(function, IN_THIS_PROCESS, comm)
         try:
-            if pool and not mpi.is_main_process():
-                pool.serve()
-                return None
-            failed = True
-            try:
-                with one_line_errors(self.log):
-                    result = lead(pool)
-                failed = False
-                return result
-            finally:
-                if pool:
-                    pool.close(failed=failed)
+            with one_line_errors(self.log):
+                return self.pool.lead(work)
         except RankFailed as error:
             raise mpi.OtherProcessError(str(error)) from None
-        finally:
-            _running.pop()
 
     def path(self, suffix: str) -> Path:
         return Path(self.output.add_suffix(suffix, separator="."))
@@ -172,16 +148,28 @@ class WeightedSampler(Sampler):
     ) -> SampleCollection:
         output = self.output if file_name else None
         collection = SampleCollection(
-            self.model, output, len(weights), "1", file_name=file_name, sample_type="nested"
+            self.model, output, name="1", file_name=file_name, sample_type="nested"
         )
-        prior, end = self.model.prior, self.n_terms
+        prior = self.model.prior
         plain = sum(pdf.logpdf(x) for pdf, x in zip(prior.pdf, parameters.T, strict=True))
-        rows = np.column_stack([plain, terms]).tolist()
-        for weight, values, row in zip(weights.tolist(), parameters.tolist(), rows, strict=True):
-            posterior = LogPosterior(
-                None, row[: len(prior)], row[len(prior) : 1 + end], row[1 + end :]
-            )
-            collection.add(values, posterior, weight=weight)
+        log_priors, log_likelihoods, derived = np.split(
+            np.vstack([plain, terms.T]), [len(prior), 1 + self.n_terms]
+        )
+        columns = {
+            "weight": weights,
+            "minuslogpost": -log_priors.sum(axis=0) - log_likelihoods.sum(axis=0),
+            "minuslogprior": -log_priors.sum(axis=0),
+            "chi2": -2 * log_likelihoods.sum(axis=0),
+        }
+        for names, values in (
+            (collection.sampled_params, parameters.T),
+            (collection.minuslogprior_names, -log_priors),
+            (collection.chi2_names, -2 * log_likelihoods),
+            (collection.derived_params, derived),
+        ):
+            columns.update(zip(names, values, strict=True))
+        for name in collection.columns:
+            collection.data[name] = columns[name]
         if output:
             collection.out_update()
         return collection

@@ -13,7 +13,7 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.files import write_arrays
+from cobaya_sgwb.base.files import check_version, write_arrays
 from cobaya_sgwb.base.tables.containers import DAMAGED_ARCHIVE
 
 T = TypeVar("T")
@@ -74,11 +74,12 @@ def load_state(
 ) -> tuple[T, Columns | None]:
     """`version` is the latest that `build` can read."""
     try:
-        with np.load(path, allow_pickle=False) as stored:
-            if stored["format_version"] <= version:
-                has_names = "names" in stored
-                columns = Columns(stored["names"].tolist(), stored["priors"]) if has_names else None
-                return build(stored), columns
+        with np.load(path, allow_pickle=False) as file:
+            stored = dict(file)
+        check_version(path, int(stored["format_version"]), version)
+        columns = Columns(stored["names"].tolist(), stored["priors"]) if "names" in stored else None
+        return build(stored), columns
+    except InputError:
+        raise
     except (*DAMAGED_ARCHIVE, KeyError) as error:
         raise InputError(f"{path} cannot be read ({error}). Start again with --force.") from None
-    raise InputError(f"{path} is from a later release. Upgrade cobaya_sgwb.")

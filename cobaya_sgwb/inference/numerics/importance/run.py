@@ -1,5 +1,7 @@
 """A whole run of importance sampling, in the parameters' own units. See eq. (9.6)."""
 
+import math
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,7 +12,7 @@ from scipy.special import softmax
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError, Notice
 from cobaya_sgwb.base.parameters import Parameter
-from cobaya_sgwb.base.pool import Workers, in_batches, one_thread
+from cobaya_sgwb.base.pool import CAN_FORK, Pool, one_thread
 from cobaya_sgwb.inference.numerics.estimates import Estimate
 from cobaya_sgwb.inference.numerics.importance import adaptive
 from cobaya_sgwb.inference.numerics.importance.peaks import Target, ascents, climb, coordinate_scan
@@ -22,6 +24,10 @@ from cobaya_sgwb.inference.numerics.priors import PriorCoordinates
 from cobaya_sgwb.inference.numerics.weights import NEGLIGIBLE_WEIGHT
 
 _SURVEY_POINTS = 15_000
+BATCH = 500
+"""The most draws in one call. Rounding can depend on it, so the number of processes must not."""
+_DEAR_BATCH = 0.01
+"""In seconds. Cheaper ones gain nothing from other processes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +68,17 @@ def importance_sample(
     are the same for any number of `workers`. `on_evaluations` gets the size of each batch.
     """
     names = [parameter.name for parameter in parameters]
+    is_worth_sharing = workers is not None
 
     def evaluate(values: Array) -> Array:
-        log_l = in_batches(pool, values)
+        nonlocal is_worth_sharing
+        batches, start = batches_of(values, BATCH), time.perf_counter()
+        if is_worth_sharing and CAN_FORK and min(pool.size, len(batches)) > 1:
+            log_l = np.hstack(pool.map(batches))
+        else:
+            log_l = np.hstack([log_likelihood(batch) for batch in batches])
+            if len(batches) > 1 and time.perf_counter() - start > _DEAR_BATCH * len(batches):
+                is_worth_sharing = True
         if not np.all(log_l < np.inf):
             row = np.argmin(log_l < np.inf)
             point = ", ".join(f"{n} = {x:.6g}" for n, x in zip(names, values[row], strict=True))
@@ -84,12 +98,16 @@ def importance_sample(
     )
     medians = run.coordinates.parameters(np.zeros(len(names)))
     reference = run.values_of(peaks[0], medians) if peaks else medians
-    with one_thread(), Workers(log_likelihood, workers) as pool:
+    with one_thread(), Pool(log_likelihood, workers) as pool:
         for _ in run.stages(reference, seed):
             pass
     if refusal := run.refusal():
         raise InputError(f"{refusal} Fix some parameters, or narrow their priors.")
     return run.draws()
+
+
+def batches_of(values: Array, most: int) -> list[Array]:
+    return np.array_split(values, max(1, math.ceil(len(values) / most)))
 
 
 @dataclass(eq=False)
