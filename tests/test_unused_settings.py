@@ -8,7 +8,10 @@ import pytest
 import yaml
 
 import cobaya_sgwb as sgwb
+from cobaya_sgwb.base.errors import code_of
+from cobaya_sgwb.base.options.analysis import AnalysisSettings
 from cobaya_sgwb.driver.settings import Settings
+from cobaya_sgwb.inference.analysis.unused import unused_without_lisa
 
 # A value other than the default for each setting that needs no file and no other setting.
 VALUES = {
@@ -33,10 +36,10 @@ VALUES = {
     **{"realistic_noise": 0.1, "realistic_galaxy": 0.05, "realistic_galaxy_shape": 0.05},
     **{"realistic_turnover": 0.05, "initial_bins": 4, "spacing": "equal_snr", "merge": False},
     **{"edges": [1e-4, 3e-3, 0.01], "shared_noise": False, "draws": 600},
-    **{"outer_edges": [3e-4, 0.01], "years": 2, "duty_cycle": 0.5},
+    **{"outer_edges": [3e-4, 0.01], "years": 2, "duty_cycle": 0.5, "use_phases": False},
 }
 # Each of these needs a table, or phases of the year.
-ELSEWHERE = ("_table", "_column", "_unit", "phases", "sky", "signal")
+ELSEWHERE = ("_table", "_column", "_unit", "phases", "sky")
 F = np.arange(1e-4, 0.02, 2e-5)
 FAINT = sgwb.spectrum("bump", log10_omega=-13)
 
@@ -181,6 +184,61 @@ def test_one_file_of_settings_makes_data_and_fits_them(cli, warned, tmp_path):
     (tmp_path / "mine.yaml").write_text(yaml.safe_dump(settings | {"data": data | {"fmax": 0.01}}))
     assert "setting data.fmax has no effect" in warned("fit", "data.h5", "--settings", "mine.yaml")
     assert warned("fit", "data.h5", "--settings", "power_law") == ""  # the example is ours
+
+
+def warnings_in(printed):
+    return [line.removeprefix("Warning: ") for line in printed.splitlines() if "no effect" in line]
+
+
+def test_a_forecast_warns_alike_in_python_and_on_the_command_line(cli, tmp_path):
+    given = {"data.seed": 5, "input.window": "hann", "analysis.merge": False, "data.fmax": 0.02}
+    flags = [f"--set={path}={value}" for path, value in given.items()]
+    printed = cli("forecast", "--signal=bump", "--foregrounds=none", *flags, "-o", tmp_path / "out")
+    keywords = {path.partition(".")[2]: value for path, value in given.items()}
+    found = sgwb.forecast("bump", foregrounds="none", **keywords).warnings
+    assert len(warnings_in(printed)) == 3
+    assert warnings_in(printed) == [text for text in found if code_of(text) == "unused_setting"]
+
+
+def test_compression_warns_alike_in_python_and_on_the_command_line(cli, tmp_path):
+    lisa, path = sgwb.LISA(), tmp_path / "input.npz"
+    np.savez(path, f=F, **{c: lisa.noise_psd(F, c) for c in ("AA", "EE", "TT")})
+    (tmp_path / "mine.yaml").write_text("signal: bump\ndata: {seed: 5}")
+    flags = ["--settings", tmp_path / "mine.yaml", "--segments=9", "--window=hann"]
+    printed = cli("compress", path, *flags, "-o", tmp_path / "data.h5")
+    found = sgwb.compress_file(path, segments=9, window="hann", seed=5).warnings
+    assert len(found) == 2
+    assert warnings_in(printed) == [*found, "The setting signal has no effect on measured data."]
+    # A later fit does use the signal.
+    assert "signal" not in " ".join(sgwb.load(tmp_path / "data.h5").warnings)
+
+
+@pytest.mark.parametrize(
+    ("command", "path", "value"),
+    [("simulate", "mission.years", 2), ("simulate-series --days=1", "data.n_segments", 5)],
+)
+def test_what_python_has_no_keyword_for(cli, refusal, tmp_path, command, path, value):
+    """It is refused if typed, but a file of settings may serve another command too."""
+    words, (section, name) = f"{path} has no effect on a mock", path.split(".")
+    command = [*command.split(), tmp_path / "mine.yaml", "-o", tmp_path / "data.h5"]
+    settings = {"signal": "bump", "data": {"fmax": 0.01}}
+    (tmp_path / "mine.yaml").write_text(yaml.safe_dump(settings))
+    assert words in refusal(*command, "--set", f"{path}={value}")
+    (tmp_path / "mine.yaml").write_text(yaml.safe_dump(settings | {section: {name: value}}))
+    assert words in cli(*command)
+
+
+def test_without_lisa_every_setting_is_named_but_the_signal():
+    assert unused_without_lisa(Settings.parse({"signal": "bump"})) == []
+    for option in Settings.options():
+        if option.name in VALUES and "." in option.path:
+            settings = Settings.parse(
+                {option.path.split(".")[0]: {option.name: VALUES[option.name]}}
+            )
+            (warning,) = unused_without_lisa(settings)
+            assert f"{option.path} has no effect" in warning
+    (warning,) = unused_without_lisa(AnalysisSettings.parse({"realistic": True}))
+    assert "analysis.realistic has no effect" in warning
 
 
 def test_a_command_without_settings_warns_of_a_repeat_too(cli, fixtures, tmp_path):

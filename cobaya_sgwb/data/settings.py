@@ -123,12 +123,12 @@ class DataSourceSettings(Sources):
         )
         return replace(mock, warnings=(*mock.warnings, *self.unused_by_data(Work.MOCK)))
 
-    def unused_by_data(self, work: Work, acting: Collection[str] = ()) -> list[str]:
+    def unused_by_data(self, work: Work, skipped: Collection[str] = ()) -> list[str]:
         """Warnings of the settings that have no effect on data that `work` makes.
 
-        Those of the analysis are left to it, and the caller has used any that are `acting`.
+        Those of the analysis are left to it, and any that are `skipped` to the caller.
         """
-        given = [p for p in self.given() if not p.startswith("analysis.") and p not in acting]
+        given = [p for p in self.given() if not p.startswith("analysis.") and p not in skipped]
         return [*self.unused(work, given), *self.unused_backlink()]
 
     def unused_backlink(self) -> list[str]:

@@ -31,7 +31,8 @@ def unused_by_compression(
             yield from no_effect(given, ["input.dataset"], "on a table")
         if options.units == "fractional":
             yield from no_effect(given, ["input.laser_frequency"], "on a fractional frequency")
-    yield from settings.unused_by_data(work, acting=["input.file"])
+    # These warnings stay with the data set, to which the signal may yet be fitted.
+    yield from settings.unused_by_data(work, skipped=["input.file", "signal"])
 
 
 def unused_by_data_set(settings, data, but=()):  # type: ignore[no-untyped-def]

@@ -2,6 +2,7 @@
 
 import json
 import re
+import statistics
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -12,14 +13,13 @@ from sphinx.util import logging
 from sphinx.util.docutils import SphinxDirective
 
 import cobaya_sgwb
-from cobaya_sgwb.base.settings import Section
+from cobaya_sgwb.base.options.signals import ModelOptions, TableOptions
 from cobaya_sgwb.driver.settings import Settings
 from cobaya_sgwb.spectra import catalogue
 from cobaya_sgwb.spectra.sky import Sky
-from cobaya_sgwb.spectra.tabulated.quantities import TableOptions
 
-# These two are read from settings that take any value, so `Settings` does not list them.
-NESTED_SECTIONS: dict[str, type[Section]] = {"data.sky": Sky, "signal": TableOptions}
+# The last three are read from settings that take any value, so `Settings` does not list them.
+SECTIONS = (Settings, Sky, ModelOptions, TableOptions)
 
 
 class Generated(SphinxDirective):
@@ -39,16 +39,24 @@ class SettingsTable(Generated):
     """The settings of one section, or without an argument those that are in none."""
 
     def lines(self, *arguments: str) -> Iterator[str]:
-        section = Settings
-        for name in arguments:
-            section = NESTED_SECTIONS.get(name) or Settings.model_fields[name].annotation
-        rows = []
-        for name, field in section.model_fields.items():
-            if field.default_factory is None:
-                path = ".".join([*arguments, name])
-                default = "" if field.is_required() else _as_yaml(field.default)
-                rows.append((f"`{path}`", default, _prose(field.description)))
-        yield from _table(("Setting", "Default", "Description"), rows)
+        yield from settings_table(*arguments)
+
+
+def settings_table(section: str = "") -> Iterator[str]:
+    every = (option for each in SECTIONS for option in each.options())
+    options = [option for option in every if option.path.rpartition(".")[0] == section]
+    usual = statistics.mode(option.by for option in options)
+    if usual:
+        yield f"Unless its description says otherwise, each acts on {usual}.\n"
+    rows = []
+    for option in options:
+        name, text = f"`{option.path}`", _prose(option.help)
+        if option.flag:
+            name += f" (`{option.flag.split()[0]}`)"
+        if option.by and option.by != usual:
+            text += f" It acts on {option.by}."
+        rows.append((name, _as_yaml(option.default), text))
+    yield from _table(("Setting and flag", "Default", "Description"), rows)
 
 
 class ModelTables(Generated):

@@ -18,6 +18,14 @@ def _typed_number(value: Any) -> Any:
     return float(value) if isinstance(value, str) else value
 
 
+def _one_or_many(value: Any) -> Any:
+    """Unlike `Listed`, it leaves the commas in a file's name alone."""
+    if value is None:
+        return ()
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Files = Annotated[tuple[FileName, ...], BeforeValidator(_one_or_many)]
 Form = Literal["whittle", "gaussian", "lognormal", "mix"]
 Width = Annotated[Number, Field(ge=0, le=MAX_WIDTH)]
 Widths = Annotated[Any, BeforeValidator(_typed_number)]
@@ -109,7 +117,7 @@ class OtherBands(Options):
     """A pulsar timing array's free spectrum: a folder in ceffyl's format, or 'NANOGrav15_v2',
     'EPTA_DR2', 'PPTA_DR3', 'IPTA_DR2' or the superseded 'NANOGrav15' once cobaya-install has got
     it."""
-    lvk: tuple[FileName, ...] = option((), "--lvk FILE|NAME ...")
+    lvk: Files = option((), "--lvk FILE|NAME ...")
     """The cross-correlation spectrum of LIGO, Virgo and KAGRA: a table, or 'LVK_O3' once
     cobaya-install has got it. Several are combined as independent baselines or runs."""
     bins: Whole | None = option(None, "--bins N")

@@ -136,6 +136,8 @@ def fit(**options: Any) -> None:
     fit with Fisher errors, or the posterior's means and widths where those do not hold. With pulsar
     timing or LVK, it samples the posterior, and reports its means, its standard deviations and the
     evidence. It also writes input files for Cobaya that sample the full posterior.
+
+    In place of DATA.h5, file.py:Class names an Observation of your own.
     """
     _commands().fit(**options)
 
@@ -158,6 +160,8 @@ def compare(**options: Any) -> None:
     It takes any of DATA.h5, --pta and --lvk, alone or together. With pulsar timing or LVK, it
     samples each model's posterior. With LISA data alone, the smooth reconstruction and noise alone
     are always among the candidates.
+
+    In place of DATA.h5, file.py:Class names an Observation of your own.
     """
     _commands().compare(**options)
 

@@ -49,8 +49,12 @@ def compress(input_file: Path, settings: Settings, output: Path, *, force: bool)
         refuse_to_replace(path, force=force, inputs=settings.input_files(input_file))
     data = settings.compress(input_file)
     show(report.describe_input(data.provenance))
+    unused = [
+        *_before_analysis(settings),
+        *no_effect(settings.given(), ["signal"], "on measured data"),
+    ]
     earlier = _pictures_of(output)
-    _save(data, output, force, _before_analysis(settings))
+    _save(data, output, force, unused)
     for name in earlier:  # those of the replaced data would mislead
         picture(name).unlink(missing_ok=True)
     for name in _pictures_of(output):

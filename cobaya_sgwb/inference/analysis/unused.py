@@ -18,7 +18,6 @@ ALL_VIEWS: tuple[str, ...] = ("chosen", "exact", "realistic")
 OF_POINTS = ("exact", "realistic")
 """Those that a forecast of many points uses."""
 _OF_SHAPES = [name for name in AnalysisSettings.model_fields if name.startswith(("real", "flex"))]
-_WITH_THESE_SHAPES = "with these foregrounds and these other settings of the shapes"
 
 
 def unused_by(
@@ -39,8 +38,7 @@ def unused_by(
             warnings += no_effect(given, ["analysis.shared_noise"], where)
         elif len(methods) == 1:
             work = Work.BINS
-    warnings += no_effect(given, _idle_shape_settings(analysis, ALL_VIEWS), _WITH_THESE_SHAPES)
-    return analysis.settings.unused(work, given) + warnings
+    return [*analysis.settings.unused(work, given), *warnings, *_idle(analysis, ALL_VIEWS, given)]
 
 
 def unused_without_lisa(settings: Options) -> list[str]:
@@ -52,17 +50,12 @@ def unused_by_forecast(
     settings: DataSourceSettings, analysis: Analysis, views: Collection[str] = ALL_VIEWS
 ) -> Iterator[str]:
     """`views` are the nuisance models of `analysis` that the forecast uses."""
-    given, where = settings.given(), _WITH_THESE_SHAPES
+    given = settings.given()
     yield from settings.unused(Work.FORECAST)
     yield from settings.unused_backlink()
     if not analysis.has_galaxy:
         yield from no_effect(given, ["data.sky"], "without a Galactic foreground")
-    if "chosen" not in views:
-        where = (
-            "here, where each point is forecast with both exact and realistic shapes. For the "
-            "widths of those, see analysis.realistic_noise and analysis.realistic_galaxy"
-        )
-    yield from no_effect(given, _idle_shape_settings(analysis, views), where)
+    yield from _idle(analysis, views, given)
     for name in ("A", "P", "Q"):
         prior = getattr(analysis.settings, f"prior_{name}")
         if prior and prior[0] != (getattr(analysis.data.noise, name) or 0):
@@ -70,6 +63,19 @@ def unused_by_forecast(
                 f"Only the width of analysis.prior_{name} has an effect on a forecast, whose "
                 f"priors are centred on the true noise. For another noise, set noise.{name}."
             )
+
+
+def _idle(analysis: Analysis, views: Collection[str], given: Collection[str]) -> Iterator[str]:
+    """Warnings of the settings that leave the nuisance models as they are."""
+    if not analysis.whole_data.phases:
+        yield from no_effect(given, ["analysis.use_phases"], "on data without phases")
+    where = "with these foregrounds and these other settings of the shapes"
+    if "chosen" not in views:
+        where = (
+            "here, where each point is forecast with both exact and realistic shapes. For the "
+            "widths of those, see analysis.realistic_noise and analysis.realistic_galaxy"
+        )
+    yield from no_effect(given, _idle_shape_settings(analysis, views), where)
 
 
 def _idle_shape_settings(analysis: Analysis, views: Collection[str]) -> list[str]:
