@@ -1,6 +1,5 @@
 """Checks that measured spectra are what they are said to be."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,8 +8,8 @@ import numpy as np
 from scipy.special import chdtri
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.errors import InputError, format_hz
-from cobaya_sgwb.data.dataset import Channel
+from cobaya_sgwb.base.errors import InputError, Notice, code_of, format_hz
+from cobaya_sgwb.data.dataset import T_EXCESS, Channel
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.noise import NoiseModel
 
@@ -105,10 +104,11 @@ def t_excess_warnings(channels: Mapping[str, Channel], noise: NoiseModel) -> lis
     excess = np.average(ratio[low], weights=t.modes[low]) / level
     if excess < 1 + max(0.2, 6 / np.sqrt(t.modes[low].sum())):
         return []
-    return [
+    text = (
         f"Below {format_hz(t.f[low][-1])}, T has {excess:.3g} times the power that it should. "
         f"An analysis leaves channel T out if it contradicts channels A and E. {T_CAUSES}"
-    ]
+    )
+    return [Notice(text, T_EXCESS)]
 
 
 def loss_warnings(provenance: Mapping[str, Any]) -> list[str]:
@@ -132,5 +132,5 @@ def loss_warnings(provenance: Mapping[str, Any]) -> list[str]:
 
 
 def is_about_t(warning: str) -> bool:
-    """Whether a stored warning is that of `t_excess_warnings`, as any release words it."""
-    return bool(re.match(r"Below [^,]*, T has ", warning))
+    """Whether a data set's warning is that of `t_excess_warnings`."""
+    return code_of(warning) == T_EXCESS

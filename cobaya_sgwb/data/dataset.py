@@ -1,6 +1,7 @@
 """The Dataset, which is all that inference sees, and its HDF5 file."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 
 from cobaya_sgwb import __version__
 from cobaya_sgwb.base.arrays import Array, OmegaFunction
-from cobaya_sgwb.base.errors import InputError, format_hz
+from cobaya_sgwb.base.errors import InputError, Notice, code_of, format_hz
 from cobaya_sgwb.base.files import PathLike, atomic, check_version, existing_file, refuse_to_replace
 from cobaya_sgwb.data.phases import COLUMNS, Phases
 from cobaya_sgwb.instrument.constants import ARM_LENGTH
@@ -23,6 +24,8 @@ from cobaya_sgwb.spectra.foregrounds import names_a_galaxy
 
 FORMAT_NAME = "cobaya_sgwb.dataset"
 FORMAT_VERSION = 4
+T_EXCESS = "t_excess"
+"""The code of the warning that channel T is too loud at its lowest frequencies."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,6 +221,7 @@ class Dataset:
                 noise=json.dumps(vars(self.noise), default=lambda curve: [curve.f, curve.asd]),
                 provenance=json.dumps(self.provenance),
                 warnings=json.dumps(self.warnings),
+                warning_codes=json.dumps([code_of(text) for text in self.warnings]),
             )
             groups = {name: vars(channel) for name, channel in self.channels.items()}
             if phases := self.phases:
@@ -323,10 +327,19 @@ def _read(file: h5py.File, path: PathLike) -> Dataset:
         _noise_model(json.loads(attrs["noise"])),
         json.loads(attrs["provenance"]),
         {name: values[()] for name, values in file["injected"].items()},
-        tuple(json.loads(attrs["warnings"])),
+        _read_warnings(attrs),
         _read_phases(file, channels) if "n_phases" in attrs else None,
         {name: values[()] for name, values in file.get("spectrogram", {}).items()},
     )
+
+
+def _read_warnings(attrs: Mapping[str, Any]) -> tuple[Notice, ...]:
+    texts = json.loads(attrs["warnings"])
+    if "warning_codes" in attrs:
+        codes = json.loads(attrs["warning_codes"])
+    else:  # earlier releases stored only the texts, and all worded this one alike
+        codes = [T_EXCESS if re.match(r"Below [^,]*, T has ", text) else "" for text in texts]
+    return tuple(Notice(text, code) for text, code in zip(texts, codes, strict=True))
 
 
 def _read_phases(file: h5py.File, channels: Mapping[str, Channel]) -> Phases:

@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import h5py
 import numpy as np
 import pytest
 
 import cobaya_sgwb as sgwb
+from cobaya_sgwb.base.errors import Notice, code_of
+from cobaya_sgwb.data.checks import is_about_t
 
 
 def test_round_trip(power_law_data, data_file):
@@ -14,6 +18,27 @@ def test_round_trip(power_law_data, data_file):
     assert loaded.provenance == power_law_data.provenance
     assert (loaded.provenance["seed"], loaded.provenance["n_segments"]) == (1, 95)
     assert (loaded.band, loaded.noise) == (power_law_data.band, power_law_data.noise)
+
+
+def test_warnings_keep_their_codes_whatever_their_wording(power_law_data, tmp_path):
+    warnings = (Notice("Reworded.", "t_excess"), "Below 1 mHz, T has nothing amiss.")
+    replace(power_law_data, warnings=warnings).save(tmp_path / "data.h5")
+    loaded = sgwb.load(tmp_path / "data.h5").warnings
+    assert loaded == warnings
+    assert [code_of(text) for text in loaded] == ["t_excess", ""]
+
+
+def test_an_excess_in_t_is_known_in_files_without_codes(tmp_path):
+    f, lisa = np.arange(100, 20_000) * 1e-6, sgwb.LISA()
+    psds = {name: lisa.noise_psd(f, name) for name in ("AA", "EE", "TT")}
+    psds["TT"][f < 3e-4] *= 3
+    with pytest.warns(sgwb.DoubtfulResult, match="T has 3 times"):
+        data = sgwb.compress(f, psds, 95, clean=False)
+    replace(data, warnings=(*data.warnings, "Another.")).save(tmp_path / "data.h5")
+    with h5py.File(tmp_path / "data.h5", "r+") as file:
+        del file.attrs["warning_codes"]
+    assert [is_about_t(text) for text in data.warnings] == [True]
+    assert [is_about_t(text) for text in sgwb.load(tmp_path / "data.h5").warnings] == [True, False]
 
 
 def test_format_version_1_still_opens(fixtures):

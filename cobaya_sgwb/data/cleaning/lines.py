@@ -14,6 +14,7 @@ from cobaya_sgwb.base.arrays import Array, Groups
 from cobaya_sgwb.data.masks import Mask, unmasked
 
 LINE = "spectral line"
+"""The code of a line's mask. Data sets store it, so it must not change."""
 COARSEST = 0.01
 """A line cannot be told from a peak if the frequencies are further apart than this in ln f."""
 _CELL = 4e-4  # in ln f, or one Fourier frequency if that is more
