@@ -15,6 +15,12 @@ from cobaya_sgwb.instrument.noise import NoiseModel
 
 _RUN = 6
 _LARGE_LOSS = 0.2
+_CONVENTIONS = {
+    2 / 3: "That is expected if A = (2X − Y − Z)/3, as in BLIP. If so, pass --convention blip.",
+    0.5: "That is expected of two-sided spectra, as in GLASS. If so, pass --convention two-sided.",
+    3 / 2: "If A and E are not of the form (2X − Y − Z)/3, drop --convention.",
+}
+_CONVENTION_TOLERANCE = 0.04
 T_CAUSES = (
     "Possible causes are unequal arms other than those assumed (see --arms and --orbits), spectral "
     "leakage from channels A and E or from a drift, another noise model (see --noise), and another "
@@ -37,6 +43,38 @@ def check_units(channels: Mapping[str, Channel], noise: NoiseModel, remedy: str)
         if raised_everywhere or not 0.02 < median < 1e5 or high > 1e8:
             factor = high if 1 < median < 50 else median
             raise InputError(f"{name} is {factor:.2g} times LISA's nominal noise. {remedy}")
+
+
+def normalization_warnings(
+    channels: Mapping[str, Channel], noise: NoiseModel, convention: str | None, *, is_psd: bool
+) -> list[str]:
+    """Both noises off by one telling factor. The sky only adds power, and not in every band.
+
+    `convention` is None if A and E were made here, from X, Y and Z.
+    """
+    pair = [channels[name] for name in ("AA", "EE", "XX") if name in channels]
+    causes = {x: text for x, text in _CONVENTIONS.items() if (is_psd if x == 0.5 else convention)}
+    if not (pair and causes):
+        return []
+    names = "Channel X is" if "XX" in channels else "Channels A and E are"
+    f, modes = (np.concatenate([getattr(c, name) for c in pair]) for name in ("f", "modes"))
+    ratio = np.concatenate([over_nominal(channel, noise) for channel in pair])
+    _, band = np.unique(np.floor(5 * np.log10(f)), return_inverse=True)
+    total = np.bincount(band, modes)
+    mean, room = (
+        np.bincount(band, modes * ratio) / total,
+        _CONVENTION_TOLERANCE + 3 / np.sqrt(total),
+    )
+    mean, room = mean[room < 0.15], room[room < 0.15]
+    for factor, cause in causes.items():
+        offset = (mean / factor - 1) / room
+        fits = np.sum(np.abs(offset) < 1) >= max(2, len(mean) / 3) and np.all(offset > -2)
+        if fits and (factor < 1 or convention == "blip"):
+            return [
+                f"{names} {factor:.2f} times the nominal noise over much of the band. "
+                f"{cause} Otherwise the noise amplitudes and h²Ω all come out wrong."
+            ]
+    return []
 
 
 def scatter_warnings(channels: Mapping[str, Channel], noise: NoiseModel) -> list[str]:

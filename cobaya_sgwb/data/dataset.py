@@ -18,7 +18,7 @@ from cobaya_sgwb.data.phases import COLUMNS, Phases
 from cobaya_sgwb.instrument.constants import ARM_LENGTH
 from cobaya_sgwb.instrument.lisa import channel_names
 from cobaya_sgwb.instrument.noise import NoiseModel, total_noise
-from cobaya_sgwb.instrument.noise_curves import Curve
+from cobaya_sgwb.instrument.noise_tables import Curve
 from cobaya_sgwb.instrument.sensitivity import Sensitivity
 from cobaya_sgwb.spectra.foregrounds import names_a_galaxy
 

@@ -12,10 +12,9 @@ from cobaya_sgwb.base.errors import InputError, warn_all
 from cobaya_sgwb.base.files import PathLike, existing_file
 from cobaya_sgwb.base.keywords import takes
 from cobaya_sgwb.base.tables.reader import frequency_column, read_table
-from cobaya_sgwb.data import amplitudes
 from cobaya_sgwb.data.dataset import Dataset, is_dataset_file, open_hdf5
 from cobaya_sgwb.data.psd import compress
-from cobaya_sgwb.data.psd_table import compress_table
+from cobaya_sgwb.data.psd_files import BAHAMAS, amplitudes_in, compress_table, read_bahamas
 from cobaya_sgwb.data.series import layouts
 from cobaya_sgwb.data.series.compression import compress_recording
 from cobaya_sgwb.data.settings import (
@@ -114,8 +113,8 @@ def _with_unused(data: Dataset, settings: DataSourceSettings, path: Path | None)
 def _compress_hdf5(path: Path, settings: DataSourceSettings) -> Dataset:
     with open_hdf5(path) as file:
         try:
-            if amplitudes.BAHAMAS in file:
-                f, psds, chunks = amplitudes.read_bahamas(file)
+            if BAHAMAS in file:
+                f, psds, chunks = read_bahamas(file)
                 segments = settings.input.segments or chunks
                 return compress(f, psds, segments, source=path.name, **_for_spectra(settings))
             recording = layouts.recognize(file, settings.input.dataset)
@@ -136,7 +135,7 @@ def _compress_table(path: Path, settings: DataSourceSettings) -> Dataset:
     else:
         # No PSD is negative, and every TDI series is.
         is_series = any((column.numbers().real < 0).mean() > 0.1 for column in table.columns)
-        is_series = is_series and not amplitudes.amplitudes_in(table)
+        is_series = is_series and not amplitudes_in(table)
     if is_series:
         return compress_recording(layouts.from_table(table), settings, path.name)
     options = _for_spectra(settings, has_phases=table.find("phase") is not None)

@@ -9,7 +9,6 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError, warn_all
 from cobaya_sgwb.data import checks
 from cobaya_sgwb.data.compression import Weights, channel_from, group_edges, instrument_record
-from cobaya_sgwb.data.conventions import normalization_warnings
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.masks import Mask
 from cobaya_sgwb.data.phases import DEFAULT_COUNT, PhaseSums, modulation_warnings
@@ -93,7 +92,7 @@ class Accumulator:
         warnings = [
             *warnings,
             *lisa.noise.warnings,
-            *normalization_warnings(channels, lisa.noise, convention, is_psd=is_psd),
+            *checks.normalization_warnings(channels, lisa.noise, convention, is_psd=is_psd),
             *checks.t_excess_warnings(channels, lisa.noise),
             *checks.scatter_warnings(channels, lisa.noise),
         ]

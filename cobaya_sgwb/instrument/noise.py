@@ -8,10 +8,10 @@ import numpy as np
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError, format_hz, warn_all
 from cobaya_sgwb.instrument.constants import ARM_LENGTH, SPEED_OF_LIGHT
-from cobaya_sgwb.instrument.noise_curves import Curve
 from cobaya_sgwb.instrument.noise_tables import (
     FREQUENCY_FLAG,
     LOWEST_END_IN_MILLIHERTZ,
+    Curve,
     Nominal,
     read_curve,
 )

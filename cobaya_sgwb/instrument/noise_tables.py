@@ -4,11 +4,12 @@ import math
 import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.constants import F_MAX, F_MIN
@@ -17,7 +18,6 @@ from cobaya_sgwb.base.tables.labels import Label, axis_column, named_column, wit
 from cobaya_sgwb.base.tables.reader import Column, Table, read_table
 from cobaya_sgwb.base.tables.units import FRACTIONAL, Unit, parse_unit
 from cobaya_sgwb.instrument.constants import SPEED_OF_LIGHT
-from cobaya_sgwb.instrument.noise_curves import Curve
 
 Kind = Literal["acceleration", "metrology"]
 
@@ -40,6 +40,35 @@ _OTHER_UNITS = (
     *("m/s2/rtHz", "m/rtHz", "fm/s2/rtHz", "pm/rtHz", "fractional/rtHz"),
     *("m2/s4/Hz", "m2/Hz", "fractional/Hz"),
 )
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A single-link noise that is given by its values at some frequencies."""
+
+    f: tuple[float, ...]
+    """Hz, ascending."""
+    asd: tuple[float, ...]
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    """How its table was read. A data set stores these and the warnings with its own."""
+    warnings: tuple[str, ...] = field(default=(), compare=False)
+
+    @classmethod
+    def of(cls, f: Array, asd: Array) -> Self:
+        return cls(tuple(f.tolist()), tuple(asd.tolist()))
+
+    def psd(self, f: Array) -> Array:
+        """Smooth in log-log, and constant beyond the ends, where no data are allowed."""
+        u = np.log(self.f)
+        return np.exp(2 * PchipInterpolator(u, np.log(self.asd))(np.log(f).clip(u[0], u[-1])))
+
+    def amplitude(self, unit_psd: Callable[[Array], Array], pivot: float) -> float:
+        """The factor on the root of `unit_psd` that matches this curve at `pivot`."""
+        f = np.array(pivot)
+        return float(f"{np.sqrt(self.psd(f) / unit_psd(f)):.6g}")
+
+    def over(self, amplitude: float) -> Self:
+        return replace(self, asd=tuple(value / amplitude for value in self.asd))
 
 
 class Density(NamedTuple):
