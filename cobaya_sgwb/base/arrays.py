@@ -51,5 +51,5 @@ def runs(mask: Array) -> Array:
 
 
 def rounded(values: Array, digits: int) -> Array:
-    """To so many significant digits."""
+    """The values to so many significant digits."""
     return np.reshape([float(f"{value:.{digits}g}") for value in values.flat], values.shape)

@@ -61,10 +61,8 @@ def normalization_warnings(
     ratio = np.concatenate([over_nominal(channel, noise) for channel in pair])
     _, band = np.unique(np.floor(5 * np.log10(f)), return_inverse=True)
     total = np.bincount(band, modes)
-    mean, room = (
-        np.bincount(band, modes * ratio) / total,
-        _CONVENTION_TOLERANCE + 3 / np.sqrt(total),
-    )
+    mean = np.bincount(band, modes * ratio) / total
+    room = _CONVENTION_TOLERANCE + 3 / np.sqrt(total)
     mean, room = mean[room < 0.15], room[room < 0.15]
     for factor, cause in causes.items():
         offset = (mean / factor - 1) / room

@@ -104,7 +104,7 @@ def compress_input(path: Path, settings: DataSourceSettings) -> Dataset:
 
 
 def _with_unused(data: Dataset, settings: DataSourceSettings, path: Path | None) -> Dataset:
-    """With warnings of the settings that had no effect on the data from `path`, or from arrays."""
+    """Add warnings of the settings that had no effect on the data from `path`, or from arrays."""
     unused = list(unused_by_compression(settings, data, path))
     warn_all(unused)
     return replace(data, warnings=(*data.warnings, *unused))

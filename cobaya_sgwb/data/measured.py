@@ -16,7 +16,7 @@ from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.unequal_arms import AET, Constellation
 
 
-def over_nominal_noise(
+def independent_ratios(
     f: Array, matrix: Array, lisa: LISA, constellation: Constellation | None
 ) -> Array:
     """The power (3, f) of the independent channels, from the spectra (f, 3, 3) of A, E and T.

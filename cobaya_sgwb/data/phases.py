@@ -50,12 +50,12 @@ def count_between(centres: Array) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Phases:
-    """Only those that hold data. Time counts in years from t = 0."""
+    """The phases of the year that hold data. Time counts in years from t = 0."""
 
     count: int
-    """In a whole year."""
+    """The number of phases in a whole year."""
     shares: Array
-    """Of the time, (phase,)."""
+    """Each phase's share of the time."""
     waves: Array
     """The means of exp(2πikt) over that time, (phase, k), for k = 1 to 4."""
     spectra: Mapping[str, Array]
@@ -66,7 +66,7 @@ class Phases:
 
     @property
     def centres(self) -> Array:
-        """As fractions of the year."""
+        """The middle of each phase, as a fraction of the year."""
         return np.angle(self.waves[:, 0]) / (2 * np.pi) % 1
 
     def at(self, kept: Mapping[str, Array]) -> Self:

@@ -19,7 +19,7 @@ from cobaya_sgwb.data.compression import (
 from cobaya_sgwb.data.conventions import POWERS
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.masks import null_masks, unmasked, usable, user_masks
-from cobaya_sgwb.data.measured import Accumulator, over_nominal_noise
+from cobaya_sgwb.data.measured import Accumulator, independent_ratios
 from cobaya_sgwb.data.phases import count_between
 from cobaya_sgwb.data.settings import InstrumentSettings
 from cobaya_sgwb.instrument.lisa import LISA
@@ -169,7 +169,7 @@ def _ratios(
     if part.matrix is not None:
         for i, name in enumerate(AET):
             _check_power(name, part.matrix[rows, i, i].real, place, rotated=True)
-        ratios = over_nominal_noise(f, part.matrix[rows], lisa, lisa.constellation)
+        ratios = independent_ratios(f, part.matrix[rows], lisa, lisa.constellation)
         return {name: ratio / powers[name] for name, ratio in zip(AET, ratios, strict=True)}
     found = {}
     for name in [name for name in AET if name in part.spectra] or ["XX"]:

@@ -18,7 +18,7 @@ from cobaya_sgwb.instrument.tdi import AET_FROM_XYZ, from_test_masses, gram, mic
 _STEP = 0.1
 _NODES_PER_BLOCK = 70
 _MOST_KEPT = 300_000
-"""Frequencies. It keeps the cache of `_interpolated` under 40 MB."""
+"""The most frequencies that `_interpolated` caches, which keeps it under 40 MB."""
 _UNIT_ARMS = (1.0, 1.0, 1.0)
 
 

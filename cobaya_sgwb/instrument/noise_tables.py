@@ -96,7 +96,7 @@ class Density(NamedTuple):
         return None
 
     def asd(self, f: Array, values: Array, kind: Kind) -> Array:
-        """In the unit that the noise model has for this kind."""
+        """The ASD, in the unit that the noise model has for this kind."""
         missing = _DERIVATIVES[kind] - self.derivative
         return (self.scale * values) ** (1 / self.power) * (2 * np.pi * f) ** missing
 
@@ -112,10 +112,10 @@ class Nominal:
     standard: float
     """LISA's amplitude."""
     amplitude: float
-    """That of the model which takes the table."""
+    """The amplitude of the model that takes the table."""
 
     def level(self, curve: Curve) -> float:
-        """At the pivot, relative to LISA's."""
+        """The curve's amplitude at the pivot, relative to LISA's."""
         return curve.amplitude(self.unit_psd, self.pivot) / self.standard
 
     def compared(self, curve: Curve) -> tuple[Array, Array, Array]:
@@ -144,7 +144,7 @@ def read_curve(
     unit: str | None = None,
     frequency_unit: str | None = None,
 ) -> Curve:
-    """From a path or a pair of arrays, as an ASD in m/s²/√Hz or m/√Hz against Hz."""
+    """Read a path or a pair of arrays, as an ASD in m/s²/√Hz or m/√Hz against Hz."""
     kind, warnings = nominal.kind, []
     if is_file := isinstance(source, str | os.PathLike):
         table = read_table(source)
@@ -275,7 +275,7 @@ def _density(name: str, column: Column, kind: Kind, given: str | None) -> tuple[
 def _frequency_unit(
     name: str, axis: Column, comments: str, given: str | None
 ) -> tuple[float, str] | None:
-    """Its size in Hz and its name, if the option or the header states it."""
+    """The unit's size in Hz and its name, if the option or the header states it."""
     label = Label.of(axis) if given else with_comments(Label.of(axis), comments)
     unit = parse_unit(given) if given else label.unit
     if not given and not unit and label.axis not in ("angular", "ratio"):

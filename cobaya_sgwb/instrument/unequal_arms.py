@@ -34,7 +34,7 @@ class Constellation:
         return np.mean(matrices, axis=0)
 
     def noise_transfer(self, f: Array, rows: Array) -> Array:
-        """The same for the acceleration and the metrology noise, each of unit power."""
+        """The channels' covariance for acceleration and for metrology noise of unit power."""
         total = np.zeros((2, len(f), rows.shape[-2], rows.shape[-2]), dtype=complex)
         for arms in self.arms:
             for start in range(0, len(f), 4096):
@@ -47,7 +47,7 @@ class Constellation:
         return total / len(self.arms)
 
     def nominal_covariance(self, f: Array) -> Array:
-        """Of A, E and T, in 1/Hz."""
+        """The covariance of A, E and T, in 1/Hz."""
         shapes = np.array([self.noise.acceleration(f), self.noise.metrology(f)])[..., None, None]
         acceleration, metrology = self.noise_transfer(f, AET_FROM_XYZ) * shapes
         return self.noise.total(f[:, None, None], acceleration, metrology)

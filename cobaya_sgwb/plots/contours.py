@@ -63,7 +63,7 @@ def plot_contours(
 
 
 def _list_limits(figure: Figure, limits: Mapping[int, Mapping[str, Any]], rows: int) -> None:
-    """As text: a contour of such a bin would show only its prior."""
+    """List the limits as text: a contour of such a bin would show only its prior."""
     place: dict[str, Any] = {"transform": figure.dpi_scale_trans, "fontsize": 10}
     figure.text(
         0.25,

@@ -50,7 +50,7 @@ def plot_quick_look(
 
 
 def draw_channels(axes: Axes, channels: Mapping[str, tuple[Array, Array, Array]]) -> list[Entry]:
-    """All in one panel, as h²Ω. Each channel has f, its power, and its nominal noise."""
+    """All channels in one panel, as h²Ω. Each has f, its power, and its nominal noise."""
     entries = []
     for (name, (f, omega, nominal)), colour in zip(channels.items(), style.PALETTE, strict=False):
         entries.append(

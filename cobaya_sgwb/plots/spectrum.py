@@ -28,7 +28,7 @@ class Curves:
     injected_galaxy: Any = None
     foregrounds: Mapping[str, Any] = field(default_factory=dict)
     fit: str = ""
-    """The one that the noise and the foregrounds are from, as the legend calls it."""
+    """The fit that the noise and the foregrounds are from, as the legend calls it."""
 
 
 def plot_spectrum(curves: Curves, bands: Sequence[Band], mark: str | None = None) -> Figure:

@@ -105,7 +105,7 @@ def _without_sidelobes(lines: list[Line]) -> list[Line]:
 
 
 def masks_of(lines: list[Line]) -> list[Mask]:
-    """One for each run of lines that overlap."""
+    """One mask for each run of lines that overlap."""
     masks: list[Mask] = []
     for line in sorted(lines, key=lambda line: line.low_hz):
         if masks and line.low_hz <= masks[-1].high:

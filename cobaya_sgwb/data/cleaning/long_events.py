@@ -115,7 +115,7 @@ class LongEventSearch:
                 yield from self._shares(start, peaks[cells], modes[cells])
 
     def _shares(self, start: int, peaks: Array, modes: Array) -> Iterator[dict[str, float]]:
-        """That of the octave from the cell `start`, and that of any few cells which hold it all."""
+        """The share in the octave from the cell `start`, and in any few cells that hold it all."""
         low, share = self._edge(start), float(np.average(peaks, weights=modes))
         yield {"low_hz": low, "high_hz": 2 * low, "share": share}
         in_cells = _mean(np.sum(peaks * modes, axis=0), modes.sum(axis=0))
@@ -128,7 +128,7 @@ class LongEventSearch:
         return float(self._lowest * 2 ** (cell / self._per_octave))
 
     def events(self, energies: Array) -> Iterator[tuple[int, float, float, float]]:
-        """The segment, the lowest and highest frequency, and the SNR² of each."""
+        """The segment, the lowest and highest frequency, and the SNR² of each event."""
         for segment in np.flatnonzero(energies.any(axis=1)):
             for start, stop in runs(energies[segment] > 0).T:
                 energy = float(energies[segment, start:stop].sum())

@@ -10,7 +10,7 @@ from cobaya_sgwb.data.cleaning import wavelets
 from cobaya_sgwb.data.cleaning.gaps import GapFiller
 from cobaya_sgwb.data.cleaning.gating import replace_gated
 from cobaya_sgwb.data.cleaning.spectrum import smoother
-from cobaya_sgwb.data.cleaning.transients import Band, widen_gates
+from cobaya_sgwb.data.cleaning.transients import Octave, widen_gates
 from cobaya_sgwb.data.series.segments import Transform
 from cobaya_sgwb.instrument.unequal_arms import Constellation
 
@@ -23,7 +23,7 @@ _DECORRELATION_STEP = 1e-4  # Hz
 @dataclass(frozen=True)
 class Cleaned:
     modes: Array
-    """Of A, E and T. They are those that were given if nothing was filled or gated."""
+    """The modes of A, E and T. They are unchanged if nothing was filled or gated."""
     kept: Array | None
     """The share (channel, f) of each mode that is still data, or None if that is all of it."""
     gated: Array | None
@@ -31,7 +31,7 @@ class Cleaned:
     spectra: Array
     """The expected |mode|² of the independent channels."""
     edges_hz: Array
-    bands: list[Band]
+    octaves: list[Octave]
     has_converged: bool
 
 
@@ -46,8 +46,8 @@ def clean_segment(
     f, smooth = transform.f, smoother(len(transform.f), transform.f[1])
     mixing = _Mixing(f, constellation)
     modes, lost, filler = mixing.apply(transform.modes), None, None
-    octaves = wavelets.octaves(min(len(f), max(int(1.5 * highest_hz / f[1]), 64)))
-    top, arms_drift = octaves[-1][1], bool(constellation and len(constellation.arms) > 1)
+    ranges = wavelets.octaves(min(len(f), max(int(1.5 * highest_hz / f[1]), 64)))
+    top, arms_drift = ranges[-1][1], bool(constellation and len(constellation.arms) > 1)
     is_used = (smooth.starts >= wavelets.LOWEST_MODE) & (f[smooth.starts] < highest_hz)
     if transform.is_gap.any():
         filler = GapFiller(transform.is_gap, transform.window, transform.trends)
@@ -65,21 +65,21 @@ def clean_segment(
             if not attempt:
                 spectra, floors = smooth.spectra(modes)
         whitened, is_peak = modes[:, :top] / np.sqrt(spectra[:, :top]), spectra > floors
-        pixels = wavelets.pixels_of(whitened, octaves)
-        bands = [
-            Band(
+        pixels = wavelets.pixels_of(whitened, ranges)
+        octaves = [
+            Octave(
                 values,
                 transform.taper,
                 arms_drift,
                 bool(is_peak[:, 2 * low // 3 : 4 * high // 3].any()),
             )
-            for values, (low, high) in zip(pixels, octaves, strict=True)
+            for values, (low, high) in zip(pixels, ranges, strict=True)
         ]
-        widen_gates(bands)
-        cleaned, has_gates = modes, any(band.gated.any() for band in bands)
+        widen_gates(octaves)
+        cleaned, has_gates = modes, any(octave.gated.any() for octave in octaves)
         if has_gates:
             cleaned, notches = modes.copy(), np.sqrt(floors[:, :top] / spectra[:, :top])
-            change = replace_gated(whitened, bands, octaves, notches, rng)
+            change = replace_gated(whitened, octaves, ranges, notches, rng)
             cleaned[:, : change.shape[1]] += np.sqrt(floors[:, : change.shape[1]]) * change
         elif not filler:
             break
@@ -88,14 +88,16 @@ def clean_segment(
         is_settled = moved < _SETTLED + 2 / np.sqrt(smooth.counts[is_used])
         if is_settled.all() and (attempt or not filler):
             break
-    edges = np.array([*(low for low, _ in octaves), top])
+    edges = np.array([*(low for low, _ in ranges), top])
     gated = kept = None
     if has_gates or filler:
-        gated = np.repeat([0, *(band.lost for band in bands), 0], np.diff([0, *edges, len(f)]))
+        gated = np.repeat(
+            [0, *(octave.lost for octave in octaves), 0], np.diff([0, *edges, len(f)])
+        )
         kept = (1 - gated) * (np.ones((3, 1)) if lost is None else 1 - lost)
     final = transform.modes if kept is None else mixing.undo(cleaned)
     has_converged = not filler or filler.has_converged
-    return Cleaned(final, kept, gated, spectra, edges * f[1], bands, has_converged)
+    return Cleaned(final, kept, gated, spectra, edges * f[1], octaves, has_converged)
 
 
 class _Mixing:

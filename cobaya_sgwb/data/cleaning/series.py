@@ -8,9 +8,9 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array, log_grid
+from cobaya_sgwb.data.cleaning.findings import Findings
 from cobaya_sgwb.data.cleaning.lines import Line, LineSearch, masks_of
 from cobaya_sgwb.data.cleaning.long_events import LongEventSearch
-from cobaya_sgwb.data.cleaning.record import Record
 from cobaya_sgwb.data.cleaning.segment import clean_segment
 from cobaya_sgwb.data.masks import unmasked
 from cobaya_sgwb.data.series.segments import Segment, Transform
@@ -26,8 +26,8 @@ _UNSTEADY_CELLS = (6, 36)
 """In an octave, for a quick inspiral and for a slow one."""
 
 
-class Spectra(NamedTuple):
-    """Those of one segment, for the independent channels."""
+class SegmentSpectra(NamedTuple):
+    """The spectra of the independent channels in one segment."""
 
     segment: int
     f: Array
@@ -47,7 +47,7 @@ class SeriesCleaner:
         """`power_factor` turns the series' PSD into that of fractional frequency."""
         self._segments, self._band, self._power_factor = segments, band, power_factor
         self._lisa = replace(lisa, arms=None, arm_length=float(np.mean(lisa.lengths)))
-        self._record = Record(segments, band)
+        self._findings = Findings(segments, band)
         self._last_spectra: tuple[Array, Array] | None = None
         self._unconverged = 0
         self.lines: list[Line] = []
@@ -70,7 +70,7 @@ class SeriesCleaner:
             return transform.modes, None
         rng = np.random.default_rng(number)
         cleaned = clean_segment(transform, self._band[1], self._guess, constellation, rng)
-        self._record.add(number, segment, cleaned)
+        self._findings.add(number, segment, cleaned)
         self._last_spectra = transform.f, cleaned.spectra
         self._unconverged += not cleaned.has_converged
         if cleaned.kept is None or cleaned.gated is None:
@@ -97,8 +97,10 @@ class SeriesCleaner:
         """The share of the SNR² of a flat background in channel A that is `lost`."""
         return float(np.average(lost, weights=modes * np.interp(f, *self._weights)))
 
-    def without_lines_and_long_events(self, spectra: Iterable[Spectra]) -> Iterator[Spectra]:
-        """Both need all segments, so the spectra wait in a temporary file."""
+    def without_lines_and_long_events(
+        self, spectra: Iterable[SegmentSpectra]
+    ) -> Iterator[SegmentSpectra]:
+        """Both searches need all segments, so the spectra wait in a temporary file."""
         longest = max(segment.duration for segment in self._segments)
         line_search = LineSearch(1 / longest, self._band[1])
         long_search = LongEventSearch(self._times, self._band)
@@ -112,11 +114,11 @@ class SeriesCleaner:
             self.lines = line_search.lines()
             for one, is_clear in self._reread(file, sizes):
                 long_search.add(one.segment, *(values[..., is_clear] for values in one[1:]))
-            energies = long_search.energies(self._record.loud_hz)
+            energies = long_search.energies(self._findings.loud_hz)
             for number, low, high, energy in long_search.events(energies):
                 segment = self._segments[number]
                 times = segment.middle, segment.begin, segment.begin + segment.duration
-                self._record.add_event(*times, low, min(high, self._band[1]), energy)
+                self._findings.add_event(*times, low, min(high, self._band[1]), energy)
             for one, is_clear in self._reread(file, sizes):
                 is_loud = energies[one.segment, long_search.cell_of(one.f)] > 0
                 seconds = self._segments[one.segment].duration
@@ -126,32 +128,34 @@ class SeriesCleaner:
                     left = one.f[keep], one.ratios[:, keep], one.modes[:, keep]
                     for search in self._what_is_left:
                         search.add(one.segment, *left)
-                    yield Spectra(one.segment, *left)
+                    yield SegmentSpectra(one.segment, *left)
 
-    def _reread(self, file: IO[bytes], sizes: dict[int, int]) -> Iterator[tuple[Spectra, Array]]:
+    def _reread(
+        self, file: IO[bytes], sizes: dict[int, int]
+    ) -> Iterator[tuple[SegmentSpectra, Array]]:
         """Each segment's spectra, and which frequencies are clear of lines."""
         file.seek(0)
         masks = masks_of(self.lines)
         for number, size in sizes.items():
             rows = np.frombuffer(file.read(7 * 8 * size)).reshape(7, size)
             yield (
-                Spectra(number, rows[0], rows[1:4], rows[4:]),
+                SegmentSpectra(number, rows[0], rows[1:4], rows[4:]),
                 unmasked(rows[0], self._band, masks),
             )
 
     def summary(self) -> dict[str, Any]:
         """For the data set's provenance."""
         return {
-            "events": sorted(self._record.events, key=lambda event: event["time_s"]),
+            "events": sorted(self._findings.events, key=lambda event: event["time_s"]),
             "lines": [line._asdict() for line in self.lines],
             "filled_days": self.seconds["filled"] / DAY,
             "share_in_lines": self._line_seconds / sum(s.duration for s in self._segments),
-            "kurtosis": self._record.kurtosis(),
+            "kurtosis": self._findings.kurtosis(),
             "unsteady": [found for search in self._what_is_left for found in search.unsteady()],
         }
 
     def spectrogram(self) -> dict[str, Array]:
-        return self._record.spectrogram()
+        return self._findings.spectrogram()
 
     @property
     def warnings(self) -> list[str]:

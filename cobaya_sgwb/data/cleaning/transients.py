@@ -17,7 +17,7 @@ from cobaya_sgwb.base.arrays import Array, runs
 from cobaya_sgwb.data.series.segments import tukey
 
 _FALSE_ALARMS = 2e-4
-"""In one band of one segment."""
+"""In one octave of one segment."""
 _TOLERATED_EXCESS = 0.5
 """The variance may be so much above the segment's mean, as the Galaxy and the noise drift."""
 _LONGEST_SHARE = 1 / 8
@@ -30,7 +30,7 @@ _RINGING = 0.2
 
 
 class Transient(NamedTuple):
-    """Times are fractions of the segment, and bands are given by their numbers."""
+    """Times are fractions of the segment, and octaves are given by their numbers."""
 
     time: float
     start: float
@@ -43,14 +43,14 @@ class Transient(NamedTuple):
 
 @lru_cache(maxsize=32)
 def window_variance(size: int, taper: float) -> tuple[Array, Array]:
-    """That of each pixel under the window, with a mean of 1; and an upper bound on it."""
+    """The variance of each pixel under the window, with a mean of 1; and an upper bound on it."""
     variance = tukey(size, taper) ** 2
     variance = (variance / variance.mean()).astype(np.float32)
     return variance, maximum_filter1d(variance, 5).clip(_LEAST_VARIANCE)
 
 
 @dataclass
-class Band:
+class Octave:
     """The pixels of one octave, with what was found in them."""
 
     pixels: Array
@@ -118,19 +118,20 @@ def _covering(size: int, starts: Array, stops: Array) -> Array:
     return np.cumsum(opened - closed)[:size] > 0
 
 
-def widen_gates(bands: list[Band]) -> None:
+def widen_gates(octaves: list[Octave]) -> None:
     """A transient has wings below the threshold, both in time and in the neighbouring octaves."""
-    found = [runs(band.hits) / band.size if band.hits.any() else np.empty((2, 0)) for band in bands]
-    for number, band in enumerate(bands):
+    found = [runs(octave.hits) / octave.size for octave in octaves]
+    for number, octave in enumerate(octaves):
         near = found[max(number - _NEIGHBOURS, 0) : number + _NEIGHBOURS + 1]
-        if len((ends := np.hstack(near) * band.size).T):
+        ends = np.hstack(near) * octave.size
+        if ends.size:
             starts, stops = np.rint(ends + np.array([[-_PADDING], [_PADDING]])).astype(int)
-            band.gated = _covering(band.size, starts, stops)
+            octave.gated = _covering(octave.size, starts, stops)
 
 
-def transients(bands: list[Band]) -> list[Transient]:
+def transients(octaves: list[Octave]) -> list[Transient]:
     """Join the pieces of all gates into events, each about its loudest piece."""
-    pieces = [piece for number, band in enumerate(bands) for piece in _pieces(number, band)]
+    pieces = [piece for number, octave in enumerate(octaves) for piece in _pieces(number, octave)]
     events: list[Transient] = []
     for core, piece in sorted(pieces, key=lambda p: (bool(p[0]), p[1].energy), reverse=True):
         same = [i for i, event in enumerate(events) if core and core[0] < event.time < core[1]]
@@ -152,14 +153,14 @@ def transients(bands: list[Band]) -> list[Transient]:
     return sorted(events)
 
 
-def _pieces(number: int, band: Band) -> Iterator[tuple[tuple[float, ...], Transient]]:
+def _pieces(number: int, octave: Octave) -> Iterator[tuple[tuple[float, ...], Transient]]:
     """Each gate, cut half way between its runs of hits, with the ends of each piece's run."""
-    for start, stop in runs(band.gated).T if band.gated.any() else ():
-        hits = start + runs(band.hits[start:stop])
+    for start, stop in runs(octave.gated).T:
+        hits = start + runs(octave.hits[start:stop])
         cuts = [start, *(hits[1, :-1] + hits[0, 1:]) // 2, stop]
         for i, (first, last) in enumerate(pairwise(cuts)):
-            energy = band.energy[first:last].astype(float)
+            energy = octave.energy[first:last].astype(float)
             time = np.average(np.arange(first, last) + 0.5, weights=energy**2 + 1e-300)
-            times = time / band.size, start / band.size, stop / band.size
-            core = tuple((hits[:, i] + np.array([-1, 1])) / band.size) if hits.size else ()
+            times = time / octave.size, start / octave.size, stop / octave.size
+            core = tuple((hits[:, i] + np.array([-1, 1])) / octave.size) if hits.size else ()
             yield core, Transient(*times, number, number, float(np.sum(energy - 3)))

@@ -16,7 +16,7 @@ LOWEST_MODE = 16
 
 
 def octaves(top: int) -> list[tuple[int, int]]:
-    """The first and the stop index of each band, up to about the mode `top`."""
+    """The first and the stop index of each octave, up to about the mode `top`."""
     edges = [LOWEST_MODE]
     while 3 * edges[-1] <= top:
         edges.append(2 * edges[-1])
@@ -24,31 +24,31 @@ def octaves(top: int) -> list[tuple[int, int]]:
     return list(pairwise(edges))
 
 
-def pixels_of(modes: Array, bands: list[tuple[int, int]]) -> list[Array]:
-    """The pixels (channel, time) of each band, from complex `modes` (channel, frequency)."""
-    folded = _folded(modes[:, : bands[-1][1]].astype(np.complex64), bands, 1)
+def pixels_of(modes: Array, ranges: list[tuple[int, int]]) -> list[Array]:
+    """The pixels (channel, time) of each octave, from complex `modes` (channel, frequency)."""
+    folded = _folded(modes[:, : ranges[-1][1]].astype(np.complex64), ranges, 1)
     pixels = []
-    for low, high in bands:
+    for low, high in ranges:
         even = fft.dct(folded[:, low:high].real, 4, norm="ortho")
         odd = fft.dst(folded[:, low:high].imag, 4, norm="ortho")
         pixels.append(np.hstack([even - odd, (-even - odd)[:, ::-1]]))
     return pixels
 
 
-def modes_of(pixels: dict[int, Array], bands: list[tuple[int, int]]) -> Array:
-    """The inverse of `pixels_of`. `pixels` has the bands that are not zero, by their number."""
-    folded = np.zeros((3, bands[-1][1]), np.complex64)
+def modes_of(pixels: dict[int, Array], ranges: list[tuple[int, int]]) -> Array:
+    """The inverse of `pixels_of`. `pixels` has the octaves that are not zero, by their number."""
+    folded = np.zeros((3, ranges[-1][1]), np.complex64)
     for number, values in pixels.items():
-        low, high = bands[number]
+        low, high = ranges[number]
         early, late = values[:, : high - low], values[:, : high - low - 1 : -1]
         folded[:, low:high].real = fft.dct((early - late) / 2, 4, norm="ortho")
         folded[:, low:high].imag = fft.dst((early + late) / -2, 4, norm="ortho")
-    return _folded(folded, bands, -1)
+    return _folded(folded, ranges, -1)
 
 
-def _folded(modes: Array, bands: list[tuple[int, int]], direction: int) -> Array:
+def _folded(modes: Array, ranges: list[tuple[int, int]], direction: int) -> Array:
     """Rotate the modes about each edge into their mirror images, which makes the cut smooth."""
-    for edge, _ in bands:
+    for edge, _ in ranges:
         reach = edge // 3
         x = 0.5 - (np.arange(reach, dtype=np.float32) + 0.5) / (2 * reach)
         angle = direction * np.pi / 2 * x**4 * (35 - 84 * x + 70 * x**2 - 20 * x**3)

@@ -19,9 +19,9 @@ from cobaya_sgwb.instrument.lisa import LISA
 
 class Geometry(NamedTuple):
     lisa: LISA
-    """With the mean arms."""
+    """The instrument with the mean arms."""
     arms: list[tuple[Arms, ...]]
-    """Of each segment, or empty if they are constant."""
+    """The arms of each segment, or empty if they are constant."""
     origin: str
     warnings: Sequence[str] = ()
 
@@ -60,7 +60,7 @@ def geometry(
 
 
 def _constant_arms(settings: DataSourceSettings) -> str | None:
-    """The flag or setting that gave them."""
+    """The flag or setting that gave constant arms, if one did."""
     given = settings.instrument
     return "--arms" if given.arms else "instrument.arm_length" if given.arm_length else None
 
@@ -71,7 +71,7 @@ def _drifting(lisa: LISA, arms: list[tuple[Arms, ...]], origin: str) -> Geometry
 
 
 def _arms_during(segment: Segment, travel_times: Callable[[float], Array]) -> tuple[Arms, ...]:
-    """At the two Gauss points, whose mean has the variance of a steady drift."""
+    """The arms at the two Gauss points, whose mean has the variance of a steady drift."""
     offset = 0.94 * segment.duration / np.sqrt(12)  # the window's taper shortens the segment
     samples: Any = [tuple(travel_times(segment.middle + s * offset).tolist()) for s in (-1, 1)]
     for sample in samples:

@@ -13,10 +13,10 @@ from cobaya_sgwb.base.pool import one_thread
 from cobaya_sgwb.base.terminal import progress
 from cobaya_sgwb.data.checks import loss_warnings
 from cobaya_sgwb.data.cleaning.lines import masks_of
-from cobaya_sgwb.data.cleaning.series import SeriesCleaner, Spectra
+from cobaya_sgwb.data.cleaning.series import SegmentSpectra, SeriesCleaner
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.masks import Mask, null_masks, unmasked, usable, user_masks
-from cobaya_sgwb.data.measured import Accumulator, over_nominal_noise
+from cobaya_sgwb.data.measured import Accumulator, independent_ratios
 from cobaya_sgwb.data.phases import check_segment_length
 from cobaya_sgwb.data.series import segments as cutting
 from cobaya_sgwb.data.series.arms import geometry, given_orbits
@@ -31,7 +31,7 @@ from cobaya_sgwb.instrument.unequal_arms import AET, Constellation
 NYQUIST_FRACTION = 0.8
 MAX_SEGMENT_SAMPLES = 20_000_000
 _SHORTEST = 1 / 12
-"""Of the segment length: a stretch between gaps that is shorter is dropped."""
+"""A stretch between gaps is dropped if it is shorter than this part of a segment."""
 
 
 def compress_recording(recording: Recording, settings: DataSourceSettings, source: str) -> Dataset:
@@ -73,7 +73,7 @@ def compress_recording(recording: Recording, settings: DataSourceSettings, sourc
     def power_factor(f: Array) -> Array:
         return scale**2 / recording.gain(f)
 
-    def spectra() -> Iterator[Spectra]:
+    def spectra() -> Iterator[SegmentSpectra]:
         for i, segment in enumerate(progress("Segments", segments)):
             transform = cutting.fourier_transform(segment, cutting.TAPERS[settings.input.window])
             f, modes, factor = transform.f, transform.modes, None
@@ -83,8 +83,8 @@ def compress_recording(recording: Recording, settings: DataSourceSettings, sourc
             if keep.any():
                 f, matrix, counts = cutting.block_means(f, modes, keep, factor)
                 matrix *= power_factor(f)[:, None, None]
-                ratios = over_nominal_noise(f, matrix, lisa, constellations[i])
-                yield Spectra(i, f, ratios, transform.independent * counts)
+                ratios = independent_ratios(f, matrix, lisa, constellations[i])
+                yield SegmentSpectra(i, f, ratios, transform.independent * counts)
 
     total = Accumulator(lisa, band, settings.data.points_per_decade, phases)
     cleaner = SeriesCleaner(segments, lisa, band, power_factor) if settings.input.clean else None

@@ -48,7 +48,7 @@ def read_l1(file: h5py.File) -> Recording:
 
 
 def _flat_band(steps: Sequence[float]) -> FlatBand | None:
-    """Of L1 data that may have any of these time steps."""
+    """The flat band of L1 data that may have any of these time steps."""
     return _LIGHT_FLAT if np.isclose(steps, _LIGHT_STEP, rtol=1e-3).any() else None
 
 
@@ -112,7 +112,7 @@ def _step_settings(file: h5py.File, step: str) -> dict[str, Any]:
 
 
 def _unwindowed(stream: Stream, settings: dict[str, Any]) -> Stream:
-    """Without its tapered ends. A window with no flat part is divided out."""
+    """The stream without its tapered ends. A window with no flat part is divided out."""
     name = str(settings.get("window", "tukey")).lower()
     alpha = hdf5.number(settings.get("alpha"))
     alpha = (0.05 if name == "planck" else 0.025) if alpha is None else alpha

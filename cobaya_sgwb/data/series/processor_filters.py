@@ -16,7 +16,7 @@ Gain = Callable[[Array], Array]
 _MOJITO_STEPS = (0.25, 2.5)  # s
 _MIN_GAIN = 0.98
 _AGREEMENT = 1e-3
-"""Between the gains at the possible rates. Their mean then moves P by under 0.3σ in two years."""
+"""How far the gains at the possible rates may differ. Their mean moves P under 0.3σ in 2 years."""
 
 
 class Filters(NamedTuple):
@@ -25,7 +25,7 @@ class Filters(NamedTuple):
     source_steps: list[float]
     """The time steps that the data may have had before they were processed."""
     known: FlatBand | None
-    """Where it does not matter which of them it was."""
+    """The band in which it does not matter which of those steps it was."""
 
 
 def processor_filters(

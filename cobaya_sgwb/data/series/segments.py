@@ -122,11 +122,11 @@ class Transform(NamedTuple):
 
     f: Array
     modes: Array
-    """Of A, E and T, scaled so that |mode|² is a one-sided PSD."""
+    """The modes of A, E and T, scaled so that |mode|² is a one-sided PSD."""
     taper: float
     window: Array
     trends: Array
-    """Under the window."""
+    """The trends that were removed, under the window."""
     is_gap: Array
     """Those samples count as zero."""
 

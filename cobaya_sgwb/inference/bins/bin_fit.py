@@ -189,7 +189,7 @@ def edges_of(bins: Sequence[Bin]) -> Array:
 
 
 MIN_FREQUENCIES = 3
-"""In a bin. Fewer leave nothing to test a power law against."""
+"""The fewest frequencies in a bin. Fewer leave nothing to test a power law against."""
 
 
 class Binner:

@@ -25,7 +25,7 @@ _DISTINCT_SIGMAS = 3.0
 _MEASURED = 0.3
 """An error in ln P. A peak that is less well measured comes and goes within one mode."""
 _TOLERATED_CHI2 = 50.0
-"""Of the correction to the coarse convolution. It varies far less across the posterior."""
+"""The χ² of the correction to the coarse convolution. It varies far less across the posterior."""
 _SHARP_STEP = 0.07  # in ln f
 _FEWEST_DRAWS = 500
 

@@ -113,7 +113,7 @@ class Waves:
         return omega + self.correction, lambda score: to_coefficients(to_power(score))
 
     def with_derivatives(self, coefficients: Array) -> tuple[Array, Array]:
-        """Without a broad term."""
+        """h²Ω and its Jacobian, for one row of coefficients without a broad term."""
         power = self._power(coefficients)[0]
         omega, jacobian = self._convolution.with_derivatives(power, self._basis.T * power)
         return omega + self.correction, jacobian

@@ -83,7 +83,7 @@ def draw_forecast(
 
 
 def _quantity(value: float, unit: str) -> str:
-    """As mathematics. A speed is in units of c, which goes without saying."""
+    """A value with its unit, in LaTeX. A speed is in units of c, which goes without saying."""
     text, _, exponent = f"{value:.4g}".partition("e")
     if exponent:
         text = ("" if text == "1" else rf"{text} \times ") + f"10^{{{int(exponent)}}}"

@@ -29,7 +29,7 @@ class Band:
 
     @property
     def broken_table(self) -> Array:
-        """With a gap at each edge, so that no line joins two bins."""
+        """The table with a gap at each edge, so that no line joins two bins."""
         return np.insert(self.table, self._after_edges, np.nan, axis=1)
 
     @property
@@ -68,7 +68,7 @@ def fill(axes: Axes, f: Array, rows: Array, colour: str) -> Line2D:
 
 
 def draw_edges(axes: Axes, band: Band) -> list[Entry]:
-    """As ticks along the bottom. Lines across the panel would clutter it."""
+    """Draw the edges as ticks along the bottom. Lines across the panel would clutter it."""
     if not len(edges := band.drawn_edges):
         return []
     look: dict[str, Any] = {"color": band.colour, "ls": "", "marker": "|", "markersize": 9}

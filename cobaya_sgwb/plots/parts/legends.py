@@ -29,7 +29,7 @@ def labelled(axes: Axes) -> list[Entry]:
 
 
 def on_scale(axes: Axes, entries: Sequence[Entry]) -> list[Entry]:
-    """Those that show within the limits. Other lines are hidden, so that none returns unnamed."""
+    """The entries that show within the limits. Other lines are hidden, so none returns unnamed."""
     kept = []
     for handle, label in entries:
         # A band's handle is a patch and its median.

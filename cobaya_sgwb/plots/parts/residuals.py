@@ -33,7 +33,7 @@ class _Residuals:
 
     @cached_property
     def rows(self) -> Array:
-        """Those of the band, but NaN where it is so wide that it would fill the panel."""
+        """The band's rows, but NaN where it is so wide that it would fill the panel."""
         rows = self.band.broken_table[1:]
         return np.where((rows[0] > 0) & (rows[4] < 5 * rows[3]), rows, np.nan)
 
@@ -43,7 +43,7 @@ class _Residuals:
 
     @cached_property
     def percent(self) -> Array:
-        """From the truth, or else from the median."""
+        """The rows' offsets from the truth, or else from the median."""
         reference = self.rows[0]
         if self.has_truth:
             log_f, log_omega = np.log(np.maximum(self.truth, 1e-100))
@@ -52,7 +52,7 @@ class _Residuals:
 
     @cached_property
     def limits(self) -> tuple[float, float]:
-        """With room for the best measured part, even if that is some way from the truth."""
+        """The y limits, with room for the best measured part even if it is far from the truth."""
         narrowest = np.nanmin(100 * (self.rows[4] - self.rows[3]) / (2 * self.rows[0]))
         quartile, furthest = np.nanquantile(np.abs(self.percent).max(axis=0), [0.25, 1])
         needed = min(max(12 * narrowest, 1.2 * quartile), furthest)
@@ -86,8 +86,8 @@ def with_residuals(
 ) -> Iterator[tuple[Figure, Axes]]:
     """A figure and its main panel, `height` inches high with `above` more over it, to fill.
 
-    `compared` pairs each band with its truth, or None, both by frequency. Those that are measured
-    get a panel. The main panel's x axis has this `label`, and its unit is so many `hertz`.
+    `compared` pairs each band with its truth, or None, both by frequency. Each measured band
+    gets a panel. The main panel's x axis has this `label`, and its unit is so many `hertz`.
     """
     shown = [r for r in (_Residuals(*pair) for pair in compared) if np.any(r.rows[0] > 0)]
     zooms = _zooms(shown)

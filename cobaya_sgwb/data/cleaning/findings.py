@@ -6,7 +6,7 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.data.cleaning.segment import Cleaned
-from cobaya_sgwb.data.cleaning.transients import Band, transients
+from cobaya_sgwb.data.cleaning.transients import Octave, transients
 from cobaya_sgwb.data.series.segments import Segment
 
 _COLUMNS = 1500
@@ -16,11 +16,12 @@ _FEWEST_PIXELS = 2000
 """With fewer, the estimate of a kurtosis is far from Gaussian."""
 
 
-class Record:
+class Findings:
     """Segments differ in length and so in their octaves. Each goes to the nearest fixed octave."""
 
     def __init__(self, segments: list[Segment], band: tuple[float, float]) -> None:
-        self._band, self.events = band, list[dict[str, float]]()
+        self._band = band
+        self.events: list[dict[str, float]] = []
         count = int(np.ceil(np.log2(band[1] / band[0]))) or 1
         self._edges = band[0] * 2.0 ** np.arange(count + 1)
         start, stop = min(s.begin for s in segments), max(s.begin + s.duration for s in segments)
@@ -31,7 +32,7 @@ class Record:
         """For each segment with loud transients, the lowest frequency of the longest one."""
 
     def add(self, index: int, segment: Segment, cleaned: Cleaned) -> None:
-        edges, events = cleaned.edges_hz, transients(cleaned.bands)
+        edges, events = cleaned.edges_hz, transients(cleaned.octaves)
         if loud := [found for found in events if found.energy > _LOUD**2]:
             self.loud_hz[index] = edges[max(loud, key=lambda e: e.stop - e.start).low]
         for found in events:
@@ -39,9 +40,9 @@ class Record:
             self.add_event(time, start, stop, edges[found.low], edges[found.high + 1], found.energy)
         centres = np.sqrt(self._edges[1:] * self._edges[:-1]).clip(max=self._band[1])
         for row, number in enumerate(np.searchsorted(edges, centres) - 1):
-            if 0 <= number < len(cleaned.bands):
-                self._draw(row, segment, cleaned.bands[number])
-                self._cumulants[:, row] += _cumulants(cleaned.bands[number])
+            if 0 <= number < len(cleaned.octaves):
+                self._draw(row, segment, cleaned.octaves[number])
+                self._cumulants[:, row] += _cumulants(cleaned.octaves[number])
 
     def add_event(
         self, time: float, start: float, stop: float, low: float, high: float, energy: float
@@ -51,11 +52,13 @@ class Record:
         event = {name: round(float(value), 1) for name, value in times.items()}
         self.events.append(event | {name: float(f"{x:.3g}") for name, x in others.items()})
 
-    def _draw(self, row: int, segment: Segment, band: Band) -> None:
+    def _draw(self, row: int, segment: Segment, octave: Octave) -> None:
         """Add the energy before gating, and its expectation, to each column of the picture."""
-        ends = ((self._times - segment.begin) / segment.duration).clip(0, 1) * band.size
-        whole = np.minimum(ends.astype(int), band.size - 1)
-        total = np.cumsum(band.energy, dtype=float)[whole] - (whole + 1 - ends) * band.energy[whole]
+        ends = ((self._times - segment.begin) / segment.duration).clip(0, 1) * octave.size
+        whole = np.minimum(ends.astype(int), octave.size - 1)
+        total = (
+            np.cumsum(octave.energy, dtype=float)[whole] - (whole + 1 - ends) * octave.energy[whole]
+        )
         self._picture[:, row] += np.diff([total, 3 * ends])
 
     def spectrogram(self) -> dict[str, Array]:
@@ -83,12 +86,12 @@ class Record:
         ]
 
 
-def _cumulants(band: Band) -> Array:
+def _cumulants(octave: Octave) -> Array:
     """Eq. (10.7) times the number of pixels, and that number. A slow drift cancels in blocks."""
-    is_kept = (band.variance > 0.5) & ~band.gated
+    is_kept = (octave.variance > 0.5) & ~octave.gated
     if (n := int(is_kept.sum()) // _BLOCKS) < 8:
         return np.zeros(3)
-    squares = (band.pixels[:2, is_kept] ** 2 / band.variance[is_kept])[:, : _BLOCKS * n]
+    squares = (octave.pixels[:2, is_kept] ** 2 / octave.variance[is_kept])[:, : _BLOCKS * n]
     squares = squares.reshape(-1, n)
     squares /= squares.mean(axis=1, keepdims=True).clip(1e-30)
     fourths = squares**2
