@@ -17,7 +17,7 @@ from cobaya_sgwb.base.files import PathLike, atomic, check_version, existing_fil
 from cobaya_sgwb.data.phases import COLUMNS, Phases
 from cobaya_sgwb.instrument.constants import ARM_LENGTH
 from cobaya_sgwb.instrument.lisa import channel_names
-from cobaya_sgwb.instrument.noise import NoiseModel, total_noise
+from cobaya_sgwb.instrument.noise import NoiseModel
 from cobaya_sgwb.instrument.noise_tables import Curve
 from cobaya_sgwb.instrument.sensitivity import Sensitivity
 from cobaya_sgwb.spectra.foregrounds import names_a_galaxy
@@ -42,10 +42,6 @@ class Channel:
     """The acceleration noise for A_acc = 1, as h²Ω."""
     metrology: Array
     """The metrology noise for P_OMS = 1, as h²Ω."""
-
-    def noise(self, A: float, P: float) -> Array:
-        """The two main terms."""
-        return total_noise(self.acceleration, self.metrology, A, P)
 
     def nominal(self, noise: NoiseModel, **amplitudes: float | None) -> Array:
         """All terms of `noise`, with any `amplitudes` in place of its own."""

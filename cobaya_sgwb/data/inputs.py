@@ -1,6 +1,5 @@
 """Compress any file that a user holds: spectra or time series, in any known layout."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ import h5py
 from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.errors import InputError, warn_all
-from cobaya_sgwb.base.files import PathLike, existing_file
+from cobaya_sgwb.base.files import PathLike
 from cobaya_sgwb.base.keywords import takes
 from cobaya_sgwb.base.tables.reader import frequency_column, read_table
 from cobaya_sgwb.data.dataset import Dataset, is_dataset_file, open_hdf5
@@ -52,7 +51,7 @@ def compress_file(path: PathLike, **settings: Any) -> Dataset:
     --------
     >>> sgwb.compress_file("tdi.h5", orbits="orbits.h5", preset="spritz", fmax=0.025)
     """
-    return compress_input(Path(path), _parse(settings))
+    return compress_input(Path(path), DataSourceSettings.parse_flat(settings))
 
 
 @takes(*_SECTIONS, but=(*_UNUSED, "dataset", "frequency_unit", "convention"))
@@ -83,18 +82,12 @@ def compress_time_series(
     >>> sgwb.compress_time_series(t, X, Y, Z, tdi=2, units="fractional")
     """
     recording = layouts.from_arrays([t, X, Y, Z])
-    parsed = _parse(settings)
+    parsed = DataSourceSettings.parse_flat(settings)
     return _with_unused(compress_recording(recording, parsed, "arrays"), parsed, None)
 
 
-def _parse(keywords: dict[str, Any]) -> DataSourceSettings:
-    if isinstance(orbits := keywords.get("orbits"), os.PathLike):
-        keywords = keywords | {"orbits": os.fspath(orbits)}
-    return DataSourceSettings.parse_flat(keywords)
-
-
 def compress_input(path: Path, settings: DataSourceSettings) -> Dataset:
-    if is_dataset_file(existing_file(path)):
+    if is_dataset_file(path):
         raise InputError(f"{path} is compressed already. Give it to 'reconstruct' or 'fit'.")
     try:
         data = (_compress_hdf5 if h5py.is_hdf5(path) else _compress_table)(path, settings)

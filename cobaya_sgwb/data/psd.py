@@ -12,10 +12,7 @@ from cobaya_sgwb.base.constants import F_MAX, F_MIN
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.data.checks import loss_warnings
 from cobaya_sgwb.data.cleaning.lines import Line, LineSearch, masks_of
-from cobaya_sgwb.data.compression import (
-    POINTS_PER_DECADE,
-    group_edges,
-)
+from cobaya_sgwb.data.compression import POINTS_PER_DECADE, group_edges
 from cobaya_sgwb.data.conventions import POWERS
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.masks import null_masks, unmasked, usable, user_masks

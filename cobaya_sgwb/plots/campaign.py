@@ -15,8 +15,7 @@ from cobaya_sgwb.plots.parts.legends import Entry, labelled, on_scale
 
 def plot_campaign(summary: Mapping[str, Any]) -> Figure:
     methods = summary["methods"]
-    with style.figure(10, 8.2) as figure:
-        figure.set_layout_engine("constrained")
+    with style.figure(10, 8.2, "constrained") as figure:
         panels = figure.subplot_mosaic([["68"] * 4, ["95"] * 4, ["A", "P", "bins", "rate"]])
         for level in (68, 95):
             axes = panels[str(level)]

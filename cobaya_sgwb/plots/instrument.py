@@ -18,8 +18,7 @@ _PANELS = {
 
 def plot_instrument(f: Array, curves: Mapping[str, Mapping[str, Array]]) -> Figure:
     """`curves` has the keys of `_PANELS`. In each, three channels come first, then any others."""
-    with style.figure(9.5, 7) as figure:
-        figure.set_layout_engine("constrained")
+    with style.figure(9.5, 7, "constrained") as figure:
         panels = figure.subplots(2, 2, sharex=True).ravel()
         for axes, (name, (label, limits)) in zip(panels, _PANELS.items(), strict=True):
             looks: list[Any] = [

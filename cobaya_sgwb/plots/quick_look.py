@@ -17,8 +17,7 @@ def plot_quick_look(
     masks: Sequence[Sequence[Any]],
 ) -> Figure:
     """Each channel has f, the nominal PSD, measured/nominal, and modes. A mask starts low, high."""
-    with style.figure(4 * len(channels) + 0.6, 5.4) as figure:
-        figure.set_layout_engine("constrained")
+    with style.figure(4 * len(channels) + 0.6, 5.4, "constrained") as figure:
         panels = figure.subplots(
             2, len(channels), sharex=True, squeeze=False, height_ratios=[2.2, 1]
         )

@@ -26,8 +26,7 @@ def plot_spectrogram(
     """`power` is (octave, time), and `gates` are the user's, in seconds."""
     start = time_edges_s[0]
     days = (time_edges_s - start) / _DAY
-    with style.figure(9, 5.6) as figure:
-        figure.set_layout_engine("constrained")
+    with style.figure(9, 5.6, "constrained") as figure:
         top, axes = figure.subplots(2, sharex=True, height_ratios=[1, 3])
         axes.set_facecolor(_NO_DATA)
         mesh = axes.pcolormesh(

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +14,8 @@ from matplotlib.ticker import NullLocator
 from cobaya_sgwb.base.files import atomic
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
-BLUE, ORANGE, GREEN, PINK, RED, SKY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#CC79A7",
-    "#D55E00",
-    "#56B4E9",
-)
-PALETTE = (BLUE, ORANGE, GREEN, PINK, RED, SKY)
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9")
+BLUE, ORANGE, GREEN, PINK, RED, SKY = PALETTE
 METHOD_COLOURS = {"smooth": BLUE, "bins": ORANGE, "curvature": GREEN}
 GREY = "#666666"
 
@@ -48,10 +41,8 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-@contextmanager
-def styled() -> Iterator[None]:
-    with mpl.rc_context(_STYLE):
-        yield
+def styled() -> AbstractContextManager[None]:
+    return mpl.rc_context(_STYLE)
 
 
 class StyledFigure(Figure):
@@ -67,10 +58,10 @@ class StyledFigure(Figure):
 
 
 @contextmanager
-def figure(width: float, height: float) -> Iterator[Figure]:
+def figure(width: float, height: float, layout: Any = None) -> Iterator[Figure]:
     """A figure, in inches, to fill within the block."""
     with styled():
-        yield StyledFigure(figsize=(width, height))
+        yield StyledFigure(figsize=(width, height), layout=layout)
 
 
 def image(canvas: Figure, kind: str, dpi: int = 200, **options: Any) -> bytes:

@@ -19,8 +19,7 @@ _NOISES = {
 def plot_year(year: Mapping[str, Any]) -> Figure:
     """`year` is that of a summary."""
     heights = [2.8, 1.5, 1.5] if "galaxy" in year else [1.8, 1.8]
-    with style.figure(7.5, sum(heights) + 0.8) as figure:
-        figure.set_layout_engine("constrained")
+    with style.figure(7.5, sum(heights) + 0.8, "constrained") as figure:
         panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[
             :, 0
         ]

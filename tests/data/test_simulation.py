@@ -43,5 +43,5 @@ def test_compression_commutes_with_the_noise_model(per_decade, A, P):
     edges = group_edges((f[0], f[-1]), per_decade)
     weights = Weights(f, edges, lisa.noise_templates(f, "TT"), 7, lisa.noise)
     channel = channel_from(weights.sums(lisa.noise_omega(f, "TT", A, P)), lisa.noise)
-    np.testing.assert_allclose(channel.omega, channel.noise(A, P), rtol=1e-12)
+    np.testing.assert_allclose(channel.omega, channel.nominal(lisa.noise, A=A, P=P), rtol=1e-12)
     assert channel.modes.sum() <= 7 * len(f) * (1 + 1e-12)

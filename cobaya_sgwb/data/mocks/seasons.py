@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.data.dataset import Dataset
+from cobaya_sgwb.data.mocks.shape_errors import check_fraction
 from cobaya_sgwb.data.phases import PhaseSums, check_segment_length
 from cobaya_sgwb.instrument.constants import DAY, YEAR
 from cobaya_sgwb.spectra.foregrounds import DEPTH
@@ -30,8 +30,7 @@ class Seasons:
     ) -> None:
         check_segment_length(days, count)
         self._n_segments = n_segments
-        if isinstance(drift, bool) or not 0 <= drift <= MAX_DRIFT:
-            raise InputError(f"noise_drift is {drift!r}. Give 0 to {MAX_DRIFT}: 0.05 is 5%.")
+        check_fraction("noise_drift", drift, MAX_DRIFT)
         # A stream of its own, so that the drifts do not depend on the data's size.
         rng = np.random.default_rng([seed, 2])
         powers = np.exp(2 * drift * rng.standard_normal((2, count)))

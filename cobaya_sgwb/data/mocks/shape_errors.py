@@ -43,10 +43,14 @@ class Ripple:
         return np.exp(self.amplitude * np.interp(u, grid, waves.sum(axis=1)))
 
 
+def check_fraction(name: str, value: float, most: float) -> None:
+    if isinstance(value, bool) or not 0 <= value <= most:
+        raise InputError(f"{name} is {value!r}. Give a fraction from 0 to {most}: 0.1 is 10%.")
+
+
 def lumpy(galaxy: OmegaFunction, size: float, seed: int) -> OmegaFunction:
     """With lumps of half an e-fold, of the standard deviation `size` in the logarithm."""
-    if isinstance(size, bool) or not 0 <= size <= 1:
-        raise InputError(f"galaxy_lumps is {size!r}. Give a fraction from 0 to 1: 0.3 is 30%.")
+    check_fraction("galaxy_lumps", size, 1)
     lumps = Ripple.draw(np.random.default_rng([seed, 3]), size, _LUMP_LENGTH, PIVOT)
     at_pivot = np.exp(lumps.amplitude * np.cos(lumps.phases).sum())
     return lambda f: galaxy(f) * lumps(f) * at_pivot
@@ -56,10 +60,7 @@ class ShapeErrors:
     """One draw. Each knee and shape parameter, and each spectrum as a whole, is off by `size`."""
 
     def __init__(self, size: float, seed: int, noise: NoiseModel) -> None:
-        if isinstance(size, bool) or not 0 < size <= MAX_SIZE:
-            raise InputError(
-                f"shape_errors is {size!r}. Give a fraction from 0 to {MAX_SIZE}: 0.1 is 10%."
-            )
+        check_fraction("shape_errors", size, MAX_SIZE)
         # A stream of its own leaves the seed's scatter as it is without the errors.
         self._rng = rng = np.random.default_rng([seed, 1])
         self._size, self._nominal = size, noise

@@ -114,8 +114,7 @@ def simulate(
         shape_errors or galaxy_lumps or noise_drift or sky == "random" or not asimov
     ):
         seed = int(np.random.default_rng().integers(2**32))
-    if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
-        raise InputError(f"the seed is {seed!r}. Give a whole number, 0 or more.")
+    check_seed(seed)
     band, names = (float(fmin), float(fmax)), channel_names(channels)
     f, plans = _plan(lisa, names, band, segment_days, n_segments, points_per_decade)
     extras = foreground_models(foregrounds)
@@ -170,6 +169,11 @@ def simulate(
     warnings = tuple(dict.fromkeys([*doubts, *lisa.noise.warnings]))
     data = Dataset(compressed, band, lisa.noise, provenance, injected, warnings)
     return seasons.resolved(data) if seasons else data
+
+
+def check_seed(seed: int | None) -> None:
+    if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
+        raise InputError(f"the seed is {seed!r}. Give a whole number, 0 or more.")
 
 
 def _seasons(

@@ -16,6 +16,7 @@ from cobaya_sgwb.base.files import PathLike, atomic, refuse_to_replace
 from cobaya_sgwb.base.keywords import takes
 from cobaya_sgwb.base.settings import Listed, Number, Positive, Section, Whole, about, no_effect
 from cobaya_sgwb.data.mocks import contamination
+from cobaya_sgwb.data.mocks.simulation import check_seed
 from cobaya_sgwb.instrument.constants import DAY, YEAR
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
@@ -159,8 +160,7 @@ def simulate_time_series(
             f"the series would have {size:,} samples, outside the limits of 1,024 to "
             f"{MAX_SAMPLES:,}. Change its days or its dt."
         )
-    if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
-        raise InputError(f"the seed is {seed!r}. Give a whole number, 0 or more.")
+    check_seed(seed)
     noise_rng, galaxy_rng, source_rng, glitch_rng, gap_rng = np.random.default_rng(seed).spawn(5)
     synthesis, t = _Synthesis(lisa, size, dt), dt * np.arange(size)
     f, models = synthesis.f, foreground_models(foregrounds)

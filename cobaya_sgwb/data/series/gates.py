@@ -58,12 +58,4 @@ def with_gates(recording: Recording, gates: Array) -> Recording:
 def _gated(stream: Stream, gates: Array) -> Stream:
     samples = ((gates - stream.t0) / stream.dt).clip(-1, stream.size)
     ends = np.transpose([np.floor(samples[:, 0]), np.ceil(samples[:, 1]) + 1]).astype(int)
-    ends = ends[(samples[:, 0] < stream.size) & (samples[:, 1] > -1)]
-
-    def read(start: int, stop: int) -> Array:
-        rows = stream.read(start, stop)
-        for low, high in ends[(ends[:, 0] < stop) & (ends[:, 1] > start)] - start:
-            rows[1:, max(low, 0) : high] = np.nan
-        return rows
-
-    return replace(stream, read=read)
+    return stream.with_gaps(ends[(samples[:, 0] < stream.size) & (samples[:, 1] > -1)])

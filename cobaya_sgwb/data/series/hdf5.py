@@ -8,7 +8,7 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.data.series.recording import Reader
+from cobaya_sgwb.data.series.recording import Reader, Stream, stream_of
 
 _UNITS = dict.fromkeys(("dimensionless", "fractional", "fractional frequency", "1"), "fractional")
 _UNITS |= {"hz": "hertz", "hertz": "hertz"}
@@ -63,8 +63,13 @@ def column_reader(columns: Sequence[Any]) -> Reader:
     return lambda start, stop: np.array([np.ravel(c[start:stop]) for c in columns], dtype=float)
 
 
-def table_reader(table: h5py.Dataset) -> tuple[int, Reader]:
-    """Length and reader of one dataset of t, X, Y and Z: compound, (N, 4) or (4, N)."""
+def column_stream(columns: Sequence[Any]) -> Stream:
+    """The stream of four arrays or datasets: t, X, Y and Z."""
+    return stream_of(len(columns[0]), column_reader(columns))
+
+
+def table_stream(table: h5py.Dataset, dt: float | None = None) -> Stream:
+    """The stream of one dataset of t, X, Y and Z: compound, (N, 4) or (4, N)."""
     if table.dtype.names:
         fields = {name.lower(): name for name in table.dtype.names}
         fields |= {name: name for name in table.dtype.names}  # which tells t from T
@@ -80,12 +85,12 @@ def table_reader(table: h5py.Dataset) -> tuple[int, Reader]:
             rows = table[start:stop]
             return np.array([rows[fields[name]].ravel() for name in wanted], dtype=float)
 
-        return len(table), read
+        return stream_of(len(table), read, dt)
     if table.ndim != 2 or 4 not in table.shape:
         raise InputError(
             f"{table.name} has shape {table.shape}, so a channel is missing or extra. "
             "It needs the four columns t, X, Y and Z."
         )
     if table.shape[1] == 4:
-        return len(table), lambda start, stop: np.array(table[start:stop].T, float, order="C")
-    return table.shape[1], lambda start, stop: np.array(table[:, start:stop], dtype=float)
+        return stream_of(len(table), lambda i, j: np.array(table[i:j].T, float, order="C"), dt)
+    return stream_of(table.shape[1], lambda i, j: np.array(table[:, i:j], dtype=float), dt)

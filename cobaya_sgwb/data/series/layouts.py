@@ -11,7 +11,7 @@ from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.tables.reader import Column, Table
 from cobaya_sgwb.data.series import hdf5, ldc, mojito
 from cobaya_sgwb.data.series.orbits import holds_orbits
-from cobaya_sgwb.data.series.recording import Recording, stream_of
+from cobaya_sgwb.data.series.recording import Recording
 from cobaya_sgwb.instrument.noise import PRESETS
 
 
@@ -54,8 +54,7 @@ def from_arrays(columns: Sequence[ArrayLike], channels: str | None = "XYZ") -> R
     if any(a.dtype.kind not in "iuf" or a.ndim != 1 or a.shape != arrays[0].shape for a in arrays):
         shapes = ", ".join(str(array.shape) for array in arrays)
         raise InputError(f"t, X, Y and Z have shapes {shapes}. Give real numbers, of one length.")
-    stream = stream_of(len(arrays[0]), hdf5.column_reader(arrays))
-    return Recording("plain", [stream], channels=channels)
+    return Recording("plain", [hdf5.column_stream(arrays)], channels=channels)
 
 
 def time_column(table: Table) -> Column | None:
@@ -84,8 +83,7 @@ def from_table(table: Table) -> Recording:
 
 def _taiji(file: h5py.File) -> Recording:
     """The Taiji Data Challenge, as its tutorials read it."""
-    columns = hdf5.members(file, ("time", "XYZ/X2", "XYZ/Y2", "XYZ/Z2"))
-    stream = stream_of(len(columns[0]), hdf5.column_reader(columns))
+    stream = hdf5.column_stream(hdf5.members(file, ("time", "XYZ/X2", "XYZ/Y2", "XYZ/Z2")))
     return Recording(
         "Taiji Data Challenge", [stream], tdi=2, arm_length=PRESETS["taiji"].arm_length
     )
@@ -93,14 +91,13 @@ def _taiji(file: h5py.File) -> Recording:
 
 def _plain(item: h5py.Group | h5py.Dataset) -> Recording:
     if isinstance(item, h5py.Dataset):
-        size, read = hdf5.table_reader(item)
+        stream = hdf5.table_stream(item)
         channels = hdf5.channels_among(item.dtype.names) if item.dtype.names else None
     else:
         channels = hdf5.channels_among(list(item))
-        columns = hdf5.members(item, ("t", *channels))
-        size, read = len(columns[0]), hdf5.column_reader(columns)
+        stream = hdf5.column_stream(hdf5.members(item, ("t", *channels)))
     tdi, units = hdf5.number(item.attrs.get("tdi")), hdf5.units_of(item.attrs)
-    return Recording("plain", [stream_of(size, read)], tdi, units, channels=channels)
+    return Recording("plain", [stream], tdi, units, channels=channels)
 
 
 def _looks_like_a_series(item: h5py.Dataset) -> bool:

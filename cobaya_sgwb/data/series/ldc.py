@@ -1,13 +1,10 @@
 """The LISA Data Challenges: Radler, Sangria and Spritz."""
 
-from dataclasses import replace
-
 import h5py
 import numpy as np
 
-from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.data.series import hdf5
-from cobaya_sgwb.data.series.recording import FlatBand, Recording, Stream, stream_of
+from cobaya_sgwb.data.series.recording import FlatBand, Recording
 
 RADLER = "H5LISA/PreProcess/TDIdata"
 SANGRIA = "obs/tdi"
@@ -24,7 +21,7 @@ _WARM_UP = 200
 
 
 def read_radler(file: h5py.File) -> Recording:
-    stream = stream_of(*hdf5.table_reader(file[RADLER]))
+    stream = hdf5.table_stream(file[RADLER])
     # The release's approximation is Conventional, which has equal arms.
     orbits = hdf5.word(file.get(_RADLER_ORBITS))
     return Recording(
@@ -40,14 +37,14 @@ def read_radler(file: h5py.File) -> Recording:
 def read_sangria(file: h5py.File, name: str = SANGRIA) -> Recording:
     """Spritz has the same layout. `name` may be a part, such as clean/tdi or sky/dgb/tdi."""
     table = file[name]
-    stream = stream_of(*hdf5.table_reader(table), dt=hdf5.number(table.attrs.get("dt")))
+    stream = hdf5.table_stream(table, dt=hdf5.number(table.attrs.get("dt")))
     generation = hdf5.number(file.get("instru/config/TDI_GENERATION"))
     orbits = hdf5.word(file.get("obs/config/orbit_type"))
     drifts = bool(orbits) and "".join(filter(str.isalpha, orbits)) not in _EQUAL_ARMS
     is_blind = not orbits and "instru/config" not in file
     return Recording(
         "LDC Sangria/Spritz",
-        [_warmed_up(stream) if drifts or is_blind else stream],
+        [stream.with_gaps(np.array([[0, _WARM_UP]])) if drifts or is_blind else stream],
         tdi=1.5 if generation == 1 else generation,
         units=hdf5.units_of(table.attrs) if hdf5.word(table.attrs.get("units")) else "fractional",
         arm_length=hdf5.number(file.get("obs/config/nominal_arm_length")),
@@ -59,14 +56,3 @@ def read_sangria(file: h5py.File, name: str = SANGRIA) -> Recording:
 
 def _declared(orbits: str) -> str:
     return f"The file declares orbits of the type {orbits!r:.40}, whose arms drift"
-
-
-def _warmed_up(stream: Stream) -> Stream:
-    """With its first samples as a gap."""
-
-    def read(start: int, stop: int) -> Array:
-        rows = stream.read(start, stop)
-        rows[1:, : max(_WARM_UP - start, 0)] = np.nan
-        return rows
-
-    return replace(stream, read=read)

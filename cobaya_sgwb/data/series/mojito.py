@@ -11,7 +11,7 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.data.series import hdf5
 from cobaya_sgwb.data.series.processor_filters import processor_filters, ringing
-from cobaya_sgwb.data.series.recording import FlatBand, Recording, Stream, stream_of
+from cobaya_sgwb.data.series.recording import FlatBand, Recording, Stream
 
 _LINK_PAIRS = (("12", "21"), ("23", "32"), ("31", "13"))
 _ARMS_DRIFT = "Mojito's arms drift"
@@ -78,8 +78,7 @@ def read_processed(file: h5py.File) -> Recording:
     )
     streams, link_step = [], None
     for name, group in file["processed"].items():
-        columns = hdf5.members(group, ("t", "X", "Y", "Z"))
-        stream = _unwindowed(stream_of(len(columns[0]), hdf5.column_reader(columns)), window)
+        stream = _unwindowed(hdf5.column_stream(hdf5.members(group, ("t", "X", "Y", "Z"))), window)
         if (times := file.get(f"raw/{name}/ltts/times")) is not None:
             step = (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else 1.0
             link_step = float(step) if len(times) > 1 else link_step

@@ -1,8 +1,8 @@
 """What every reader of time series gives."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -32,6 +32,17 @@ class Stream:
             raise InputError(
                 f"the time step is {self.dt:g}. Give increasing times in seconds, first."
             )
+
+    def with_gaps(self, ends: Array) -> Self:
+        """The stream with NaN from the first to the stop sample in each row of `ends`."""
+
+        def read(start: int, stop: int) -> Array:
+            rows = self.read(start, stop)
+            for low, high in ends[(ends[:, 0] < stop) & (ends[:, 1] > start)] - start:
+                rows[1:, max(low, 0) : high] = np.nan
+            return rows
+
+        return replace(self, read=read)
 
 
 class FlatBand(NamedTuple):

@@ -12,7 +12,6 @@ from cobaya_sgwb.inference.bins.noise_prior import (
     OUTER_BINS,
     SIGNAL_FREE,
     NoisePrior,
-    nominal_prior,
     prior_of,
     reaches_outer_bins,
 )
@@ -21,12 +20,7 @@ from cobaya_sgwb.inference.bins.shared_noise import joint_fit, share_noise
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian
 from cobaya_sgwb.inference.records.tables import symbol
-from cobaya_sgwb.spectra.binned import (
-    AMPLITUDE_PRIOR,
-    TILT_PRIOR,
-    bin_parameters,
-    checked_edges,
-)
+from cobaya_sgwb.spectra.binned import AMPLITUDE_PRIOR, TILT_PRIOR, bin_parameters, checked_edges
 
 
 def fit_bins(analysis: Analysis) -> FittedBins:
@@ -36,7 +30,8 @@ def fit_bins(analysis: Analysis) -> FittedBins:
     own_noise_bins, trials = _choose_bins(data, prior, options)
     is_default = prior.method == OUTER_BINS and options.outer_edges is None and not options.edges
     if is_default and reaches_outer_bins(points, prior, own_noise_bins):
-        prior = nominal_prior(data, nuisance)
+        description = "the nominal values, since the signal reaches the ends of the band"
+        prior = NoisePrior(nuisance, "nominal", description, data.band)
         own_noise_bins, trials = _choose_bins(data, prior, options)
 
     # Where T is loud, or little but the signal's shape measures A, the misfit of a few straight

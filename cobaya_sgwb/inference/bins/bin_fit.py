@@ -16,11 +16,7 @@ from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.inference.likelihood.signals import Signal
-from cobaya_sgwb.inference.numerics.optimize import Maximum
-from cobaya_sgwb.inference.posteriors.bands import (
-    DETECTION_THRESHOLD,
-    band_or_limits,
-)
+from cobaya_sgwb.inference.posteriors.bands import DETECTION_THRESHOLD, band_or_limits
 from cobaya_sgwb.spectra.binned import AMPLITUDE_PRIOR, TILT_PRIOR, log_power_law, pivots
 
 _N_DRAWS = 8192
@@ -67,7 +63,7 @@ class BinFit:
         self.pivot = float(pivots(edges)[0])
         self._log_x = np.log(points.f / self.pivot)
         self.posterior = Posterior(points, nuisance, Signal.binned(points, edges), form)
-        self.maximum = self._maximize()
+        self.maximum = self.posterior.maximum(self._start())
 
     @property
     def aic(self) -> float:
@@ -118,9 +114,6 @@ class BinFit:
 
     def _amplitudes(self, tilts: Array, around: Array | None) -> Amplitudes:
         return fit_amplitudes(self.posterior, np.exp(tilts[:, None] * self._log_x), around)
-
-    def _maximize(self) -> Maximum:
-        return self.posterior.maximum(self._start())
 
     def _start(self) -> Array:
         """The best of a grid of tilts, each at its least-squares amplitude."""

@@ -18,15 +18,12 @@ def initial_edges(binner: Binner, counts: Sequence[int], spacing: str) -> dict[i
             f"initial_bins is {list(counts)!r:.60}. Give up to 50 whole numbers from 1 to "
             f"{MAX_INITIAL_BINS}."
         )
-    edges = log_edges if spacing == "log" else equal_snr_edges
-    return {count: edges(binner, count) for count in counts}
+    if spacing == "log":
+        return {n: without_empty_bins(binner, np.geomspace(*binner.band, n + 1)) for n in counts}
+    return {n: _equal_snr_edges(binner, n) for n in counts}
 
 
-def log_edges(binner: Binner, n_bins: int) -> Array:
-    return without_empty_bins(binner, np.geomspace(*binner.band, n_bins + 1))
-
-
-def equal_snr_edges(binner: Binner, n_bins: int) -> Array:
+def _equal_snr_edges(binner: Binner, n_bins: int) -> Array:
     """Equal shares of the SNR² of the power above the noise, or of a flat spectrum if none."""
     coarse = binner.points.coarsened(30)
     noise = binner.nuisance.on(coarse)(binner.nuisance.mean)

@@ -126,11 +126,6 @@ def reaches_outer_bins(points: Points, prior: NoisePrior, bins: Sequence[BinFit]
     return bool(np.abs(pulls[nuisance.indices("A", "P")]).max() > 1)
 
 
-def nominal_prior(data: Dataset, nuisance: Nuisance) -> NoisePrior:
-    description = "the nominal values, since the signal reaches the ends of the band"
-    return NoisePrior(nuisance, "nominal", description, data.band)
-
-
 def _from_outer_bins(
     data: Dataset, nuisance: Nuisance, form: str, edges: Sequence[float] | None
 ) -> NoisePrior:

@@ -30,8 +30,7 @@ def plot_scan(axes_of_scan: Sequence[Axis], snr: Any, sigmas: Any = ()) -> Figur
     snr, sigmas = (
         np.ma.masked_invalid(np.maximum(np.asarray(x, dtype=float), 1e-30)) for x in (snr, sigmas)
     )
-    with style.figure(6.6, 5.2) as figure:
-        figure.set_layout_engine("constrained")
+    with style.figure(6.6, 5.2, "constrained") as figure:
         axes = figure.add_subplot()
         _label(axes, axes_of_scan)
         values = [axis["values"] for axis in axes_of_scan]
@@ -89,8 +88,7 @@ def _draw_contours(
 
 def plot_points(axes_of_points: Sequence[Axis], sigmas: Any) -> Figure:
     """One panel for each of `sigmas`, which is ([exact, realistic], point)."""
-    with style.figure(9, 4.4) as figure:
-        figure.set_layout_engine("constrained")
+    with style.figure(9, 4.4, "constrained") as figure:
         panels = figure.subplots(1, 2, sharex=True, sharey=True)
         for axes, sigma, shapes in zip(panels, sigmas, _SHAPES, strict=True):
             entries = draw_points(axes, axes_of_points, sigma, has_bar=axes is panels[-1])

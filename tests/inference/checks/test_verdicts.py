@@ -26,7 +26,7 @@ def altered(data, names, change):
 def wrong_shapes(data, error):
     def change(c):
         wrong = 9 * c.acceleration * (1 - error(c.f)) + 225 * c.metrology * (1 + error(c.f))
-        return c.omega * wrong / c.noise(3, 15)
+        return c.omega * wrong / (9 * c.acceleration + 225 * c.metrology)
 
     return altered(data, data.channels, change)
 
