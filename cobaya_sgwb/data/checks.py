@@ -114,7 +114,7 @@ def check_generation(channels: Mapping[str, Channel], lisa: LISA) -> None:
     low = channel.within(0, 4e-4)
     if len(low.f) < 20:
         return
-    other = LISA(arm_length=lisa.lengths[0], tdi=3.5 - lisa.tdi)
+    other = LISA(arm_length=lisa.lengths[0], tdi=1.5 if lisa.tdi == 2 else 2)
     factor = replace(other, tdi=lisa.tdi).response(low.f, "AA") / other.response(low.f, "AA")
     parts = np.array_split(over_nominal(low, lisa.noise) * factor, 3)
     if all(0.3 < part.mean() < 3 for part in parts):
@@ -151,19 +151,15 @@ def loss_warnings(provenance: Mapping[str, Any]) -> list[str]:
     if (share := provenance["share_lost"]) < _LARGE_LOSS:
         return []
     days, cleaning = provenance.get("days", {"total": 1}), provenance.get("cleaning", {})
-    causes = {
-        "Most is in stretches between gaps that are too short for a segment. "
-        + ("Lower --segment-days." if cleaning else "Drop --no-clean, to fill short gaps."): (
-            days.get("dropped", 0) / days["total"]
-        ),
-        "Most is in gates. Subtract the loudest transients first.": (
-            days.get("gated", 0) / days["total"]
-        ),
-        "Most is under spectral lines. Subtract the resolved binaries first.": (
-            cleaning.get("share_in_lines", 0)
-        ),
-    }
-    cause = max(causes, key=lambda text: causes[text])
+    dropped, gated = (days.get(name, 0) / days["total"] for name in ("dropped", "gated"))
+    in_lines = cleaning.get("share_in_lines", 0)
+    if dropped >= max(gated, in_lines):
+        remedy = "Lower --segment-days." if cleaning else "Drop --no-clean, to fill short gaps."
+        cause = f"Most is in stretches between gaps that are too short for a segment. {remedy}"
+    elif gated >= in_lines:
+        cause = "Most is in gates. Subtract the loudest transients first."
+    else:
+        cause = "Most is under spectral lines. Subtract the resolved binaries first."
     return [f"Apart from any gaps, {share:.0%} of the data are lost. {cause}"]
 
 

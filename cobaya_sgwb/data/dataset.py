@@ -222,11 +222,7 @@ class Dataset:
             groups = {name: vars(channel) for name, channel in self.channels.items()}
             if phases := self.phases:
                 file.attrs["n_phases"] = phases.count
-                groups["phases"] = {
-                    "shares": phases.shares,
-                    "waves": phases.waves,
-                    **phases.spectra,
-                }
+                groups["phases"] = dict(shares=phases.shares, waves=phases.waves, **phases.spectra)
             if self.spectrogram:
                 groups["spectrogram"] = dict(self.spectrogram)
             for group, arrays in (groups | {"injected": dict(self.injected)}).items():

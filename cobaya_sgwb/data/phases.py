@@ -38,9 +38,8 @@ def count_between(centres: Array) -> int:
     """How many phases a year has, if these are the middles of some of them."""
     steps = np.diff(np.sort(centres))
     count = round(1 / steps.min()) if len(steps) and steps.min() > 1e-3 else 0
-    if not (
-        max(FEWEST, len(centres)) <= count <= MOST and centres.min() >= 0 and centres.max() <= 1
-    ):
+    are_fractions = np.all((centres >= 0) & (centres <= 1))
+    if not (are_fractions and max(FEWEST, len(centres)) <= count <= MOST):
         raise InputError(
             f"the phases are {', '.join(f'{c:g}' for c in centres[:4])}…. Give the middle of each "
             f"as a fraction of the year, from 0 to 1, for {FEWEST} to {MOST} even phases."
@@ -126,10 +125,8 @@ def modulation_warnings(phases: Phases, f: Mapping[str, Array], noise: NoiseMode
         omega, own, *templates = phases.spectra[name][..., near]
         ratios = ratios + np.sum(own * omega / noise.total(f[name][near], *templates), axis=1)
         modes = modes + own.sum(axis=1)
-    if (
-        len(power := ratios[modes > 1000] / modes[modes > 1000]) < 3
-        or power.max() < 1.4 * power.min()
-    ):
+    power = ratios[modes > 1000] / modes[modes > 1000]
+    if len(power) < 3 or power.max() < 1.4 * power.min():
         return []
     return [
         f"Near 1 mHz the power changes by a factor of {power.max() / power.min():.1f} through the "

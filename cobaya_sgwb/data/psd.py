@@ -132,10 +132,12 @@ def compress(
         "source": source,
         "n_segments": float(sum(part.n_segments for part in parts)),
         "frequencies": {"given": len(frequencies), "used": int(is_clear.sum())},
-        **({"convention": convention} if is_aet else {}),
     }
+    if is_aet:
+        provenance["convention"] = convention
     if clean:
-        weight = np.interp(used, grid := log_grid(*band, 50), lisa.noise_omega(grid, "AA") ** -2)
+        grid = log_grid(*band, 50)
+        weight = np.interp(used, grid, lisa.noise_omega(grid, "AA") ** -2)
         share = float(np.average(~is_clear, weights=weight * np.gradient(used)))
         provenance["cleaning"] = {"lines": [x._asdict() for x in lines], "share_in_lines": share}
         provenance["share_lost"] = share

@@ -13,9 +13,7 @@ from cobaya_sgwb.instrument.equal_arms import Transfer
 from cobaya_sgwb.instrument.noise import NoiseModel
 from cobaya_sgwb.instrument.unequal_arms import Constellation, rows_of
 
-CHANNEL_SETS = {"AET": ("AA", "EE", "TT"), "AE": ("AA", "EE")} | {
-    name: (2 * name,) for name in "AETX"
-}
+CHANNEL_SETS = ("AET", "AE", "A", "E", "T", "X")
 
 _EQUAL_ARM_TWIN = {"AA": "AA", "EE": "AA", "TT": "TT"}
 _EQUAL_ARM_TWIN |= {i + j: "XX" if i == j else "XY" for i in "XYZ" for j in "XYZ"}
@@ -27,7 +25,7 @@ def channel_names(channels: str) -> tuple[str, ...]:
     """Turn a set such as "AET" into its spectra, ("AA", "EE", "TT")."""
     if channels not in CHANNEL_SETS:
         raise unknown("set of channels", channels, CHANNEL_SETS)
-    return CHANNEL_SETS[channels]
+    return tuple(2 * letter for letter in channels)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,9 +84,9 @@ class LISA:
     def constellation(self) -> Constellation | None:
         """None for equal arms, which have tables of their own."""
         l12, l23, l31 = (length / SPEED_OF_LIGHT for length in self.lengths)
-        return (
-            None if l12 == l23 == l31 else Constellation(((l12, l23, l31),), self.tdi, self.noise)
-        )
+        if l12 == l23 == l31:
+            return None
+        return Constellation(((l12, l23, l31),), self.tdi, self.noise)
 
     def response(self, f: ArrayLike, channel: str) -> Array:
         """The response 𝓡: a channel's PSD for a unit PSD of strain from an isotropic background.

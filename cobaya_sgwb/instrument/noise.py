@@ -145,13 +145,13 @@ class NoiseModel:
     def check_covers(self, low: float, high: float) -> None:
         for name, curve in self._curves.items():
             if not curve.f[0] / 1.01 < low < high < 1.01 * curve.f[-1]:
-                may_be_millihertz = curve.f[-1] >= LOWEST_END_IN_MILLIHERTZ
+                remedy = "Extend its table, or set --fmin and --fmax."
+                if curve.f[-1] >= LOWEST_END_IN_MILLIHERTZ:
+                    remedy += f" If the table is in mHz, pass {FREQUENCY_FLAG} mHz."
                 raise InputError(
                     f"the {name.replace('_', ' ')} runs from {format_hz(curve.f[0])} to "
                     f"{format_hz(curve.f[-1])}, but the data from {format_hz(low)} to "
-                    f"{format_hz(high)}. Extend its table, or set --fmin and --fmax."
-                    + f" If the table is in mHz, pass {FREQUENCY_FLAG} mHz."
-                    * may_be_millihertz
+                    f"{format_hz(high)}. {remedy}"
                 )
 
     def acceleration(self, f: Array) -> Array:
@@ -187,9 +187,8 @@ class NoiseModel:
         """
         shape = self.metrology(f)
         third = acceleration * (shape / (4 * self.acceleration(f)))
-        return third, (metrology - third) * (
-            NoiseModel(metrology_knee=BACKLINK_KNEE).metrology(f) / shape - 1
-        )
+        backlink_shape = NoiseModel(metrology_knee=BACKLINK_KNEE).metrology(f)
+        return third, (metrology - third) * (backlink_shape / shape - 1)
 
     def total(self, f: Array, acceleration: Array, metrology: Array, **given: Any) -> Array:
         """The noise from its two templates. A, P and Q are nominal unless they are given."""

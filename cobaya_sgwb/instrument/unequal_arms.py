@@ -39,9 +39,8 @@ class Constellation:
         for arms in self.arms:
             for start in range(0, len(f), 4096):
                 block = slice(start, start + 4096)
-                transfer = (rows if rows.ndim == 2 else rows[block]) @ michelson(
-                    f[block], arms, self.tdi
-                )
+                own_rows = rows if rows.ndim == 2 else rows[block]
+                transfer = own_rows @ michelson(f[block], arms, self.tdi)
                 total[0, block] += gram(from_test_masses(f[block], arms, transfer))
                 total[1, block] += gram(transfer)
         return total / len(self.arms)

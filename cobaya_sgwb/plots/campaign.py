@@ -61,12 +61,9 @@ def draw_coverage(axes: Axes, summary: Mapping[str, Any], level: int) -> list[En
     ]
     for label, colour, entry in lines:
         pooled = entry[f"coverage_{level}"]
-        axes.plot(
-            f,
-            np.array(entry[f"coverage_{level}_by_frequency"], dtype=float),
-            color=colour,
-            label=label + ("" if pooled is None else f": {pooled:.0%}"),
-        )
+        share = "" if pooled is None else f": {pooled:.0%}"
+        curve = np.array(entry[f"coverage_{level}_by_frequency"], dtype=float)
+        axes.plot(f, curve, color=colour, label=label + share)
     style.log_axes(axes, "x")
     axes.set(xlim=(f[0], f[-1]), ylim=(0, 1.04), ylabel=f"Coverage of the {level}% band")
     return labelled(axes)

@@ -1,5 +1,6 @@
 """Contours of amplitude and tilt in each detected bin, and the upper limits of the others."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -23,9 +24,9 @@ def plot_contours(
     """
     bins = bins[:MAX_PANELS]
     columns = min(len(bins), 3 if len(bins) <= 9 else 4)
-    rows = -(-len(bins) // columns)
+    rows = math.ceil(len(bins) / columns)
     width = max(2.9 * columns + 0.5, _LIST_WIDTH if limits else 0)
-    list_rows = -(-len(limits) // int(width / _LIST_WIDTH)) if limits else 0
+    list_rows = math.ceil(len(limits) / int(width / _LIST_WIDTH)) if limits else 0
     below = _LINE * (list_rows + 1.8) if limits else 0
     height = 2.5 * rows + 0.4 + below
     with style.figure(width, height) as figure:
@@ -50,13 +51,8 @@ def plot_contours(
             axes.locator_params(nbins=3)
             axes.ticklabel_format(useOffset=False)
             axes.tick_params(labelsize=10)
-        figure.legend(
-            [inner, outer, best],
-            ["68%", "95%", centre],
-            loc="upper center",
-            ncols=3,
-            columnspacing=1.2,
-        )
+        handles, labels = [inner, outer, best], ["68%", "95%", centre]
+        figure.legend(handles, labels, loc="upper center", ncols=3, columnspacing=1.2)
         if limits:
             _list_limits(figure, limits, list_rows)
     return figure
@@ -65,13 +61,8 @@ def plot_contours(
 def _list_limits(figure: Figure, limits: Mapping[int, Mapping[str, Any]], rows: int) -> None:
     """List the limits as text: a contour of such a bin would show only its prior."""
     place: dict[str, Any] = {"transform": figure.dpi_scale_trans, "fontsize": 10}
-    figure.text(
-        0.25,
-        _LINE * (rows + 0.7),
-        "Upper limits (upper ends of the 95% band)",
-        fontweight="bold",
-        **place,
-    )
+    heading = "Upper limits (upper ends of the 95% band)"
+    figure.text(0.25, _LINE * (rows + 0.7), heading, fontweight="bold", **place)
     for i, (number, entry) in enumerate(limits.items()):
         low, high, pivot = (format_hz(entry[f"{name}_hz"]) for name in ("low", "high", "pivot"))
         mantissa, exponent = f"{entry['upper_95_at_pivot']:.1e}".split("e")

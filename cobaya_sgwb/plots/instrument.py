@@ -18,13 +18,11 @@ _PANELS = {
 
 def plot_instrument(f: Array, curves: Mapping[str, Mapping[str, Array]]) -> Figure:
     """`curves` has the keys of `_PANELS`. In each, three channels come first, then any others."""
+    looks: list[Any] = [{"color": colour} for colour in style.PALETTE[:3]]
+    looks += [{"color": "black", "ls": dashes, "lw": 1} for dashes in ("--", ":")]
     with style.figure(9.5, 7, "constrained") as figure:
         panels = figure.subplots(2, 2, sharex=True).ravel()
         for axes, (name, (label, limits)) in zip(panels, _PANELS.items(), strict=True):
-            looks: list[Any] = [
-                *({"color": c} for c in style.PALETTE[:3]),
-                *({"color": "black", "ls": s, "lw": 1} for s in ("--", ":")),
-            ]
             for (legend, values), look in zip(curves[name].items(), looks, strict=False):
                 axes.plot(f, values, label=legend, **look)
             style.log_axes(axes)

@@ -52,9 +52,8 @@ def draw_channels(axes: Axes, channels: Mapping[str, tuple[Array, Array, Array]]
     """All channels in one panel, as h²Ω. Each has f, its power, and its nominal noise."""
     entries = []
     for (name, (f, omega, nominal)), colour in zip(channels.items(), style.PALETTE, strict=False):
-        entries.append(
-            (axes.plot(f, omega, color=colour, linewidth=0.6)[0], f"Measured, {name[0]}")
-        )
+        (measured,) = axes.plot(f, omega, color=colour, linewidth=0.6)
+        entries.append((measured, f"Measured, {name[0]}"))
         (line,) = axes.plot(f, nominal, color="black", linewidth=0.8, zorder=3)
     style.log_axes(axes)
     axes.set(xlabel=style.FREQUENCY_LABEL, ylabel=r"Power as $h^2\Omega$")

@@ -60,6 +60,8 @@ def plot_spectrogram(
         axes.set(yscale="log", xlim=days[[0, -1]], ylim=f_edges_hz[[0, -1]])
         axes.set(xlabel=f"Days after t = {start:.10g} s", ylabel=style.FREQUENCY_LABEL)
         top.set_ylabel("SNR")
-        missing = [(Patch(color=_NO_DATA), "No data")] * bool(np.isnan(power).any())
-        legend_outside(figure, [*labelled(axes), *missing])
+        entries = labelled(axes)
+        if np.isnan(power).any():
+            entries.append((Patch(color=_NO_DATA), "No data"))
+        legend_outside(figure, entries)
     return figure

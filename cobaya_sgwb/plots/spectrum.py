@@ -15,7 +15,6 @@ from cobaya_sgwb.plots.parts.legends import Entry, legend_above
 from cobaya_sgwb.plots.parts.residuals import with_residuals
 
 POWER_LAW_SENSITIVITY = "Power-law sensitivity, SNR 10"
-_NOISE_DASHES = {"TT": (0, (1, 1.5))}
 
 
 @dataclass(frozen=True)
@@ -62,17 +61,15 @@ def draw_curves(
         shown = [*shown, np.asarray(curves.injected[1])]
     if curves.injected_galaxy is not None:
         draw(curves.injected_galaxy, "Injected Galaxy", color="black", ls=":", lw=1, zorder=5)
-    colours = (style.GREEN, style.PINK, style.RED, style.SKY)[int(has_galaxy_band) :]
+    colours = [style.GREEN, style.PINK, style.RED, style.SKY]
+    if has_galaxy_band:
+        colours.remove(style.GREEN)
     for (name, curve), colour in zip(curves.foregrounds.items(), colours, strict=False):
         kind = style.title_of(name, capital=True)
         draw(curve, f"{kind} foreground{source}", color=colour, ls="-.")
     for name, curve in curves.noise.items():
-        draw(
-            curve,
-            f"Noise in channel {name[0]}{source}",
-            color=style.GREY,
-            ls=_NOISE_DASHES.get(name, "-"),
-        )
+        dashes = (0, (1, 1.5)) if name == "TT" else "-"
+        draw(curve, f"Noise in channel {name[0]}{source}", color=style.GREY, ls=dashes)
     draw(curves.power_law_sensitivity, POWER_LAW_SENSITIVITY, color="0.65", ls="--")
 
     style.log_axes(axes)

@@ -20,9 +20,7 @@ def plot_year(year: Mapping[str, Any]) -> Figure:
     """`year` is that of a summary."""
     heights = [2.8, 1.5, 1.5] if "galaxy" in year else [1.8, 1.8]
     with style.figure(7.5, sum(heights) + 0.8, "constrained") as figure:
-        panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[
-            :, 0
-        ]
+        panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
 
         def points(axes: Any, entry: Mapping[str, Any], colour: str, label: str = "") -> None:
             look = {"fmt": "o", "markersize": 4, "capsize": 2, "linewidth": 1, "color": colour}

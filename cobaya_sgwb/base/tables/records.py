@@ -123,7 +123,8 @@ def _from_text(path: Path, text: str) -> Records:
     for number, line in enumerate(text.split("\n"), 1):
         line = re.sub(r"\s*\\\\\s*(\\hline)?$|^\s*\\[a-z]*(line|rule)", "", line).strip(" ")
         if line.lstrip('\t"').startswith(COMMENT_MARKS) and not line.startswith(CELL_ERRORS):
-            comments += [] if any(_has_number(each.split()) for _, each in lines[-1:]) else [line]
+            if not (lines and _has_number(lines[-1][1].split())):
+                comments.append(line)
         elif re.search(r"\w", line):  # not blank, and no rule
             lines.append((number, line.partition(" #")[0]))
     assigned = [dict(found) for _, line in lines if len(found := _PAIR.findall(line)) > 1]

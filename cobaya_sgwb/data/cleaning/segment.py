@@ -57,24 +57,17 @@ def clean_segment(
         spectra, floors = smooth.spectra(modes)
     for attempt in range(_MAX_PASSES):
         if filler and lost is not None:
-            for channel in range(3):
-                change, lost[channel] = filler.fill(
-                    modes[channel], spectra[channel], white[channel]
-                )
-                mixing.add(modes, channel, change)
+            for i in range(3):
+                change, lost[i] = filler.fill(modes[i], spectra[i], white[i])
+                mixing.add(modes, i, change)
             if not attempt:
                 spectra, floors = smooth.spectra(modes)
         whitened, is_peak = modes[:, :top] / np.sqrt(spectra[:, :top]), spectra > floors
         pixels = wavelets.pixels_of(whitened, ranges)
-        octaves = [
-            Octave(
-                values,
-                transform.taper,
-                arms_drift,
-                bool(is_peak[:, 2 * low // 3 : 4 * high // 3].any()),
-            )
-            for values, (low, high) in zip(pixels, ranges, strict=True)
-        ]
+        octaves = []
+        for values, (low, high) in zip(pixels, ranges, strict=True):
+            has_peak = bool(is_peak[:, 2 * low // 3 : 4 * high // 3].any())
+            octaves.append(Octave(values, transform.taper, arms_drift, has_peak))
         widen_gates(octaves)
         cleaned, has_gates = modes, any(octave.gated.any() for octave in octaves)
         if has_gates:

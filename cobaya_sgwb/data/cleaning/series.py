@@ -138,10 +138,8 @@ class SeriesCleaner:
         masks = masks_of(self.lines)
         for number, size in sizes.items():
             rows = np.frombuffer(file.read(7 * 8 * size)).reshape(7, size)
-            yield (
-                SegmentSpectra(number, rows[0], rows[1:4], rows[4:]),
-                unmasked(rows[0], self._band, masks),
-            )
+            spectra = SegmentSpectra(number, rows[0], rows[1:4], rows[4:])
+            yield spectra, unmasked(spectra.f, self._band, masks)
 
     def summary(self) -> dict[str, Any]:
         """For the data set's provenance."""

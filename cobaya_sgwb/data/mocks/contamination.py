@@ -43,9 +43,8 @@ def add_glitches(xyz: Array, dt: float, lisa: LISA, glitches: Array) -> None:
         s = 2j * np.pi * f
         velocity = np.exp(-s * (time - first * dt)) / (s * (1 + s * beta) ** 2)
         scale = snr / np.sqrt(4 * f[0] * np.abs(velocity) ** 2 @ weight[int(mass)])
-        wave = (
-            fft.irfft(np.pad(transfer[int(mass)] * scale * velocity, [(0, 0), (1, 0)]), size) / dt
-        )
+        modes = np.pad(transfer[int(mass)] * scale * velocity, [(0, 0), (1, 0)])
+        wave = fft.irfft(modes, size) / dt
         # The step has no mean in the Fourier series, so put the time before it back at zero.
         wave -= wave[:, :1]
         low, high = max(first, 0), min(first + size, xyz.shape[1])

@@ -110,9 +110,8 @@ def simulate(
     A, P = lisa.noise.A if A is None else A, lisa.noise.P if P is None else P
     if not (n_segments >= 1 and segment_days > 0 and A > 0 and P > 0):
         raise InputError("n_segments must be 1 or more, and segment_days, A and P above 0.")
-    if seed is None and (
-        shape_errors or galaxy_lumps or noise_drift or sky == "random" or not asimov
-    ):
+    is_random = shape_errors or galaxy_lumps or noise_drift or sky == "random" or not asimov
+    if seed is None and is_random:
         seed = int(np.random.default_rng().integers(2**32))
     check_seed(seed)
     band, names = (float(fmin), float(fmax)), channel_names(channels)
@@ -124,8 +123,9 @@ def simulate(
     galaxies = [i for i, model in enumerate(extras) if is_galaxy(model)]
     if (galaxy_lumps or sky is not None) and not galaxies:
         raise InputError("sky and galaxy_lumps need a Galaxy. Add foregrounds: [galactic_2021].")
-    for i in galaxies if galaxy_lumps else ():
-        true_extras[i] = lumpy(true_extras[i], galaxy_lumps, seed or 0)
+    if galaxy_lumps:
+        for i in galaxies:
+            true_extras[i] = lumpy(true_extras[i], galaxy_lumps, seed or 0)
     seasons = _seasons(phases, n_segments, segment_days, sky, noise_drift, seed or 0)
     galaxy = sum(true_extras[i](f) for i in galaxies) if seasons else 0.0
     background = sum((extra(f) for extra in true_extras), evaluate_spectrum(signal, f))
@@ -217,8 +217,10 @@ def expected_data(
 
 def _injection_record(foregrounds: Sequence[Model], noise: NoiseModel) -> dict[str, Any]:
     values = {"A": float(noise.A), "P": float(noise.P)}
-    values |= {} if noise.Q is None else {"Q": float(noise.Q)}
-    values |= {"B": float(noise.B)} if noise.has_backlink else {}
+    if noise.Q is not None:
+        values["Q"] = float(noise.Q)
+    if noise.has_backlink:
+        values["B"] = float(noise.B)
     return {
         "foregrounds": [model.definition for model in foregrounds],
         "injected_values": values | {p.name: p.default for m in foregrounds for p in m.free},

@@ -221,7 +221,8 @@ def _add_sources(
     """Add mergers, binaries and lines to whitened `modes`, in which SNR² = 2 Σ |mode|²."""
     f, mergers = synthesis.f, []
     for snr in given.mergers:
-        mergers.append([time := rng.uniform(0.1, 0.9) * seconds, snr])
+        time = rng.uniform(0.1, 0.9) * seconds
+        mergers.append([time, snr])
         # As h²Ω, the noise is f³ times that of strain.
         wave = contamination.merger(f, given.merger_mass, time) * np.sqrt(f**3)
         waves = wave * [[1], [1j]] / np.sqrt(synthesis.noise_omega[:2])

@@ -32,9 +32,9 @@ def as_xyz(recording: Recording, convention: str) -> tuple[Recording, list[str],
             f"{reason} quiet at low frequencies. Check their names."
         )
     if convention not in FROM_XYZ or (taken == "XYZ" and convention != "orthonormal"):
+        meant = "spectra of A, E and T" if convention == "blip" else "spectra"
         raise InputError(
-            f"--convention {convention} is for spectra{' of A, E and T' * (convention == 'blip')}, "
-            f"not for series of {listed}. Drop it."
+            f"--convention {convention} is for {meant}, not for series of {listed}. Drop it."
         )
     if taken == "AET":
         inverse = np.linalg.inv(FROM_XYZ[convention])

@@ -102,10 +102,13 @@ def compress_recording(recording: Recording, settings: DataSourceSettings, sourc
         "window": settings.input.window,
         "n_segments": len(segments),
         **_losses(usage, cleaner),
-        **({"columns": notes} if notes else {}),
-        **({"gates": gates.tolist()} if len(gates) else {}),
-        **({"convention": settings.input.convention} if recording.channels == "AET" else {}),
     }
+    if notes:
+        provenance["columns"] = notes
+    if len(gates):
+        provenance["gates"] = gates.tolist()
+    if recording.channels == "AET":
+        provenance["convention"] = settings.input.convention
     if cleaner:
         masks, warnings = masks + masks_of(cleaner.lines), warnings + cleaner.warnings
     reach = min(settings.data.fmax, nyquist)
@@ -153,9 +156,8 @@ def _generation(recording: Recording, settings: DataSourceSettings) -> float:
             "or --tdi 2 and --orbits FILE for Spritz."
         )
     if tdi is None:
-        also = (
-            "" if settings.input.units or recording.units else ", and --units fractional or hertz"
-        )
+        has_units = settings.input.units or recording.units
+        also = "" if has_units else ", and --units fractional or hertz"
         raise InputError(f"the TDI generation is not stated. Pass --tdi 1.5 or --tdi 2{also}.")
     return tdi
 

@@ -34,7 +34,8 @@ def read_gates(pairs: Sequence[Sequence[float]], path: str | None) -> Array:
     found = table.columns if None in columns else [column for column in columns if column]
     rows = np.transpose([column.numbers().real for column in found])
     if not np.all(is_range := rows[:, 0] < rows[:, 1]):
-        start, stop = rows[row := int(np.argmin(is_range))]
+        row = int(np.argmin(is_range))
+        start, stop = rows[row]
         raise InputError(
             f"{table.where(row)}: the stop, {stop:g}, is not after the start, {start:g}. Give both "
             "as times in seconds, and not a duration."

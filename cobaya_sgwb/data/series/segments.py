@@ -67,7 +67,8 @@ def unbroken_stretches(stream: Stream, progress: Callable[[int], object]) -> lis
     if present.any() and not alive.all():
         name = "XYZ"[int(np.argmin(alive))]
         raise InputError(f"the channel {name} is all zero or missing. X, Y and Z are all needed.")
-    changes += [stream.size] * was_good
+    if was_good:
+        changes.append(stream.size)
     return [Segment(stream, *ends) for ends in zip(changes[::2], changes[1::2], strict=True)]
 
 

@@ -43,7 +43,8 @@ def fit_bins(analysis: Analysis) -> FittedBins:
     else:
         bins, joint = own_noise_bins, joint_fit(points, nuisance, own_noise_bins, form)
     parameters = joint.estimates(without=nuisance.whitened)
-    parameters |= {} if trust_joint else prior.estimates
+    if not trust_joint:
+        parameters |= prior.estimates
     for number, one in enumerate(bins, 1):
         parameters |= _bin_estimates(one, number)
     own = [own_estimates(fit) for fit in own_noise_bins]

@@ -225,10 +225,8 @@ class Grid:
         A penalized spline is a kernel smoother of bandwidth (roughness × information)^(−1/4).
         """
         density = per_bandwidth * (roughness * information) ** 0.25
-        density = np.maximum(
-            density, np.where(information > _WELL_MEASURED, 1 / detected_spacing, 0)
-        )
-        density = density.clip(1 / COARSEST_KNOTS, 1 / self.finest_knots)
+        least = np.where(information > _WELL_MEASURED, 1 / detected_spacing, 0)
+        density = np.maximum(density, least).clip(1 / COARSEST_KNOTS, 1 / self.finest_knots)
         count = np.concatenate([[0], np.cumsum(density[1:] + density[:-1]) * self.step / 2])
         n_intervals = min(int(np.ceil(count[-1])), MAX_KNOTS)
         inner = np.exp(np.interp(np.linspace(0, count[-1], n_intervals + 1)[1:-1], count, self.u))
@@ -255,11 +253,9 @@ class Grid:
         coarse, signal = self.points_and_signal(prior, guess, exact=exact)
         posterior = Posterior(coarse, self.nuisance, signal)
         start = spline.nearest_to(guess)
-        search = (
-            Posterior(coarse, self._with_tight_prior, signal)
-            if self.nuisance.optional
-            else posterior
-        )
+        search = posterior
+        if self.nuisance.optional:
+            search = Posterior(coarse, self._with_tight_prior, signal)
         maximum = search.maximum(
             np.concatenate([start, noise]), tolerance=1e-4 if exact else 1e-2, max_steps=60
         )

@@ -42,7 +42,8 @@ def learn_smoothness(grid: Grid, noise: Array, log_curve: Array) -> SplineFit:
     if grid.nuisance.has_free_shapes:
         # Free shapes cost sensitivity in proportion to their terms, of which one may be absent.
         grid.measure_sensitivity(fit.nuisance_values)
-    for last in [False] * _SEARCH_ROUNDS + [True]:
+    for done in range(_SEARCH_ROUNDS + 1):
+        last = done == _SEARCH_ROUNDS
         white = _maximize_evidence(fit, grid, white)
         log_curve, noise = fit.log_curve(grid.f), fit.nuisance_values
         roughness = grid.roughness(white)

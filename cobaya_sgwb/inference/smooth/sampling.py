@@ -57,9 +57,8 @@ class JointTarget:
         self.prior_precision = posterior.prior_precision
 
     def coordinates(self, positions: Array) -> Array:
-        return 2 * positions - self._unsheared(
-            positions, self._to_signal(positions[:, : self._size])
-        )
+        signal = self._to_signal(positions[:, : self._size])
+        return 2 * positions - self._unsheared(positions, signal)
 
     def positions(self, coordinates: Array, rng: np.random.Generator) -> Array:
         return self._unsheared(coordinates, self._to_signal(coordinates[:, : self._size]))
@@ -74,10 +73,8 @@ class JointTarget:
         posterior, size = self._posterior, self._size
         signal, pullback = self._to_signal.with_pullback(sheared[:, :size])
         positions = self._unsheared(sheared, signal)
-        templates, (factors, slopes) = (
-            self._background.templates,
-            self._background.factors(positions[:, size:]),
-        )
+        templates = self._background.templates
+        factors, slopes = self._background.factors(positions[:, size:])
         values, score = posterior.likelihood.with_score(signal + factors @ templates)
         offsets = positions - posterior.prior_mean
         gradients = -offsets @ posterior.prior_precision

@@ -93,7 +93,8 @@ def plot_points(axes_of_points: Sequence[Axis], sigmas: Any) -> Figure:
         for axes, sigma, shapes in zip(panels, sigmas, _SHAPES, strict=True):
             entries = draw_points(axes, axes_of_points, sigma, has_bar=axes is panels[-1])
             count = np.sum(np.asarray(sigma, dtype=float) >= DISCOVERY)
-            reach = f"{count:,} of {len(sigma):,} reach{'es' * int(count == 1)} {DISCOVERY:g}σ"
+            verb = "reaches" if count == 1 else "reach"
+            reach = f"{count:,} of {len(sigma):,} {verb} {DISCOVERY:g}σ"
             axes.set_title(f"With {shapes}, {reach}", fontsize=12)
             axes.label_outer()
         legend_outside(figure, entries)
@@ -117,7 +118,7 @@ def draw_points(
         cmap=ListedColormap(_COLOURS),
         norm=BoundaryNorm(_LEVELS, len(_COLOURS), extend="max"),
         edgecolors="0.35",
-        linewidths=0.3 * (len(x) < 1500),
+        linewidths=0.3 if len(x) < 1500 else 0,
         rasterized=len(x) > 2000,
     )
     if has_bar:

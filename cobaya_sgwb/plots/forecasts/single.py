@@ -44,7 +44,8 @@ def plot_forecast(
 ) -> Figure:
     """`bands` are from a chain. `mark` heads the legend."""
     has_ratio = bool(prediction.ranges) and max(prediction.signal[1]) > 1e-200
-    lift, height = 1.2 * has_ratio, 4.9 + 1.2 * has_ratio
+    lift = 1.2 if has_ratio else 0
+    height = 4.9 + lift
     with style.figure(7.5, height) as figure:
         lowest = axes = figure.add_axes((0.115, (0.6 + lift) / height, 0.86, 4.3 / height))
         entries = draw_forecast(axes, curves, prediction, bands)

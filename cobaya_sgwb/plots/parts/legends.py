@@ -98,12 +98,7 @@ def _layouts(
     for font in ("x-small", "xx-small"):
         shapes = []
         for columns in (1, 2):
-            look = _COMPACT | {
-                "loc": "center",
-                "borderpad": 0.3,
-                "fontsize": font,
-                "ncols": columns,
-            }
+            look = dict(_COMPACT, loc="center", borderpad=0.3, fontsize=font, ncols=columns)
             extent = _legend(axes, entries, title, **look).get_window_extent()
             size = np.divide(extent.size, axes.bbox.size)
             if columns == 1 or size.max() < 1 - 2 * _CLEARANCE:
