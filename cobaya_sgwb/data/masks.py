@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
@@ -18,11 +19,12 @@ class Mask(NamedTuple):
     reason: str
 
 
-def null_masks(shortest: float, longest: float, tdi: float, fmax: float) -> list[Mask]:
-    """Around the zeros of the TDI transfer function, for arms between two lengths in metres.
+def null_masks(lengths: ArrayLike, tdi: float, fmax: float) -> list[Mask]:
+    """Around the zeros of the TDI transfer function, for arms of any of these lengths in metres.
 
     The true power there is nil, so a measured spectrum holds only what leaked in.
     """
+    shortest, longest = float(np.min(lengths)), float(np.max(lengths))
     spacing = SPEED_OF_LIGHT / (4 if tdi == 2 else 2)
     orders = range(1, int((fmax + NULL_MARGIN) * longest / spacing) + 1)
     return [

@@ -102,9 +102,7 @@ def compress(
     rows = _ascending(frequencies, where)
     group_edges((fmin, fmax), points_per_decade)
     highest = min(fmax, frequencies.max())
-    all_masks = user_masks(masks) + null_masks(
-        min(lisa.lengths), max(lisa.lengths), lisa.tdi, highest
-    )
+    all_masks = user_masks(masks) + null_masks(lisa.lengths, lisa.tdi, highest)
     rows = rows[usable(frequencies[rows], (fmin, fmax), all_masks)]
     used = frequencies[rows]
     band = (max(fmin, _outer_edge(used[0], used[1])), min(fmax, _outer_edge(used[-1], used[-2])))

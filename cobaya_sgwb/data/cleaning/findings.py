@@ -56,9 +56,8 @@ class Findings:
         """Add the energy before gating, and its expectation, to each column of the picture."""
         ends = ((self._times - segment.begin) / segment.duration).clip(0, 1) * octave.size
         whole = np.minimum(ends.astype(int), octave.size - 1)
-        total = (
-            np.cumsum(octave.energy, dtype=float)[whole] - (whole + 1 - ends) * octave.energy[whole]
-        )
+        energy = octave.energy
+        total = np.cumsum(energy, dtype=float)[whole] - (whole + 1 - ends) * energy[whole]
         self._picture[:, row] += np.diff([total, 3 * ends])
 
     def spectrogram(self) -> dict[str, Array]:
@@ -71,18 +70,17 @@ class Findings:
     def kurtosis(self) -> list[dict[str, Any]]:
         """For each octave, the cumulants that are left in A and E: the fourth, and the sixth."""
         edges = self._edges.clip(max=self._band[1]).tolist()
+        fourth, sixth, count = self._cumulants.tolist()
         return [
             {
-                "low_hz": low,
-                "high_hz": high,
-                "value": fourth / count,
-                "sigma": (24 / count) ** 0.5,
-                "sixth": sixth / count,
+                "low_hz": edges[i],
+                "high_hz": edges[i + 1],
+                "value": fourth[i] / n,
+                "sigma": (24 / n) ** 0.5,
+                "sixth": sixth[i] / n,
             }
-            for low, high, fourth, sixth, count in zip(
-                edges, edges[1:], *self._cumulants.tolist(), strict=False
-            )
-            if count >= _FEWEST_PIXELS
+            for i, n in enumerate(count)
+            if n >= _FEWEST_PIXELS
         ]
 
 

@@ -84,9 +84,8 @@ def clean_segment(
     edges = np.array([*(low for low, _ in ranges), top])
     gated = kept = None
     if has_gates or filler:
-        gated = np.repeat(
-            [0, *(octave.lost for octave in octaves), 0], np.diff([0, *edges, len(f)])
-        )
+        shares = [0, *(octave.lost for octave in octaves), 0]
+        gated = np.repeat(shares, np.diff([0, *edges, len(f)]))
         kept = (1 - gated) * (np.ones((3, 1)) if lost is None else 1 - lost)
     final = transform.modes if kept is None else mixing.undo(cleaned)
     has_converged = not filler or filler.has_converged

@@ -47,12 +47,11 @@ class SeriesCleaner:
         """`power_factor` turns the series' PSD into that of fractional frequency."""
         self._segments, self._band, self._power_factor = segments, band, power_factor
         self._lisa = replace(lisa, arms=None, arm_length=float(np.mean(lisa.lengths)))
-        self._findings = Findings(segments, band)
+        self.findings = Findings(segments, band)
         self._last_spectra: tuple[Array, Array] | None = None
         self._unconverged = 0
         self.lines: list[Line] = []
-        self.seconds = {"filled": 0.0, "gated": 0.0}
-        self._line_seconds = 0.0
+        self.seconds = {"filled": 0.0, "gated": 0.0, "lines": 0.0}
         self._times = np.array([segment.middle for segment in segments])
         self._what_is_left = [LongEventSearch(self._times, band, n) for n in _UNSTEADY_CELLS]
         grid = log_grid(*band, per_decade=50)
@@ -70,7 +69,7 @@ class SeriesCleaner:
             return transform.modes, None
         rng = np.random.default_rng(number)
         cleaned = clean_segment(transform, self._band[1], self._guess, constellation, rng)
-        self._findings.add(number, segment, cleaned)
+        self.findings.add(number, segment, cleaned)
         self._last_spectra = transform.f, cleaned.spectra
         self._unconverged += not cleaned.has_converged
         if cleaned.kept is None or cleaned.gated is None:
@@ -114,16 +113,16 @@ class SeriesCleaner:
             self.lines = line_search.lines()
             for one, is_clear in self._reread(file, sizes):
                 long_search.add(one.segment, *(values[..., is_clear] for values in one[1:]))
-            energies = long_search.energies(self._findings.loud_hz)
+            energies = long_search.energies(self.findings.loud_hz)
             for number, low, high, energy in long_search.events(energies):
                 segment = self._segments[number]
                 times = segment.middle, segment.begin, segment.begin + segment.duration
-                self._findings.add_event(*times, low, min(high, self._band[1]), energy)
+                self.findings.add_event(*times, low, min(high, self._band[1]), energy)
             for one, is_clear in self._reread(file, sizes):
                 is_loud = energies[one.segment, long_search.cell_of(one.f)] > 0
                 seconds = self._segments[one.segment].duration
                 self.seconds["gated"] += seconds * self._share(one.f, is_loud, one.modes[0])
-                self._line_seconds += seconds * self._share(one.f, ~is_clear, one.modes[0])
+                self.seconds["lines"] += seconds * self._share(one.f, ~is_clear, one.modes[0])
                 if (keep := is_clear & ~is_loud).any():
                     left = one.f[keep], one.ratios[:, keep], one.modes[:, keep]
                     for search in self._what_is_left:
@@ -144,16 +143,13 @@ class SeriesCleaner:
     def summary(self) -> dict[str, Any]:
         """For the data set's provenance."""
         return {
-            "events": sorted(self._findings.events, key=lambda event: event["time_s"]),
+            "events": sorted(self.findings.events, key=lambda event: event["time_s"]),
             "lines": [line._asdict() for line in self.lines],
             "filled_days": self.seconds["filled"] / DAY,
-            "share_in_lines": self._line_seconds / sum(s.duration for s in self._segments),
-            "kurtosis": self._findings.kurtosis(),
+            "share_in_lines": self.seconds["lines"] / sum(s.duration for s in self._segments),
+            "kurtosis": self.findings.kurtosis(),
             "unsteady": [found for search in self._what_is_left for found in search.unsteady()],
         }
-
-    def spectrogram(self) -> dict[str, Array]:
-        return self._findings.spectrogram()
 
     @property
     def warnings(self) -> list[str]:

@@ -249,7 +249,7 @@ def _plan(
     f = np.clip(f, *band)
     if lisa.constellation:
         # Each arm has its own nulls, and between them no channel has a smooth sensitivity.
-        f = f[usable(f, band, null_masks(min(lisa.lengths), max(lisa.lengths), lisa.tdi, band[1]))]
+        f = f[usable(f, band, null_masks(lisa.lengths, lisa.tdi, band[1]))]
     f.flags.writeable = False
     plans: dict[str, tuple[tuple[Array, Array], Weights]] = {}
     for name in names:

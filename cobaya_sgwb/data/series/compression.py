@@ -43,10 +43,10 @@ def compress_recording(recording: Recording, settings: DataSourceSettings, sourc
     segments, usage = _segments(recording, settings)
     lisa, arms, arms_from, doubts = geometry(recording, settings, segments, tdi, orbits)
     nyquist = min(0.5 / stream.dt for stream in recording.streams)
-    lengths = SPEED_OF_LIGHT * np.concatenate(arms) if arms else np.array(lisa.lengths)
+    lengths = SPEED_OF_LIGHT * np.concatenate(arms) if arms else lisa.lengths
     masks = [
         *user_masks(settings.input.masks),
-        *null_masks(lengths.min(), lengths.max(), tdi, nyquist),
+        *null_masks(lengths, tdi, nyquist),
         Mask(NYQUIST_FRACTION * nyquist, np.inf, "near Nyquist"),
         *recording.masks,
     ]
@@ -119,7 +119,7 @@ def compress_recording(recording: Recording, settings: DataSourceSettings, sourc
     )
     warnings += [*doubts, *_band_warnings(recording.flat, band[1]), *loss_warnings(provenance)]
     data = total.dataset(provenance, shown, remedy, warnings)
-    return replace(data, spectrogram=cleaner.spectrogram()) if cleaner else data
+    return replace(data, spectrogram=cleaner.findings.spectrogram()) if cleaner else data
 
 
 def _losses(days: dict[str, float], cleaner: SeriesCleaner | None) -> dict[str, Any]:
