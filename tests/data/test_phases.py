@@ -87,7 +87,7 @@ def test_spectra_phase_by_phase_from_arrays_and_from_a_table(cli, refusal, tmp_p
     [
         ({"phases": 4}, "6 to 52"),
         ({"noise_drift": 0.05}, "Add --phases"),
-        ({"phases": 12, "noise_drift": 5}, "0.05 is 5%"),
+        ({"phases": 12, "noise_drift": 5}, "0 to 0.3: 0.1 is 10%"),
         ({"phases": 12, "segment_days": 100}, "--segment-days"),
         ({"phases": 12, "sky": {"disk_radius": 3}}, "disc_radius"),
         ({"galaxy_lumps": 0.3, "foregrounds": None}, "need a Galaxy"),
