@@ -26,7 +26,9 @@ class Work(enum.Flag):
     OTHER_BANDS = enum.auto()
 
     def __str__(self) -> str:
-        *others, last = [_WORDS[work] for work in self] or ["a data set that is made already"]
+        whole = MEASURED if MEASURED in self else Work(0)
+        words = ("measured data" if work in whole else _WORDS[work] for work in self)
+        *others, last = dict.fromkeys(words)
         return f"{', '.join(others)} or {last}" if others else last
 
 
@@ -42,7 +44,7 @@ _WORDS = {
     Work.FIT: "the fit of a model to LISA data",
     Work.FORECAST: "a forecast",
     Work.POINTS: "a forecast of many points",
-    Work.OTHER_BANDS: "a fit to pulsar timing or LVK",
+    Work.OTHER_BANDS: "a fit to pulsar timing and LVK",
 }
 MOCKS = Work.MOCK | Work.CAMPAIGN
 FILES = Work.SPECTRA_FILE | Work.SERIES_FILE
