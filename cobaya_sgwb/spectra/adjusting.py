@@ -7,10 +7,10 @@ from typing import Any
 
 from cobaya_sgwb.base.constants import HERTZ_MPC
 from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.options.signals import TableOptions
 from cobaya_sgwb.base.parameters import LogUniform, Normal, Prior, Uniform
 from cobaya_sgwb.spectra.model import Model
 from cobaya_sgwb.spectra.sources import phase_transitions
-from cobaya_sgwb.spectra.tabulated.quantities import TableOptions
 
 
 def adjusted(model: Model, options: Mapping[str, Any]) -> Model:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from cobaya_sgwb.base.errors import InputError, unknown, warn_all
+from cobaya_sgwb.base.options.signals import TableOptions
 from cobaya_sgwb.base.parameters import Normal
 from cobaya_sgwb.spectra import foregrounds, oscillations, shapes
 from cobaya_sgwb.spectra.adjusting import adjusted
@@ -24,7 +25,6 @@ from cobaya_sgwb.spectra.sources import (
 from cobaya_sgwb.spectra.sources.induced import CURVATURES, INDUCED, waves_of
 from cobaya_sgwb.spectra.tabulated.axis import WAVENUMBER, given_unit
 from cobaya_sgwb.spectra.tabulated.model import from_arrays, tabulated
-from cobaya_sgwb.spectra.tabulated.quantities import TableOptions
 from cobaya_sgwb.spectra.user_function import from_function
 
 _FAMILIES = (shapes, phase_transitions, cosmic_strings, metastable_strings, domain_walls)

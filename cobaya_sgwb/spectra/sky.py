@@ -11,7 +11,8 @@ import numpy as np
 from pydantic import Field
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.settings import Number, Section, about
+from cobaya_sgwb.base.options.declaring import Options
+from cobaya_sgwb.base.settings import Number
 
 HARMONICS = np.arange(1, 5)
 """μ⁴ has none higher."""
@@ -21,22 +22,25 @@ _FURTHEST = 30.0  # kpc
 Scale = Annotated[Number, Field(ge=0.1, le=10)]
 
 
-class Sky(Section):
+class Sky(Options):
     """The Galactic binaries of a mock: a disc and a bulge, with the scales of the code GLASS."""
 
-    bulge_fraction: Annotated[Number, Field(ge=0, le=1)] = about(
-        0.25, "The fraction of the mass that is in the bulge."
-    )
-    bulge_radius: Scale = about(0.8, "The radius R of the Gaussian bulge, exp(−r²/R²), in kpc.")
-    disc_radius: Scale = about(2.5, "The scale length of the exponential disc, in kpc.")
-    disc_height: Scale = about(0.4, "The scale height of the disc's sech² profile, in kpc.")
-    sun_distance: Annotated[Number, Field(ge=5, le=12)] = about(
-        8.2, "The distance from the Sun to the Galactic centre, in kpc."
-    )
-    nearest: Annotated[Number, Field(ge=0, le=10)] = about(
-        2.0, "The distance in kpc within which binaries count as resolved and removed."
-    )
-    start: Number = about(0.0, "LISA's ecliptic longitude at t = 0, in degrees.")
+    prefix = "data.sky."
+
+    bulge_fraction: Annotated[Number, Field(ge=0, le=1)] = 0.25
+    """The fraction of the mass that is in the bulge."""
+    bulge_radius: Scale = 0.8
+    """The radius R of the Gaussian bulge, exp(−r²/R²), in kpc."""
+    disc_radius: Scale = 2.5
+    """The scale length of the exponential disc, in kpc."""
+    disc_height: Scale = 0.4
+    """The scale height of the disc's sech² profile, in kpc."""
+    sun_distance: Annotated[Number, Field(ge=5, le=12)] = 8.2
+    """The distance from the Sun to the Galactic centre, in kpc."""
+    nearest: Annotated[Number, Field(ge=0, le=10)] = 2.0
+    """The distance in kpc within which binaries count as resolved and removed."""
+    start: Number = 0.0
+    """LISA's ecliptic longitude at t = 0, in degrees."""
 
     @classmethod
     def drawn(cls, rng: np.random.Generator) -> Self:

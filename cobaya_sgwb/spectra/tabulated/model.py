@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.constants import F_MAX, F_MIN, HERTZ_MPC
 from cobaya_sgwb.base.errors import InputError, warn_all
+from cobaya_sgwb.base.options.signals import TableOptions
 from cobaya_sgwb.base.resolution import Resolution, Span
 from cobaya_sgwb.base.tables.reader import Column, Table, read_table
 from cobaya_sgwb.spectra.model import Model, Value, overall_scale
 from cobaya_sgwb.spectra.tabulated.axis import ENHANCED, LOWEST_INDUCING, frequencies
 from cobaya_sgwb.spectra.tabulated.columns import choose
-from cobaya_sgwb.spectra.tabulated.quantities import NEAR_BAND, Reading, TableOptions
+from cobaya_sgwb.spectra.tabulated.quantities import NEAR_BAND, Reading
 
 _SAME_VALUE = 0.02
 """Two rows of one frequency that differ by less are a join of two pieces."""

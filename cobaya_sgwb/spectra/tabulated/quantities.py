@@ -2,15 +2,13 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.constants import F_MAX, F_MIN, omega_per_strain
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.settings import AnyCase, Positive, Section, Whole, about
+from cobaya_sgwb.base.options.signals import TableOptions
 from cobaya_sgwb.base.tables.labels import Label
 from cobaya_sgwb.base.tables.reader import Column, Table
 from cobaya_sgwb.spectra.tabulated.columns import holds_curvature, holds_omega
@@ -24,36 +22,6 @@ _STRAINS = {
     "psd": (r"psd|^s_?\{?[hn]\}?(\(f\))?$|spectral.density", 1, 1, "a one-sided PSD, S_h = h_c²/f"),
     "strain": (r"strain|^h_?\{?c\}?(\(f\))?$", 0, 2, "a characteristic strain h_c"),
 }
-
-
-class TableOptions(Section):
-    """How to read a signal from a table."""
-
-    table: str = Field(description="The path of the file.")
-    column: str | int | None = about(
-        None,
-        "The column that holds the spectrum: its name in the header, or its number counting from "
-        "1.",
-    )
-    pick: Annotated[Whole, Field(ge=1)] | None = about(
-        None, "Which of several spectra in the file to use, counting from 1."
-    )
-    frequency_unit: Annotated[str, Field(coerce_numbers_to_str=True)] | None = about(
-        None,
-        "The unit of the first column: Hz, mHz, uHz, nHz, kHz, rad/s, or for wavenumbers 1/Mpc or "
-        "h/Mpc. For a ratio such as k/k*, the value of k*, as in 2e12/Mpc. By default that of the "
-        "header.",
-    )
-    quantity: Annotated[Literal["h2omega", "omega", "strain", "psd", "asd"] | None, AnyCase] = (
-        about(
-            None,
-            "What the column holds: 'h2omega' for h²Ω, 'omega' for Ω, 'strain' for the "
-            "characteristic strain, or 'psd' or 'asd' for the power or amplitude spectral density.",
-        )
-    )
-    h: Positive = about(
-        0.674, "The reduced Hubble constant, for a table of Ω or of wavenumbers in h/Mpc."
-    )
 
 
 @dataclass
