@@ -1,8 +1,8 @@
 """A spectrum from the user's own Python function: h²Ω = function(f, **parameters)."""
 
-import copy
 import inspect
 import math
+import sys
 import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ def from_function(
     """
     definition = None
     if not callable(function):
-        function, reference = _imported(function)
+        function, reference = imported(function)
         definition = {"function": reference}
     name = getattr(function, "__name__", "function").strip("<>")
     parameters = []
@@ -50,6 +50,13 @@ def from_function(
     scale = overall_scale(free=not any(p.name in with_priors for p in parameters))
     formula = _UsersFormula(function, name, hertz_per_unit)
     return Model(name, formula, (*parameters, scale), definition=definition)
+
+
+class _Column(np.ndarray):
+    """Results keep this type, so a branch such as `if np.any(a > 1)` fails, and is looped over."""
+
+    def __bool__(self) -> bool:
+        raise TypeError("one condition cannot decide for all draws")
 
 
 @dataclass(eq=False)
@@ -81,14 +88,15 @@ class _UsersFormula:
 
     def _at_once(self, f: Array, values: dict[str, Value]) -> Array | None:
         """(draw, f), or None if the function fails with columns, or mixes the draws up."""
+        columns = {name: v.copy().view(_Column) if np.ndim(v) else v for name, v in values.items()}
         try:
             with warnings.catch_warnings(action="ignore"):
-                omega = self.function(f / self.hertz_per_unit, **copy.deepcopy(values))
+                omega = self.function(f / self.hertz_per_unit, **columns)
                 omega = np.broadcast_to(np.asarray(omega, float), (count_draws(values), len(f)))
         except (Exception, SystemExit):
             return None
-        # A maximum, a sum or a condition that is taken over all draws shows at their extremes. A
-        # condition may bite in some batches only, so each batch is checked.
+        # A maximum or a sum that is taken over all draws shows at their extremes. It may matter in
+        # some batches only, so each batch is checked.
         measures = [*filter(np.ndim, values.values()), omega.sum(axis=1)]
         for i in {int(pick(x)) for x in measures for pick in (np.argmin, np.argmax)}:
             single = self._single(f, **row(values, i))
@@ -97,7 +105,7 @@ class _UsersFormula:
         return omega
 
 
-def _imported(reference: object) -> tuple[Callable[..., Any], str]:
+def imported(reference: object) -> tuple[Callable[..., Any], str]:
     """The function, and a reference to it that holds from any working directory."""
     where, _, name = str(reference).rpartition(":")
     if not where or not name:
@@ -105,10 +113,11 @@ def _imported(reference: object) -> tuple[Callable[..., Any], str]:
     spec = None
     if where.endswith(".py"):
         where = str(existing_file(where).resolve())
-        spec = util.spec_from_file_location(Path(where).stem, where)
+        # Its own name might be that of a module that is in use.
+        spec = util.spec_from_file_location(f"_cobaya_sgwb_user_{Path(where).stem}", where)
     try:
         if spec and spec.loader:
-            module = util.module_from_spec(spec)
+            module = sys.modules[spec.name] = util.module_from_spec(spec)  # a dataclass looks there
             spec.loader.exec_module(module)
         else:
             module = import_module(where)
@@ -116,6 +125,9 @@ def _imported(reference: object) -> tuple[Callable[..., Any], str]:
         raise InputError(
             f"importing {where} failed: {error!r}. Mend it, or check the name."
         ) from error
+    finally:
+        if spec:  # or a pickle would name a module that a worker cannot import
+            sys.modules.pop(spec.name, None)
     if not callable(getattr(module, name, None)):
         raise unknown("function", name, [n for n, item in vars(module).items() if callable(item)])
     return getattr(module, name), f"{where}:{name}"

@@ -108,6 +108,10 @@ def with_a_rare_condition(f, a=1.0, b=1.0):
     return f**b * (2 if np.any(a > 1.995) else 1)
 
 
+def with_a_narrow_condition(f, a=1.0, b=1.0):
+    return f**b * (2 if np.all(abs(a - b) < 0.02) else 1)
+
+
 def changing_its_argument(f, a=1.0, b=1.0):
     a *= 2
     return a * f**b
@@ -121,6 +125,7 @@ def changing_its_argument(f, a=1.0, b=1.0):
         with_a_maximum,
         with_a_sum,
         with_a_rare_condition,
+        with_a_narrow_condition,
         changing_its_argument,
     ],
 )
@@ -128,7 +133,7 @@ def test_a_users_function_gives_the_values_of_a_loop(function):
     model = sgwb.spectrum(function, priors={"a": [0, 2], "b": [0, 2]})
     draws = prior_draws(model, 1000)
     expected = [function(LISA, a, b) for a, b in draws.tolist()]
-    # The first batches are as long as f, and harmless to the rare condition.
+    # Batches as long as f hide some mistakes of shape.
     found = [model.at(LISA)(batch) for batch in np.split(draws, 25)]
     np.testing.assert_allclose(np.vstack(found), expected, rtol=1e-12)
 

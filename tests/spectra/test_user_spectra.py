@@ -180,3 +180,12 @@ def test_a_data_file_cannot_name_code_to_run(power_law_data, stored):
     data = sgwb.Dataset(**vars(power_law_data) | {"provenance": {"foregrounds": stored}})
     with pytest.raises(sgwb.InputError, match="not run unasked"):
         sgwb.fit(data)
+
+
+def test_a_users_file_may_hold_a_dataclass(tmp_path):
+    (tmp_path / "numpy.py").write_text(
+        "from __future__ import annotations\nfrom dataclasses import dataclass\nimport numpy\n"
+        "@dataclass\nclass Height:\n    value: float = 1e-12\n"
+        "def omega(f):\n    return Height().value * numpy.ones_like(f)\n"
+    )
+    assert np.all(sgwb.spectrum(f"{tmp_path}/numpy.py:omega")([1e-3, 1e-2]) == 1e-12)

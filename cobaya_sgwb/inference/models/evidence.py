@@ -1,17 +1,21 @@
 """Fast estimates of the Bayesian evidence of eq. (9.5), on the same scale as a nested sampler's."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy.special import expit
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.likelihood.marginal import log_gain_of_absence
-from cobaya_sgwb.inference.models.result import FitResult
 from cobaya_sgwb.inference.numerics.estimates import Estimate
 from cobaya_sgwb.inference.numerics.weights import log_integral
 from cobaya_sgwb.inference.smooth.result import SmoothResult
 
+if TYPE_CHECKING:  # which imports this module
+    from cobaya_sgwb.inference.models.result import FitResult
 
-def model_evidence(result: FitResult) -> tuple[Estimate, str]:
+
+def model_evidence(result: "FitResult") -> tuple[Estimate, str]:
     """ln Z by importance sampling over the signal and Laplace over the rest, and that in words."""
     size, maximum = result.posterior.n_signal, result.maximum
     # The nuisance parameters are Gaussian at any given signal.

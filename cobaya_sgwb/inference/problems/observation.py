@@ -14,7 +14,7 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.parameters import Parameter
 from cobaya_sgwb.inference.problems.contributions import Contribution, Ranges
-from cobaya_sgwb.spectra.user_function import _imported as imported
+from cobaya_sgwb.spectra.user_function import imported
 
 
 @dataclass(frozen=True, eq=False)

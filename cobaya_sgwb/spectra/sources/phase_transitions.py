@@ -94,11 +94,6 @@ def _spacing(beta_over_h: Value, wall: Value) -> Value:
     return (8 * np.pi) ** (1 / 3) * np.maximum(wall, fluid.SOUND_SPEED) / beta_over_h
 
 
-def _fluid(alpha: Value, beta_over_h: Value, wall: Value) -> tuple[Value, Value]:
-    """K, the kinetic energy fraction, and H*R*, the bubble spacing in Hubble lengths."""
-    return _kinetic_fraction(alpha, wall), _spacing(beta_over_h, wall)
-
-
 def _check_g_star(*, temperature: float, g_star: float, **_: float) -> list[str]:
     standard = degrees_of_freedom(temperature)[0]
     if g_star != _G_STAR.default or standard > 0.7 * g_star:
@@ -163,20 +158,19 @@ def bubble_collisions(
     return peak * shape * steepening * causal_tail_factor(f, hubble)
 
 
+def _transition(
+    *, alpha: Value, beta_over_h: Value, temperature: Value, wall_velocity: Value, g_star: Value
+) -> tuple[Value, Value, Value, Value]:
+    """The two results of `_redshifted`, K, and H*R*, the bubble spacing in Hubble lengths."""
+    kinetic = _kinetic_fraction(alpha, wall_velocity)
+    return *_redshifted(temperature, g_star), kinetic, _spacing(beta_over_h, wall_velocity)
+
+
 @_define_fluid(*_FLUID)
-def sound_waves(
-    f: Array,
-    *,
-    alpha: Value,
-    beta_over_h: Value,
-    temperature: Value,
-    wall_velocity: Value,
-    g_star: Value,
-) -> Array:
+def sound_waves(f: Array, **values: Value) -> Array:
     """Sound waves in the plasma after a phase transition: eq. (7.10) of the method."""
-    hubble, dilution = _redshifted(temperature, g_star)
-    kinetic, spacing = _fluid(alpha, beta_over_h, wall_velocity)
-    shell = fluid.shell_thickness(alpha, wall_velocity)
+    hubble, dilution, kinetic, spacing = _transition(**values)
+    shell = fluid.shell_thickness(values["alpha"], values["wall_velocity"])
     f1, f2 = 0.2 * hubble / spacing, 0.5 * hubble / (shell * spacing)
     lifetime = np.minimum(1, spacing / np.sqrt(0.75 * kinetic))
     integral = 0.11 * dilution * kinetic**2 * lifetime * spacing
@@ -188,19 +182,9 @@ def sound_waves(
 
 
 @_define_fluid(*_FLUID, _EPSILON)
-def turbulence(
-    f: Array,
-    *,
-    alpha: Value,
-    beta_over_h: Value,
-    temperature: Value,
-    wall_velocity: Value,
-    g_star: Value,
-    epsilon: Value,
-) -> Array:
+def turbulence(f: Array, *, epsilon: Value, **rest: Value) -> Array:
     """Magnetohydrodynamic turbulence after a phase transition: eq. (7.12) of the method."""
-    hubble, dilution = _redshifted(temperature, g_star)
-    kinetic, spacing = _fluid(alpha, beta_over_h, wall_velocity)
+    hubble, dilution, kinetic, spacing = _transition(**rest)
     energy = epsilon * kinetic
     f1, f2 = np.sqrt(3 * energy) * hubble / (4 * spacing), 2.2 * hubble / spacing
     at_f2 = 4.37e-3 * dilution * (energy * spacing) ** 2
@@ -237,57 +221,49 @@ def _strength(kinetic: Value, wall: Value) -> Value:
     return np.exp(high)
 
 
-def _recast(model: Model, convert: Callable[..., dict[str, float]], **fields: Any) -> Model:
-    """`model` with other parameters, which `convert` takes to its own."""
+def _recast(
+    model: Model, convert: Callable[..., dict[str, float]], parameters: tuple[Parameter, ...]
+) -> Model:
+    """`model` with other `parameters`, which `convert` takes to its own."""
 
     def converted(function: Any) -> Any:
         return function and (lambda *f, **values: function(*f, **convert(**values)))
 
-    for name in ("formula", "checks", "exists", "obstacle"):
-        fields[name] = converted(getattr(model, name))
-    return replace(model, **fields)
+    functions = {
+        n: converted(getattr(model, n)) for n in ("formula", "checks", "exists", "obstacle")
+    }
+    return replace(model, parameters=parameters, **functions)
+
+
+_KINETIC = Parameter(
+    "kinetic_fraction",
+    0.1,
+    LogUniform(1e-4, 0.5),
+    "K",
+    "kinetic energy fraction K",
+    "",
+    (1e-6, 0.58),
+)
+_SPACING = Parameter(
+    "spacing",
+    0.03,
+    LogUniform(1e-4, 1),
+    "H_* R_*",
+    "mean bubble spacing, in Hubble lengths",
+    "",
+    (1e-7, 3),
+)
 
 
 def _in_terms_of_the_flow(model: Model) -> Model:
     def convert(*, kinetic_fraction: Value, spacing: Value, **rest: Value) -> dict[str, Value]:
         wall = rest["wall_velocity"]
-        return {
-            "alpha": _strength(kinetic_fraction, wall),
-            "beta_over_h": _spacing(spacing, wall),
-            **rest,
-        }
+        alpha, beta_over_h = _strength(kinetic_fraction, wall), _spacing(spacing, wall)
+        return rest | {"alpha": alpha, "beta_over_h": beta_over_h}
 
-    name = f"{model.name}_kr"
-    own = (
-        Parameter(
-            "kinetic_fraction",
-            0.1,
-            LogUniform(1e-4, 0.5),
-            "K",
-            "kinetic energy fraction K",
-            "",
-            (1e-6, 0.58),
-        ),
-        Parameter(
-            "spacing",
-            0.03,
-            LogUniform(1e-4, 1),
-            "H_* R_*",
-            "mean bubble spacing, in Hubble lengths",
-            "",
-            (1e-7, 3),
-        ),
-    )
-    summary = f"As {model.name}, in terms of K and H*R*."
-    parameters = (*own, *model.parameters[2:])
-    return _recast(
-        model,
-        convert,
-        name=name,
-        parameters=parameters,
-        summary=summary,
-        definition={"model": name},
-    )
+    name, summary = f"{model.name}_kr", f"As {model.name}, in terms of K and H*R*."
+    recast = _recast(model, convert, (_KINETIC, _SPACING, *model.parameters[2:]))
+    return replace(recast, name=name, summary=summary, definition={"model": name})
 
 
 sound_waves_kr = _in_terms_of_the_flow(sound_waves)
@@ -309,4 +285,4 @@ def with_standard_model(model: Model) -> Model:
 
     model.parameter("temperature")
     kept = tuple(p for p in model.parameters if p is not model.parameter("g_star"))
-    return _recast(model, convert, parameters=kept)
+    return _recast(model, convert, kept)
