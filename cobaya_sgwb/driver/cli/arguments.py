@@ -313,7 +313,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DoubtfulResult)  # the commands print these themselves
-            return cli.main(arguments, "cobaya-sgwb", standalone_mode=False) or 0
+            typed = list(sys.argv[1:] if arguments is None else arguments)  # for the record
+            return cli.main(arguments, "cobaya-sgwb", standalone_mode=False, obj=typed) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return error.exit_code
