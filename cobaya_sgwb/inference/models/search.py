@@ -16,11 +16,13 @@ _MIN_PEAK_SEPARATION = 0.05
 _MAX_COMPETING_PEAKS = 12
 
 
-def find_peaks(points: Points, nuisance: Nuisance, coordinates: Coordinates) -> list[Maximum]:
+def find_peaks(
+    points: Points, nuisance: Nuisance, coordinates: Coordinates, most: int | None = None
+) -> list[Maximum]:
     """Local maxima on coarsened data, best first.
 
     Shapes drawn from the prior are ranked at their best amplitude, and the best few that differ
-    are climbed. The draws are the same on every call.
+    are climbed, at `most` so many in each round. The draws are the same on every call.
     """
     coarse = points.coarsened(SEARCH_POINTS_PER_DECADE)
     posterior = Posterior(coarse, nuisance, coordinates.signal(coarse.f))
@@ -33,9 +35,10 @@ def find_peaks(points: Points, nuisance: Nuisance, coordinates: Coordinates) -> 
         if keep is not None:
             draws = np.where(rng.random(draws.shape) < 0.5, keep, draws)
         draws, merit = _ranked(posterior, coordinates, draws)
+        starts = _distinct(draws[np.argsort(-merit)], coordinates, min(count, most or count))
         return [
             posterior.maximum(np.concatenate([start, nuisance.mean]), tolerance=1e-2, max_steps=60)
-            for start in _distinct(draws[np.argsort(-merit)], coordinates, count)
+            for start in starts
         ]
 
     peaks = climb(None, count=1 + 2 * n_shape**2)
