@@ -11,7 +11,6 @@ from cobaya_sgwb.data.dataset import Channel
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.noise import NoiseModel
 
-POINTS_PER_DECADE = 1000
 MAX_POINTS_PER_DECADE = 20_000
 MAX_FREQUENCIES = 10_000_000
 

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.errors import InputError, warn_all
 from cobaya_sgwb.base.files import PathLike
-from cobaya_sgwb.base.keywords import takes
+from cobaya_sgwb.base.options.declaring import FILES, Work
+from cobaya_sgwb.base.options.keywords import takes
 from cobaya_sgwb.base.tables.reader import frequency_column, read_table
 from cobaya_sgwb.data.dataset import Dataset, is_dataset_file, open_hdf5
 from cobaya_sgwb.data.psd import compress
@@ -17,20 +18,12 @@ from cobaya_sgwb.data.psd_files import BAHAMAS, amplitudes_in, compress_table, r
 from cobaya_sgwb.data.series import layouts
 from cobaya_sgwb.data.series.compression import compress_recording
 from cobaya_sgwb.data.settings import (
-    OF_MOCKS,
-    DataSettings,
     DataSourceSettings,
-    InputSettings,
-    InstrumentSettings,
-    NoiseSettings,
 )
 from cobaya_sgwb.data.unused import unused_by_compression
 
-_SECTIONS = (InstrumentSettings, NoiseSettings, DataSettings, InputSettings)
-_UNUSED = (*OF_MOCKS, "channels", "n_segments", "sky", "file")
 
-
-@takes(*_SECTIONS, but=_UNUSED)
+@takes(FILES)
 def compress_file(path: PathLike, **settings: Any) -> Dataset:
     """Make a data set from a file of spectra or of time series, as `cobaya-sgwb compress` does.
 
@@ -54,7 +47,7 @@ def compress_file(path: PathLike, **settings: Any) -> Dataset:
     return compress_input(Path(path), DataSourceSettings.parse_flat(settings))
 
 
-@takes(*_SECTIONS, but=(*_UNUSED, "dataset", "frequency_unit", "convention"))
+@takes(Work.SERIES_ARRAYS)
 def compress_time_series(
     t: ArrayLike, X: ArrayLike, Y: ArrayLike, Z: ArrayLike, **settings: Any
 ) -> Dataset:

@@ -7,11 +7,12 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError, warn_all
+from cobaya_sgwb.base.options.data import DEFAULT_PHASES
 from cobaya_sgwb.data import checks
 from cobaya_sgwb.data.compression import Weights, channel_from, group_edges, instrument_record
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.masks import Mask
-from cobaya_sgwb.data.phases import DEFAULT_COUNT, PhaseSums, modulation_warnings
+from cobaya_sgwb.data.phases import PhaseSums, modulation_warnings
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.unequal_arms import AET, Constellation
 
@@ -47,7 +48,7 @@ class Accumulator:
     ) -> None:
         """What is added next was taken over `width` years about the time `middle`, in years."""
         # Even if no phases are wanted, to see whether they should be.
-        self._by_phase = self._by_phase or PhaseSums(self._phase_count or DEFAULT_COUNT)
+        self._by_phase = self._by_phase or PhaseSums(self._phase_count or DEFAULT_PHASES)
         self._by_phase.begin(middle, width, weight, phase)
 
     def add(

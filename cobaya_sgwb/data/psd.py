@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.constants import F_MAX, F_MIN
 from cobaya_sgwb.base.errors import InputError, unknown
+from cobaya_sgwb.base.options.data import POINTS_PER_DECADE, InstrumentSettings
 from cobaya_sgwb.data.checks import loss_warnings
 from cobaya_sgwb.data.cleaning.lines import Line, LineSearch, masks_of
-from cobaya_sgwb.data.compression import POINTS_PER_DECADE, group_edges
+from cobaya_sgwb.data.compression import group_edges
 from cobaya_sgwb.data.conventions import POWERS
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.masks import null_masks, unmasked, usable, user_masks
 from cobaya_sgwb.data.measured import Accumulator, independent_ratios
 from cobaya_sgwb.data.phases import count_between
-from cobaya_sgwb.data.settings import InstrumentSettings
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.tdi import AET_FROM_XYZ
 from cobaya_sgwb.instrument.unequal_arms import AET

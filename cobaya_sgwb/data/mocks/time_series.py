@@ -3,18 +3,18 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import h5py
 import numpy as np
-from pydantic import Field
 from scipy import fft
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError, warn_all
 from cobaya_sgwb.base.files import PathLike, atomic, refuse_to_replace
-from cobaya_sgwb.base.keywords import takes
-from cobaya_sgwb.base.settings import Listed, Number, Positive, Section, Whole, about, no_effect
+from cobaya_sgwb.base.options.data import SeriesSettings
+from cobaya_sgwb.base.options.declaring import Work
+from cobaya_sgwb.base.options.keywords import takes
 from cobaya_sgwb.data.mocks import contamination
 from cobaya_sgwb.data.mocks.simulation import check_seed
 from cobaya_sgwb.instrument.constants import DAY, YEAR
@@ -29,41 +29,6 @@ from cobaya_sgwb.spectra.sky import Sky, waves_at
 FORMAT_VERSION = 1
 MAX_SAMPLES = 30_000_000
 _LOWEST_HZ = 1e-5
-Rate = Annotated[Number, Field(ge=0, le=1000)]
-
-
-class SeriesSettings(Section):
-    """The length of a mock time series, and what contaminates it."""
-
-    days: Positive = about(365.25, "The length of the series, in days.")
-    dt: Annotated[Number, Field(ge=0.25, le=100)] = about(20.0, "The time step, in seconds.")
-    glitches: Rate = about(
-        0.0, "The mean number of glitches a day. LISA Pathfinder's catalogue suggests 4.3."
-    )
-    loud_glitches: Annotated[tuple[Positive, ...], Listed] = about(
-        (), "The SNRs of further short glitches, at random times."
-    )
-    mergers: Annotated[tuple[Positive, ...], Listed] = about(
-        (), "The SNRs of mergers of massive black holes, at random times."
-    )
-    merger_mass: Annotated[Number, Field(ge=1e4, le=1e8)] = about(
-        1e6, "The redshifted total mass of each merger, in solar masses."
-    )
-    binaries: Annotated[Whole, Field(ge=0, le=1_000_000)] = about(
-        0, "The number of Galactic binaries with SNRs of 7 to 100, between 1 and 10 mHz."
-    )
-    lines: Annotated[tuple[Positive, ...], Listed] = about(
-        (), "The frequencies of instrumental lines, in Hz."
-    )
-    line_snr: Positive = about(100.0, "The SNR of each line.")
-    gaps: Rate = about(0.0, "The number of gaps of 190 s a day. The mission expects about 3.")
-
-    def unused(self) -> list[str]:
-        given = self.given()
-        return [
-            *no_effect(given, [] if self.mergers else ["merger_mass"], "without mergers"),
-            *no_effect(given, [] if self.lines else ["line_snr"], "without lines"),
-        ]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,7 +83,7 @@ class TimeSeries:
                 file[name] = values
 
 
-@takes(SeriesSettings)
+@takes(Work.MOCK_SERIES, SeriesSettings)
 def simulate_time_series(
     omega: Any = None,
     seed: int | None = None,
@@ -153,7 +118,7 @@ def simulate_time_series(
     >>> data = sgwb.compress_time_series(*series, tdi=1.5, units="fractional")
     """
     given, lisa = SeriesSettings.parse(settings), lisa or LISA()
-    warn_all(given.unused())
+    warn_all(given.unused(Work.MOCK_SERIES))
     dt, size = given.dt, round(given.days * DAY / given.dt)
     if not 1024 <= size <= MAX_SAMPLES:
         raise InputError(

@@ -3,9 +3,9 @@
 import numpy as np
 
 from cobaya_sgwb.base.errors import InputError, format_hz
+from cobaya_sgwb.base.options.analysis import AnalysisSettings
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
 from cobaya_sgwb.inference.bins.bin_fit import BinFit, Binner
 from cobaya_sgwb.inference.bins.merging import best_bins, merged
 from cobaya_sgwb.inference.bins.noise_prior import (

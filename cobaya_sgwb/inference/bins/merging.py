@@ -4,7 +4,7 @@ from collections.abc import Callable
 from itertools import pairwise
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
+from cobaya_sgwb.base.options.analysis import AnalysisSettings
 from cobaya_sgwb.inference.bins.bin_fit import BinFit, Binner
 from cobaya_sgwb.inference.bins.initial_bins import check_edges, initial_edges
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
