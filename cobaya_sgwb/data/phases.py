@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.constants import DAY, YEAR
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.instrument.constants import DAY, YEAR
 from cobaya_sgwb.instrument.noise import NoiseModel
 from cobaya_sgwb.spectra.sky import HARMONICS, waves_at
 

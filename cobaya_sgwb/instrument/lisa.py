@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.constants import omega_per_strain
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.instrument import equal_arms
-from cobaya_sgwb.instrument.constants import ARM_LENGTH, SPEED_OF_LIGHT, omega_per_strain
+from cobaya_sgwb.instrument.constants import ARM_LENGTH, SPEED_OF_LIGHT
 from cobaya_sgwb.instrument.equal_arms import Transfer
 from cobaya_sgwb.instrument.noise import NoiseModel
 from cobaya_sgwb.instrument.unequal_arms import Constellation, rows_of

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.instrument.constants import omega_per_strain
+from cobaya_sgwb.base.constants import omega_per_strain
 from cobaya_sgwb.instrument.links import Arms, sky_averaged
 from cobaya_sgwb.instrument.noise import NoiseModel
 from cobaya_sgwb.instrument.tdi import AET_FROM_XYZ, from_test_masses, gram, michelson

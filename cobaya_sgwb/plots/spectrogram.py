@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.constants import DAY
 from cobaya_sgwb.plots import style
 from cobaya_sgwb.plots.parts.legends import labelled, legend_outside
 
-_DAY = 86_400.0
 _NO_DATA = "#E8D9B5"
 
 
@@ -25,7 +25,7 @@ def plot_spectrogram(
 ) -> Figure:
     """`power` is (octave, time), and `gates` are the user's, in seconds."""
     start = time_edges_s[0]
-    days = (time_edges_s - start) / _DAY
+    days = (time_edges_s - start) / DAY
     with style.figure(9, 5.6, "constrained") as figure:
         top, axes = figure.subplots(2, sharex=True, height_ratios=[1, 3])
         axes.set_facecolor(_NO_DATA)
@@ -35,7 +35,7 @@ def plot_spectrogram(
         figure.colorbar(mesh, ax=axes, extend="max", pad=0.02, label="Whitened power before gating")
         if events:
             first, middle, last = (
-                (np.array([event[key] for event in events]) - start) / _DAY
+                (np.array([event[key] for event in events]) - start) / DAY
                 for key in ("start_s", "time_s", "stop_s")
             )
             low, high, snr = ([e[key] for e in events] for key in ("low_hz", "high_hz", "snr"))
@@ -53,7 +53,7 @@ def plot_spectrogram(
             left = 0 if len(lines_hz) <= 20 else 0.98 * days[-1]
             axes.hlines(lines_hz, left, days[-1], style.BLUE, lw=0.6, label="Masked line")
         if len(gates):
-            first, last = (np.transpose(gates) - start) / _DAY
+            first, last = (np.transpose(gates) - start) / DAY
             width = np.maximum(last - first, days[-1] / 600)
             own = {"color": style.GREEN, "alpha": 0.6, "label": "Your gates"}
             axes.bar((first + last) / 2, np.ptp(f_edges_hz), width, f_edges_hz[0], **own)

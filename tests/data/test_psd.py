@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 import cobaya_sgwb as sgwb
-from cobaya_sgwb.instrument.constants import omega_per_strain
+from cobaya_sgwb.base.constants import omega_per_strain
 
 LISA = sgwb.LISA()
 F = np.arange(10, 13_000) * 1e-5

@@ -8,13 +8,14 @@ from pathlib import Path
 
 import yaml
 
+from cobaya_sgwb.base.constants import DAY, YEAR
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.tables.headers import split, trimmed
 from cobaya_sgwb.base.tables.units import parse_unit
 
 _SIGNATURE = re.compile(r'^[ \t"]*#\s*%ECSV', re.MULTILINE)
 # Astropy's units are exact, so here h is an hour, and M is mega.
-_SECONDS = {"ms": 1e-3, "min": 60.0, "h": 3600.0, "d": 86400.0, "yr": 365.25 * 86400}
+_SECONDS = {"ms": 1e-3, "min": 60.0, "h": 3600.0, "d": DAY, "yr": YEAR}
 _CONVERTED = {
     **{name: ("s", size) for name, size in _SECONDS.items()},
     **{f"1 / {name}": ("Hz", 1 / size) for name, size in _SECONDS.items()},

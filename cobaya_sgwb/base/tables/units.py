@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
-from cobaya_sgwb.base.constants import HERTZ_MPC
+from cobaya_sgwb.base.constants import HERTZ_MPC, YEAR
 
 FRACTIONAL = "Δν/ν"
 """The dimension of a fractional frequency, which a table's user writes as "fractional"."""
@@ -20,7 +20,7 @@ _SYMBOLS: dict[str, tuple[str, float]] = {
     **{f"{prefix}hz": ("Hz", _PREFIXES[prefix]) for prefix in ("n", "u", "μ", "m", "", "k")},
     **{f"{prefix}pc": ("Mpc", size) for prefix, size in (("", 1e-6), ("k", 1e-3), ("g", 1e3))},
     **dict.fromkeys(("s", "sec"), ("s", 1.0)),
-    **dict.fromkeys(("yr", "year"), ("s", 365.25 * 86400)),
+    **dict.fromkeys(("yr", "year"), ("s", YEAR)),
     **dict.fromkeys(("h", "littleh"), ("h", 1.0)),
     "mpc": ("Mpc", 1.0),
     "hertz": ("Hz", 1.0),

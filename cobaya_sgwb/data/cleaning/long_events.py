@@ -11,7 +11,7 @@ from scipy.ndimage import median_filter
 from scipy.special import fdtrc
 
 from cobaya_sgwb.base.arrays import Array, runs
-from cobaya_sgwb.instrument.constants import DAY
+from cobaya_sgwb.base.constants import DAY
 
 _CELLS_PER_OCTAVE = 6
 _LEVEL = 1e-7

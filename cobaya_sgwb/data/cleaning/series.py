@@ -8,13 +8,13 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array, log_grid
+from cobaya_sgwb.base.constants import DAY
 from cobaya_sgwb.data.cleaning.findings import Findings
 from cobaya_sgwb.data.cleaning.lines import Line, LineSearch, masks_of
 from cobaya_sgwb.data.cleaning.long_events import LongEventSearch
 from cobaya_sgwb.data.cleaning.segment import clean_segment
 from cobaya_sgwb.data.masks import unmasked
 from cobaya_sgwb.data.series.segments import Segment, Transform
-from cobaya_sgwb.instrument.constants import DAY
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.unequal_arms import AET, Constellation
 

@@ -10,7 +10,8 @@ from scipy import fft
 from scipy.special import erfc
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.instrument.constants import DAY, SPEED_OF_LIGHT
+from cobaya_sgwb.base.constants import DAY
+from cobaya_sgwb.instrument.constants import SPEED_OF_LIGHT
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.tdi import AET_FROM_XYZ, from_test_masses, michelson
 

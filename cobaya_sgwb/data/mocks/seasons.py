@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.constants import DAY, YEAR
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.mocks.shape_errors import check_fraction
 from cobaya_sgwb.data.phases import PhaseSums, check_segment_length
-from cobaya_sgwb.instrument.constants import DAY, YEAR
 from cobaya_sgwb.spectra.foregrounds import DEPTH
 from cobaya_sgwb.spectra.sky import Sky
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array, log_grid
-from cobaya_sgwb.base.constants import F_MAX, F_MIN
+from cobaya_sgwb.base.constants import DAY, F_MAX, F_MIN
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.options.data import N_SEGMENTS, POINTS_PER_DECADE, SEGMENT_DAYS, phase_count
 from cobaya_sgwb.data.compression import (
@@ -22,7 +22,6 @@ from cobaya_sgwb.data.dataset import Channel, Dataset
 from cobaya_sgwb.data.masks import null_masks, usable
 from cobaya_sgwb.data.mocks.seasons import Seasons, measured
 from cobaya_sgwb.data.mocks.shape_errors import ShapeErrors, lumpy
-from cobaya_sgwb.instrument.constants import DAY
 from cobaya_sgwb.instrument.lisa import LISA, channel_names
 from cobaya_sgwb.instrument.noise import NoiseModel, total_noise
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.constants import DAY, YEAR
 from cobaya_sgwb.base.errors import InputError, warn_all
 from cobaya_sgwb.base.files import PathLike, atomic, refuse_to_replace
 from cobaya_sgwb.base.options.data import SeriesSettings
@@ -17,7 +18,6 @@ from cobaya_sgwb.base.options.declaring import Work
 from cobaya_sgwb.base.options.keywords import takes
 from cobaya_sgwb.data.mocks import contamination
 from cobaya_sgwb.data.mocks.simulation import check_seed
-from cobaya_sgwb.instrument.constants import DAY, YEAR
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 from cobaya_sgwb.instrument.tdi import AET_FROM_XYZ

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.constants import F_MAX
+from cobaya_sgwb.base.constants import DAY, F_MAX, YEAR
 from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.base.pool import one_thread
 from cobaya_sgwb.base.terminal import progress
@@ -25,7 +25,7 @@ from cobaya_sgwb.data.series.gates import read_gates, with_gates
 from cobaya_sgwb.data.series.recording import FlatBand, Recording
 from cobaya_sgwb.data.series.segments import Segment
 from cobaya_sgwb.data.settings import DataSourceSettings
-from cobaya_sgwb.instrument.constants import DAY, SPEED_OF_LIGHT, YEAR
+from cobaya_sgwb.instrument.constants import SPEED_OF_LIGHT
 from cobaya_sgwb.instrument.unequal_arms import AET, Constellation
 
 NYQUIST_FRACTION = 0.8

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import cobaya_sgwb as sgwb
+from cobaya_sgwb.base.constants import DAY
 from cobaya_sgwb.data.mocks.contamination import add_gaps, add_glitches, draw_glitches
-from cobaya_sgwb.instrument.constants import DAY
 
 UNEQUAL = sgwb.LISA(tdi=2, arms=(2.525e9, 2.475e9, 2.5e9))
 

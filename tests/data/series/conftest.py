@@ -5,11 +5,12 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 import cobaya_sgwb as sgwb
+from cobaya_sgwb.base.constants import DAY, omega_per_strain
 from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
-from cobaya_sgwb.instrument.constants import DAY, SPEED_OF_LIGHT, omega_per_strain
+from cobaya_sgwb.instrument.constants import SPEED_OF_LIGHT
 from cobaya_sgwb.instrument.links import sky_averaged
 from cobaya_sgwb.instrument.tdi import from_test_masses, michelson
 

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 import cobaya_sgwb as sgwb
+from cobaya_sgwb.base.constants import YEAR
 from cobaya_sgwb.data.series.orbits import read_orbits
-from cobaya_sgwb.instrument.constants import SPEED_OF_LIGHT, YEAR
+from cobaya_sgwb.instrument.constants import SPEED_OF_LIGHT
 
 VERSIONS = ("1.0.2", "2.4.2", "3.1.0")
 TIMES = 9e5 + 1e5 * np.arange(12)
