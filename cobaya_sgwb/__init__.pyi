@@ -12,6 +12,7 @@ from .components.bands.pulsar_timing import NANOGrav15 as NANOGrav15
 from .components.bands.pulsar_timing import NANOGrav15_v2 as NANOGrav15_v2
 from .components.bands.pulsar_timing import PulsarTiming as PulsarTiming
 from .components.binned import BinnedPowerLaw as BinnedPowerLaw
+from .components.experiment import Experiment as Experiment
 from .components.foregrounds import ExtragalacticForeground as ExtragalacticForeground
 from .components.foregrounds import GalacticForeground as GalacticForeground
 from .components.likelihood import AETLikelihood as AETLikelihood

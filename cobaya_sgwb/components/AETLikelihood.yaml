@@ -27,6 +27,9 @@ stop_at_error: true
 #
 # To count only some frequencies [Hz] towards `snr`, add 'snr_bands: [[2e-3, 5e-3]]'.
 #
+# To choose the spectra yourself, list their names, as in 'spectra: [cobaya_sgwb.SignalModel]'.
+# The noise need not be listed.
+#
 # With several likelihoods, `snr` is that of all together. Each may add:
 #   prefix: a_          # its own a_snr
 #   noise_prefix: a_    # the InstrumentNoise that has this prefix

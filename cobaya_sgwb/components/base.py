@@ -1,86 +1,94 @@
 """The base of the likelihoods. It finds the model's spectra, and asks for them at its own f."""
 
 from collections import Counter
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from cobaya.likelihood import Likelihood
+from cobaya.log import LoggedError
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.components.common import Credited, calling_model, offered_by, one_line_errors
-from cobaya_sgwb.components.spectrum import SpectrumTheory
-from cobaya_sgwb.spectra.extra_radiation import neutrinos_in
-
-
-@dataclass(frozen=True, eq=False)
-class Frequencies:
-    """All that a signal needs to know of a likelihood's data."""
-
-    f: Array
+from cobaya_sgwb.components.spectrum import SpectrumTheory, product_of
+from cobaya_sgwb.inference.problems.observation import Frequencies as Frequencies
+from cobaya_sgwb.inference.problems.observation import Observation
 
 
 class SpectrumLikelihood(Credited, Likelihood):
-    """A subclass names its `_experiment`, sets `points`, and defines `log_likelihood`."""
+    """A subclass names its `_experiment`, sets `points`, and defines `log_likelihood`.
 
-    # It has no default in the YAML file: Cobaya would not resume a chain that lacks it.
+    Or it gives `_use` an Observation, which has those.
+    """
+
+    # These have no default in the YAML file: Cobaya would not resume a chain that lacks them.
     prefix: str
+    spectra: list[str] | None
 
     _experiment: str
     _derived: tuple[str, ...] = ("delta_neff",)
 
     def set_instance_defaults(self) -> None:
-        self.prefix = ""
+        self.prefix, self.spectra = "", None
         self.points: Any = None
-        self.spectra: list[SpectrumTheory] = []
+        self._observation: Any = None
+        self._spectra: list[SpectrumTheory] = []
+        self._caller: Any = None
         self._model: Any = None
-        self._checked_model: Any = None
         self._required: set[str] = set()
+
+    def _use(self, observation: Observation) -> None:
+        self._observation, self.points = observation, observation._points
+        for warning in observation.warnings:
+            self.mpi_warning("%s", warning)
 
     def log_likelihood(self, omega: Array) -> float:
         """Of the total h²Ω at `points`."""
-        raise NotImplementedError
+        return float(self._observation.log_likelihood(omega))
 
-    def _uses(self, spectrum: SpectrumTheory) -> bool:
-        return spectrum.is_seen_by(self._experiment)
+    def _sees(self, spectrum: SpectrumTheory) -> bool:
+        if self.spectra is None:
+            return spectrum.is_seen_by(self._experiment)
+        return spectrum.get_name() in self.spectra
 
-    def _prepare(self, model: Any) -> None:
-        """Once `spectra` are known, and before they are asked for. It may change `points`."""
-
-    def _join_calling_model(self) -> None:
-        if (model := calling_model(self)) is None or model is self._model:
-            return
-        for spectrum in self.spectra:
-            spectrum.lose(self.get_name())
-        self._model = model
-        self._states.clear()
+    def _spectra_in(self, model: Any) -> list[SpectrumTheory]:
         with one_line_errors(self.log):
-            theories = model.theory.values()
-            self.spectra = [t for t in theories if isinstance(t, SpectrumTheory) and self._uses(t)]
-            self._prepare(model)
+            theories = model.theory.values() if model else []
+            return [t for t in theories if isinstance(t, SpectrumTheory) and self._sees(t)]
+
+    def _calling_model(self) -> Any:
+        """Only an input that lacks the option `spectra` needs it."""
+        if self.spectra is None:
+            self._caller = calling_model(self) or self._caller
+        return self._caller
 
     def get_requirements(self) -> dict[str, Any]:
-        self._join_calling_model()
-        request = {"likelihood": self.get_name(), "points": self.points}
-        return {spectrum.product: request for spectrum in self.spectra}
+        if self.spectra is None:
+            return dict.fromkeys(s.product for s in self._spectra_in(self._calling_model()))
+        if not isinstance(self.spectra, list | tuple):
+            raise LoggedError(self.log, "write spectra as a list, as in [cobaya_sgwb.SignalModel].")
+        return dict.fromkeys(map(product_of, self.spectra))
 
-    def _providers_of(self, name: str) -> list[Any]:
+    def _sharing(self, name: str, model: Any) -> list[Any]:
         """Our likelihoods that have this derived parameter and this prefix."""
         return [
             like
-            for like in (self._model.likelihood.values() if self._model else [self])
+            for like in (model.likelihood.values() if model else [self])
             if isinstance(like, SpectrumLikelihood)
             if name in like._derived and like.prefix == self.prefix
         ]
 
     def get_can_provide_params(self) -> list[str]:
-        """Those that no other component offers. The first of our likelihoods speaks for all."""
-        self._join_calling_model()
-        components = self._model.components if self._model else []
+        """Those that no other component offers. One of our likelihoods speaks for all."""
+        model = self._calling_model()
+        components = model.components if model else []
         others = (one for one in components if not isinstance(one, SpectrumLikelihood))
         taken = {name for one in others for name in offered_by(one)}
-        names = (self.prefix + n for n in self._derived if self is self._providers_of(n)[0])
-        return [name for name in names if name not in taken]
+        # One that has `spectra` cannot see the others, and so always offers them.
+        return [
+            self.prefix + name
+            for name in self._derived
+            if self is min(self._sharing(name, model), key=lambda like: like.spectra is None)
+            if self.prefix + name not in taken
+        ]
 
     def must_provide(self, **requirements: Any) -> None:
         super().must_provide(**requirements)
@@ -88,19 +96,37 @@ class SpectrumLikelihood(Credited, Likelihood):
 
     def initialize_with_provider(self, provider: Any) -> None:
         super().initialize_with_provider(provider)
-        if self._checked_model is provider.model:
+        if (model := provider.model) is self._model:
             return
-        self._checked_model = provider.model
-        names = " + ".join(spectrum.get_name() for spectrum in self.spectra)
+        for spectrum in self._spectra:
+            spectrum.lose(self.get_name())
+        self._states.clear()
+        self._model, self._spectra = model, self._spectra_in(model)
+        with one_line_errors(self.log):
+            self._prepare(model)
+        for spectrum in self._spectra:
+            spectrum.serve(self.get_name(), self.points)
+        self._products = {
+            kind: [s.product for s in self._spectra if bool(s.is_signal) is kind]
+            for kind in (True, False)
+        }
+        # A signal may be kept to another experiment. Each counts once, at the first that sees it.
+        likes = self._sharing("delta_neff", model)[::-1]
+        self._counted = {s: like for like in likes for s in like._spectra_in(model) if s.is_signal}
+
+        names = " + ".join(spectrum.get_name() for spectrum in self._spectra)
         self.mpi_info("Model: %s, at %d points", names, len(self.points.f))
-        counts = Counter(name for spectrum in self.spectra for name in spectrum.input_params)
+        counts = Counter(name for spectrum in self._spectra for name in spectrum.input_params)
         if shared := [name for name, count in counts.items() if count > 1]:
             self.mpi_warning(
                 "Several spectra share %s. If they should not, give one a `prefix`.",
                 ", ".join(shared),
             )
 
-    def logp(self, _derived: dict[str, float] | None = None, **_: float) -> float:
+    def _prepare(self, model: Any) -> None:
+        """Once the spectra are known, and before they are asked for. It may change `points`."""
+
+    def logp(self, _derived: dict[str, float] | None = None, **params: float) -> float:
         signal = self._sum(is_signal=True)
         if _derived is not None and self._required:
             self._derive(_derived, signal)
@@ -108,26 +134,16 @@ class SpectrumLikelihood(Credited, Likelihood):
 
     def _derive(self, derived: dict[str, float], signal: Array | None) -> None:
         if "delta_neff" in self._required:
-            # A signal may be kept to another experiment. Each counts once.
-            likes = self._providers_of("delta_neff")[::-1]
-            signals = {id(s): (like, s) for like in likes for s in like.spectra if s.is_signal}
-            energies = (like._delta_neff(spectrum) for like, spectrum in signals.values())
+            energies = (
+                self.provider.get_result(spectrum.product, likelihood=like.get_name(), energy=True)
+                for spectrum, like in self._counted.items()
+            )
             derived[f"{self.prefix}delta_neff"] = sum(energies, 0.0)
 
     def _sum(self, *, is_signal: bool, start: Any = None) -> Any:
         """h²Ω of the signals or of the rest, on top of `start`. None stands for nothing."""
         name = self.get_name()
-        for spectrum in self.spectra:
-            if bool(spectrum.is_signal) is is_signal:
-                omega = spectrum.current_state["omega"][name]
-                start = omega if start is None else start + omega
+        for product in self._products[is_signal]:
+            omega = self.provider.get_result(product, likelihood=name)
+            start = omega if start is None else start + omega
         return start
-
-    def _delta_neff(self, spectrum: SpectrumTheory) -> float:
-        # Cobaya keeps a state while only other components' parameters change.
-        if "delta_neff" not in (state := spectrum.current_state):
-            state["delta_neff"] = spectrum.delta_neff(state["params"])
-        if state["delta_neff"] is not None:
-            return state["delta_neff"]
-        f, first = np.unique(self.points.f, return_index=True)
-        return neutrinos_in(f, state["omega"][self.get_name()][first])

@@ -2,17 +2,19 @@
 
 import inspect
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import resources
 from logging import Logger
 from typing import Any
 
+import numpy as np
 from cobaya.log import LoggedError
 from cobaya.model import Model
 from cobaya.tools import str_to_list
 
 from cobaya_sgwb import __version__
 from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.inference.problems.contributions import PRIOR_DRAWS
 
 
 class Credited:
@@ -58,3 +60,13 @@ def offered_by(component: Any) -> set[str]:
         *component.output_params,
         *str_to_list(getattr(component, "provides", None) or []),
     }
+
+
+def prior_draws(model: Any) -> list[dict[str, float]]:
+    """Of the input parameters of a Cobaya model, which may be functions of the sampled ones."""
+    inputs = []
+    for draw in model.prior.sample(PRIOR_DRAWS, True, np.random.default_rng(0)):
+        # A user's function need not hold where an external prior is zero.
+        with suppress(ArithmeticError, ValueError), np.errstate(all="ignore"):
+            inputs.append(dict(model.parameterization.to_input(draw)))
+    return inputs

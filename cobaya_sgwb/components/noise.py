@@ -3,18 +3,18 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.parameters import Normal, Parameter
-from cobaya_sgwb.components.common import one_line_errors
-from cobaya_sgwb.components.spectrum import Evaluator, SpectrumTheory, deviation_modes
-from cobaya_sgwb.inference.likelihood.deviations import Deviations, checked_width
-from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
-from cobaya_sgwb.inference.likelihood.points import Points
-from cobaya_sgwb.inference.likelihood.terms import backlink_parameter, noise_terms, third_parameter
+from cobaya_sgwb.base.parameters import Normal
+from cobaya_sgwb.components.spectrum import SpectrumTheory, product_of
+from cobaya_sgwb.inference.likelihood.terms import (
+    backlink_parameter,
+    noise_parameters,
+    third_parameter,
+)
+from cobaya_sgwb.inference.problems.contributions import Noise
 from cobaya_sgwb.instrument.noise import PRESETS, NoiseModel
+
+_THIRD, _BACKLINK = third_parameter(NoiseModel()), backlink_parameter(PRESETS["spritz"].noise)
 
 
 def noise_product(prefix: str) -> str:
@@ -22,7 +22,7 @@ def noise_product(prefix: str) -> str:
     return f"cobaya_sgwb.InstrumentNoise (with prefix = the likelihood's noise_prefix, {prefix!r})"
 
 
-class InstrumentNoise(SpectrumTheory):
+class InstrumentNoise(SpectrumTheory, Noise):
     """LISA's instrument noise as a Cobaya Theory: eq. (1.4) of the method.
 
     Its parameters are the acceleration noise `A` in fm/s²/√Hz, and the metrology noise `P` in
@@ -37,19 +37,14 @@ class InstrumentNoise(SpectrumTheory):
     deviations: float
     reference: dict[str, float]
 
-    def set_instance_defaults(self) -> None:
-        super().set_instance_defaults()
-        self.third_term = self.backlink = False
-        self.deviations, self.reference, self.prefix = 0.0, {}, ""
-
     @classmethod
     def params_for(cls, options: Mapping[str, Any]) -> dict[str, Any]:
         if options["flexible_noise"] and options.get("deviations"):
             raise InputError("flexible_noise and deviations do the same job. Remove one.")
-        parameters = _nuisance(NoiseModel(), options["flexible_noise"]).parameters
-        added = [p for p in parameters if p.name not in ("A", "P")]
-        added += [third_parameter(NoiseModel())] if options.get("third_term") else []
-        added += [backlink_parameter(PRESETS["spritz"].noise)] if options.get("backlink") else []
+        nuisance = Noise(flexible_noise=options["flexible_noise"]).nuisance(NoiseModel())
+        added = [p for p in nuisance.parameters if p.name not in ("A", "P")]
+        added += [_THIRD] if options.get("third_term") else []
+        added += [_BACKLINK] if options.get("backlink") else []
         return {parameter.name: parameter.as_cobaya() for parameter in added}
 
     @classmethod
@@ -69,6 +64,10 @@ class InstrumentNoise(SpectrumTheory):
     def product(self) -> str:
         return noise_product(self.prefix)
 
+    def get_can_provide(self) -> list[str]:
+        """The second is asked for if a likelihood lists the noise among its `spectra`."""
+        return [self.product, product_of(self.get_name())]
+
     @property
     def is_galaxy(self) -> bool:
         return False
@@ -76,32 +75,11 @@ class InstrumentNoise(SpectrumTheory):
     def is_seen_by(self, experiment: str) -> bool:
         return experiment == "lisa"
 
-    def breaks(self) -> list[float]:
-        return []
-
-    def evaluator(self, points: Points) -> Evaluator:
-        # Only the templates are used: the priors are Cobaya's business.
-        nuisance = _nuisance(points.noise, self.flexible_noise, third=self.third_term)
-        with one_line_errors(self.log):
-            if self.backlink and "B" not in nuisance.names:
-                raise InputError("the data's noise has no backlink term of its own. Drop backlink.")
-        if nuisance.names == ["A", "P"]:
-            templates = np.array([points.acceleration, points.metrology])
-            A, P = (self.prefix + name for name in nuisance.names)
-            return lambda params: np.array((params[A] ** 2, params[P] ** 2)).dot(templates)
-        # A term that the data have, and that is not sampled, stays at its nominal amplitude.
-        spectrum = nuisance.on(points)
-        nominal = {self.prefix + p.name: p.default for p in nuisance.parameters}
-        return lambda params: spectrum(
-            np.array([params.get(name, value) for name, value in nominal.items()], dtype=float)
-        )
-
     def _prior_warnings(self, model: Any, noise: NoiseModel) -> list[str]:
         """Cobaya fixes the priors before any data are read, so by default they are LISA's."""
-        terms = noise_terms(noise, third=self.third_term)
-        wanted = {p.name: p.prior for term in terms for p in term.parameters}
+        wanted = {p.name: p.prior for p in self.nuisance(noise).parameters}
         sampled, remedies = model.parameterization.sampled_params_info(), []
-        for default in _default_parameters():
+        for default in (*noise_parameters(NoiseModel()), _THIRD, _BACKLINK):
             name, prior = self.prefix + default.name, wanted.get(default.name)
             if not (isinstance(prior, Normal) and isinstance(default.prior, Normal)):
                 continue
@@ -116,20 +94,3 @@ class InstrumentNoise(SpectrumTheory):
             "another nominal noise. That can bias the fit and the evidence. Under params, add "
             f"{' and '.join(map(repr, remedies))}."
         ]
-
-    def linear_modes(self, points: Points) -> Array | None:
-        with one_line_errors(self.log):
-            deviations = Deviations.realistic_noise(checked_width("deviations", self.deviations))
-            terms = noise_terms(points.noise, deviations=deviations, third=self.third_term)
-            return deviation_modes(terms, self.reference, points)
-
-
-def _default_parameters() -> list[Parameter]:
-    """The amplitudes, with the priors that `InstrumentNoise` gives them."""
-    main = _nuisance(NoiseModel(), 0).parameters
-    return [*main, third_parameter(NoiseModel()), backlink_parameter(PRESETS["spritz"].noise)]
-
-
-def _nuisance(noise: NoiseModel, flexibility: float, *, third: bool = False) -> Nuisance:
-    deviations = Deviations.flexible_noise(checked_width("flexible_noise", flexibility))
-    return Nuisance.from_terms(noise_terms(noise, deviations=deviations, third=third))

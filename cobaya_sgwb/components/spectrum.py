@@ -11,8 +11,7 @@ Each likelihood sums those in the input that its experiment sees. To add your ow
             return 10**log10_height / (1 + (1e-3 / f) ** 3)
 """
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -21,21 +20,20 @@ from cobaya.theory import Theory
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError, unknown
-from cobaya_sgwb.base.resolution import Resolution
 from cobaya_sgwb.components.common import Credited, one_line_errors
-from cobaya_sgwb.inference.likelihood.points import Points
-from cobaya_sgwb.inference.likelihood.terms import Term
-from cobaya_sgwb.inference.year.modulation import Modulation
-from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
-from cobaya_sgwb.spectra.extra_radiation import extra_radiation
+from cobaya_sgwb.inference.problems.contributions import Contribution, Evaluator, Values
+from cobaya_sgwb.spectra.extra_radiation import neutrinos_in
 
-Evaluator = Callable[[Mapping[str, float]], Array]
-"""Parameter values -> h²Ω at one likelihood's points."""
 EXPERIMENTS = {"lisa": "AETLikelihood", "pulsar_timing": "PulsarTiming", "lvk": "LVK"}
 """With their likelihoods."""
 
 
-class SpectrumTheory(Credited, Theory):
+def product_of(theory: str) -> str:
+    """Unique to the Theory of this name, since Cobaya allows a product only one provider."""
+    return f"omega of {theory}"
+
+
+class SpectrumTheory(Credited, Theory, Contribution):
     """The base class of every Cobaya Theory that adds a spectrum to the model of the data.
 
     A subclass declares its `params` as any Theory does, and defines the method `omega`.
@@ -53,7 +51,6 @@ class SpectrumTheory(Credited, Theory):
     # Cobaya's default would turn an exception here into a silent −inf.
     stop_at_error: bool = True
     is_signal: bool = True
-    """False for noise and foregrounds, which the derived `snr` and `delta_neff` leave out."""
     # It has no default: Cobaya would not resume a chain that lacks it.
     experiments: Any
 
@@ -70,40 +67,12 @@ class SpectrumTheory(Credited, Theory):
             defaults["params"] = {**defaults.get("params", {}), **made}
         return defaults
 
-    def omega(self, f: Array, **params: float) -> Array:
-        """Evaluate the spectrum. A subclass must define this.
-
-        Parameters
-        ----------
-        f : ndarray
-            Frequencies in Hz.
-        **params
-            The values of the Theory's parameters.
-
-        Returns
-        -------
-        ndarray
-            h²Ω at each frequency, which must be finite and not negative.
-        """
-        raise InputError("a SpectrumTheory must define omega(self, f, **params).")
-
-    def breaks(self) -> Sequence[float] | Array | None:
-        """Optionally, say between which frequencies the spectrum is close to a power law.
-
-        If every spectrum in the model says so, the likelihood can use far fewer points.
-
-        Returns
-        -------
-        list of float or None
-            The frequencies in Hz at which the spectrum or its slope may jump, or None if that is
-            not known.
-        """
-        return None
-
-    @property
-    def valid_hz(self) -> tuple[float, float]:
-        """Where the spectrum is defined. Pulsar timing and LVK refuse it if they lie outside."""
-        return 0, math.inf
+    def set_instance_defaults(self) -> None:
+        self._evaluators: dict[str, Evaluator] = {}
+        self._points: dict[str, Any] = {}
+        self._checked_model: Any = None
+        self._is_required = False
+        self.experiments = None
 
     def is_seen_by(self, experiment: str) -> bool:
         if self.experiments is None:
@@ -116,86 +85,33 @@ class SpectrumTheory(Credited, Theory):
                 raise unknown(f"experiment of {self.get_name()}", name, EXPERIMENTS)
         return experiment in listed
 
-    def _resolution(self, model: Any) -> Resolution | None:
-        """Over the priors of this Cobaya `model`, if it is known."""
-        breaks = self.breaks()
-        return None if breaks is None else Resolution(breaks=tuple(breaks))
-
-    def periods(self) -> dict[str, float]:
-        """Optionally, say which parameters are periodic, so that a sampler finds every peak.
-
-        Returns
-        -------
-        dict
-            The period of each such parameter, by name.
-        """
-        return {}
-
     @property
     def is_galaxy(self) -> bool:
         """A user's own foreground may be one."""
         return not self.is_signal
 
-    def _set_modulation(self, points: Points, modulation: Modulation | None) -> None:
-        """Before `evaluator`: what changes through the year in the data of `points`."""
-
-    def _year_warnings(self, modulation: Modulation | None) -> list[str]:
-        return []
-
-    def evaluator(self, points: Points) -> Evaluator:
-        """Override this in place of `omega` to do work once for a likelihood's frequencies."""
-        # The channels share most of their frequencies.
-        f, where = np.unique(points.f, return_inverse=True)
-        f.flags.writeable = False
-
-        def evaluate(params: Mapping[str, float]) -> Array:
-            try:
-                return evaluate_spectrum(lambda f: self.omega(f, **params), f)[where]
-            except InputError as error:
-                raise LoggedError(self.log, "At %s, %s", params, error) from None
-
-        return evaluate
-
-    def delta_neff(self, params: Mapping[str, float]) -> float | None:
-        """Its energy in species of neutrino, or None if it is known at the data's points only."""
-        if type(self).omega is SpectrumTheory.omega:
-            return None
-        return extra_radiation(lambda f: self.omega(f, **params), self._counted_hz).delta_neff
-
-    def linear_modes(self, points: Points) -> Array | None:
-        """Spectra (mode, point) whose standard normal amplitudes the likelihood integrates out."""
-        return None
-
     @property
     def product(self) -> str:
-        """Unique to the instance, since Cobaya allows a product only one provider."""
-        return f"omega of {self.get_name()}"
-
-    def set_instance_defaults(self) -> None:
-        self._evaluators: dict[str, Evaluator] = {}
-        self._checked_model: Any = None
-        self._counted_hz: tuple[float, float] | None = None
-        self.experiments = None
+        return product_of(self.get_name())
 
     def get_can_provide(self) -> list[str]:
         return [self.product]
 
     def must_provide(self, **requirements: Any) -> None:
         super().must_provide(**requirements)
-        if request := requirements.get(self.product):
-            # One for each likelihood: two of them may have different frequencies.
-            self._evaluators[request["likelihood"]] = self.evaluator(request["points"])
+        self._is_required |= self.product in requirements
 
     def initialize_with_provider(self, provider: Any) -> None:
         super().initialize_with_provider(provider)
-        if not self._evaluators:
-            name = next((like for key, like in EXPERIMENTS.items() if self.is_seen_by(key)), None)
-            remedy = f"Add cobaya_sgwb.{name}." if name else "Remove it."
-            self.log.warning("No likelihood uses this spectrum. %s", remedy)
-        if provider.model is not self._checked_model:
-            self._checked_model = provider.model
-            with one_line_errors(self.log):
-                self._check_model(provider.model)
+        if provider.model is self._checked_model:
+            return
+        self._checked_model = provider.model
+        with one_line_errors(self.log):
+            if not self._is_required:
+                seen = (like for key, like in EXPERIMENTS.items() if self.is_seen_by(key))
+                remedy = f"Add cobaya_sgwb.{name}." if (name := next(seen, None)) else "Remove it."
+                self.log.warning("No likelihood uses this spectrum. %s", remedy)
+            self._check_model(provider.model)
 
     def _check_model(self, model: Any) -> None:
         """Our parameters come with priors, so Cobaya samples one even if a Theory provides it."""
@@ -210,37 +126,43 @@ class SpectrumTheory(Credited, Theory):
                     raise InputError(message)
                 self.mpi_warning("%s", message)
 
+    def serve(self, likelihood: str, points: Any) -> None:
+        """From now on, evaluate the spectrum at the `points` of this likelihood too."""
+        with one_line_errors(self.log):
+            self._evaluators[likelihood], self._points[likelihood] = self.evaluator(points), points
+        self._states.clear()
+
     def lose(self, likelihood: str) -> None:
         """Stop serving a likelihood that has joined another model, until it asks again."""
 
-        def refuse(params: Mapping[str, float]) -> Array:
-            raise LoggedError(
-                self.log,
-                "The instance %s now belongs to a newer model. Make one for each model.",
-                likelihood,
+        def refuse(params: Values) -> Array:
+            raise InputError(
+                f"The instance {likelihood} now belongs to a newer model. Make one for each model."
             )
 
         self._evaluators[likelihood] = refuse
         self._states.clear()
 
     def calculate(self, state: dict[str, Any], want_derived: bool = True, **params: float) -> Any:
-        state["omega"] = {name: evaluate(params) for name, evaluate in self._evaluators.items()}
+        try:
+            if not self._is_possible(params):
+                return False
+            state["omega"] = {name: evaluate(params) for name, evaluate in self._evaluators.items()}
+        except InputError as error:
+            raise LoggedError(self.log, "%s", error) from None
+        return None
 
-
-def reference_values(terms: Sequence[Term], reference: Any) -> list[Array]:
-    """Each term's parameters, as `reference` has them or else at their defaults."""
-    values = {p.name: p.default for term in terms for p in term.parameters}
-    if not isinstance(reference, Mapping):
-        raise InputError("write reference as in 'reference: {A: 2.4, P: 7.9}'.")
-    for name in reference:
-        if name not in values:
-            raise unknown("parameter in reference", name, values)
-    values |= reference
-    return [np.array([values[p.name] for p in term.parameters], dtype=float) for term in terms]
-
-
-def deviation_modes(terms: Sequence[Term], reference: Any, points: Points) -> Array | None:
-    """The smooth deviations of `terms`, scaled to their spectra at the values in `reference`."""
-    pairs = zip(terms, reference_values(terms, reference), strict=True)
-    modes = [term.modes_at(points, values) for term, values in pairs if term.n_modes]
-    return np.vstack(modes) if modes else None
+    def get_result(self, result_name: str, **options: Any) -> Any:
+        """h²Ω at the points of the `likelihood`, or with `energy` the spectrum's ΔN_eff."""
+        if (likelihood := options.get("likelihood")) is None:
+            return super().get_result(result_name, **options)
+        state = self.current_state
+        if not options.get("energy"):
+            return state["omega"][likelihood]
+        # Cobaya keeps a state while only other components' parameters change.
+        if "delta_neff" not in state:
+            state["delta_neff"] = self.delta_neff(state["params"])
+        if state["delta_neff"] is not None:
+            return state["delta_neff"]
+        f, first = np.unique(self._points[likelihood].f, return_index=True)
+        return neutrinos_in(f, state["omega"][likelihood][first])

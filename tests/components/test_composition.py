@@ -11,6 +11,7 @@ from cobaya.log import LoggedError
 from cobaya.yaml import yaml_load_file
 
 import cobaya_sgwb as sgwb
+from cobaya_sgwb.components.batched import batched_terms
 
 NOISE = {"A": 3.01, "P": 15.001}
 SIGNAL = {"log10_omega": -11.35, "tilt": 0.66}
@@ -188,3 +189,45 @@ def test_the_likelihood_can_be_told_to_provide_it_all_the_same(like):
     alone = outcome({"lisa": like()}, delta_neff=None)
     lisa = like(provides=["delta_neff"])
     assert outcome({"lisa": lisa}, THEORY | {"own": Neutrinos}, delta_neff=None) == alone
+
+
+def test_listed_spectra_need_no_look_at_the_call_stack(like, monkeypatch):
+    expected = outcome({"lisa": like()}, snr=None, delta_neff=None)
+    monkeypatch.delattr("cobaya_sgwb.components.base.calling_model")
+    theory = THEORY | {"other": Kinked}
+    for spectra in (["cobaya_sgwb.SignalModel"], list(THEORY)):
+        assert (
+            outcome({"lisa": like(spectra=spectra)}, theory, snr=None, delta_neff=None) == expected
+        )
+    with pytest.raises(LoggedError, match="omega of mistyped"):
+        outcome({"lisa": like(spectra=["mistyped"])})
+    with pytest.raises(LoggedError, match="as a list"):
+        outcome({"lisa": like(spectra="other")})
+
+
+def test_batches_follow_edited_priors_prefixes_and_derived_parameters(like):
+    theory = {
+        "peak": {"class": sgwb.SignalModel, "signal": "bump", "prefix": "b_"},
+        "cobaya_sgwb.GalacticForeground": {"signal": "galactic_2021"},
+    }
+    params = {"tilt": 0.5, "b_width": 0.3, "years": {"prior": [2, 4]}, "delta_neff": None}
+    params |= {"snr": None, "log10_omega": {"prior": [-12, -11]}}
+    halves = {"low": like(fmax=3e-3), "high": like(fmin=3e-3)}
+    model = get_model({"likelihood": halves, "theory": THEORY | theory, "params": params})
+    values = model.prior.sample(5, random_state=np.random.default_rng(0))
+    expected = np.array([np.concatenate(model.loglikes(point)) for point in values])
+    assert batched_terms(model)(values) == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "blocks",
+    [
+        {"theory": THEORY | {"mine": Kinked}},
+        {"prior": {"steep": "lambda tilt: -tilt"}},
+        {"params": {"u": {"prior": [0, 1], "drop": True}, "tilt": "lambda u: 2 * u"}},
+        {"params": {"twice": {"derived": "lambda tilt: 2 * tilt"}}},
+    ],
+)
+def test_a_model_with_a_users_code_is_not_batched(like, blocks):
+    model = get_model({"likelihood": {"lisa": like(thin=False)}, "theory": THEORY} | blocks)
+    assert batched_terms(model) is None

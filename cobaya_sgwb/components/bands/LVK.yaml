@@ -16,3 +16,4 @@ points_per_decade: 500
 stop_at_error: true
 #
 # To give this likelihood its own derived parameter a_delta_neff, add 'prefix: a_'.
+# To choose the spectra yourself, list their names, as in 'spectra: [cobaya_sgwb.SignalModel]'.

@@ -15,3 +15,4 @@ clip: true
 stop_at_error: true
 #
 # To give this likelihood its own derived parameter a_delta_neff, add 'prefix: a_'.
+# To choose the spectra yourself, list their names, as in 'spectra: [cobaya_sgwb.SignalModel]'.

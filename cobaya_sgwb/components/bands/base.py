@@ -5,7 +5,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any, ClassVar
 
-from cobaya.log import get_logger
+from cobaya.log import LoggedError, get_logger
 from cobaya.tools import resolve_packages_path
 
 from cobaya_sgwb.base.errors import InputError
@@ -20,7 +20,7 @@ class BandLikelihood(SpectrumLikelihood):
     _files: ClassVar[Sequence[str]]
     _member: ClassVar[str] = ""
     """The folder of those files within an archive."""
-    _papers: ClassVar[Sequence[str]]
+    _papers: ClassVar[Sequence[str]] = ()
     """The keys of its entries in papers.bibtex."""
 
     @classmethod
@@ -69,17 +69,16 @@ class BandLikelihood(SpectrumLikelihood):
             f"cobaya_sgwb.{cls.__name__} -p {packages or 'FOLDER'}', or give the path of your copy."
         )
 
-    def _prepare(self, model: Any) -> None:
-        if not self.spectra:
-            raise InputError(
+    def get_requirements(self) -> dict[str, Any]:
+        if not (requirements := super().get_requirements()) and self._caller:
+            raise LoggedError(
+                self.log,
                 "no spectrum in the theory block is for this experiment. Add one, such as "
-                "'cobaya_sgwb.SignalModel: {signal: domain_walls}'."
+                "'cobaya_sgwb.SignalModel: {signal: domain_walls}'.",
             )
-        for spectrum in self.spectra:
-            (low, high), f = spectrum.valid_hz, self.points.f
-            if f[0] < low or f[-1] > high:
-                raise InputError(
-                    f"{spectrum.get_name()} is defined only from {low:.3g} to {high:.3g} Hz, and "
-                    f"these data run from {f[0]:.3g} to {f[-1]:.3g} Hz. Use a spectrum that "
-                    "reaches so far, or keep this one to LISA with 'experiments: [lisa]'."
-                )
+        return requirements
+
+    def _prepare(self, model: Any) -> None:
+        for spectrum in self._spectra:
+            remedy = ", or keep this one to LISA with 'experiments: [lisa]'"
+            self._observation._check_reach(spectrum.get_name(), spectrum, remedy)

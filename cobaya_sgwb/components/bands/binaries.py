@@ -3,44 +3,39 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.components.spectrum import SpectrumTheory
-from cobaya_sgwb.spectra.model import Model
-from cobaya_sgwb.spectra.sources.binaries import merging_binaries, supermassive_binaries
+from cobaya_sgwb.inference.problems.bands import Binaries
 
 
-class Binaries(SpectrumTheory):
-    _model: ClassVar[Model]
+class BinariesTheory(SpectrumTheory, Binaries):
+    _binaries: ClassVar[str]
 
     @classmethod
     def params_for(cls, options: Mapping[str, Any]) -> dict[str, Any]:
-        return {parameter.name: parameter.as_cobaya() for parameter in cls._model.parameters}
+        return {p.name: p.as_cobaya() for p in Binaries(cls._binaries).model.parameters}
 
-    @property
-    def valid_hz(self) -> tuple[float, float]:
-        return self._model.valid_hz
+    def set_instance_defaults(self) -> None:
+        super().set_instance_defaults()
+        self.signal = self._binaries
 
     @property
     def is_galaxy(self) -> bool:
         return False
 
-    def omega(self, f: Array, **params: float) -> Array:
-        return self._model.formula(f, **params)
 
-
-class SupermassiveBinaries(Binaries):
+class SupermassiveBinaries(BinariesTheory):
     """The background of supermassive black hole binaries in pulsar timing, as a Cobaya Theory.
 
     It is eq. (11.5) of the method, with the parameters `log10_A_smbhb` and `gamma_smbhb`.
     """
 
-    _model = supermassive_binaries
+    _binaries = "SupermassiveBinaries"
 
 
-class CompactBinaries(Binaries):
+class CompactBinaries(BinariesTheory):
     """The background of black hole and neutron star binaries in LVK's band, as a Cobaya Theory.
 
     It is eq. (11.6) of the method, with the parameter `log10_mergers`.
     """
 
-    _model = merging_binaries
+    _binaries = "CompactBinaries"

@@ -5,15 +5,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
-from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.components.bands.base import BandLikelihood
 from cobaya_sgwb.components.bands.starts import set_starts
-from cobaya_sgwb.components.base import Frequencies
 from cobaya_sgwb.components.common import one_line_errors
 from cobaya_sgwb.data.bands.published import ARRAYS, CEFFYL_FILES
 from cobaya_sgwb.data.bands.pulsar_timing import read_free_spectrum
-from cobaya_sgwb.inference.likelihood.other_bands import FreeSpectrumLikelihood
+from cobaya_sgwb.inference.problems.bands import PulsarArray
 
 
 class PulsarTiming(BandLikelihood):
@@ -41,16 +39,11 @@ class PulsarTiming(BandLikelihood):
                 raise InputError(
                     "set data_folder, or use a named data set, such as cobaya_sgwb.NANOGrav15_v2."
                 )
-            if not isinstance(self.clip, bool):
-                raise InputError(f"clip is {self.clip!r:.60}. Give true or false.")
             folder = self.data_folder or self.installed_folder(self.packages_path)
-            self.data = read_free_spectrum(str(folder), self.bins)
-        self._likelihood = FreeSpectrumLikelihood(self.data, clip=self.clip)
-        self.points = Frequencies(self.data.f)
+            self._use(PulsarArray(str(folder), self.bins, self.clip))
+        self.data = self._observation.data
         if self.clip and (lowest := self.data.truncation) is not None:
             self.mpi_info("The densities end early, so log10 rho is clipped at %g.", lowest)
-        for warning in self.data.warnings:
-            self.mpi_warning("%s", warning)
 
     def _prepare(self, model: Any) -> None:
         super()._prepare(model)
@@ -60,29 +53,20 @@ class PulsarTiming(BandLikelihood):
                 "The arrays time many of the same pulsars, so the product of their likelihoods "
                 "counts data twice, and its errors are too small. Fit one array at a time."
             )
-
-    def initialize_with_provider(self, provider: Any) -> None:
-        super().initialize_with_provider(provider)
         # A spectrum that needs another Theory cannot be surveyed on its own.
-        if not any(s.get_requirements() or getattr(s, "requires", None) for s in self.spectra):
-            inputs = [name for spectrum in self.spectra for name in spectrum.input_params]
-            set_starts(provider.model, inputs, self._log_likelihood_at)
+        if not any(s.get_requirements() or getattr(s, "requires", None) for s in self._spectra):
+            inputs = [name for spectrum in self._spectra for name in spectrum.input_params]
+            set_starts(model, inputs, self._log_likelihood_at)
 
     def _log_likelihood_at(self, params: Mapping[str, float]) -> float:
         """Without the rest of the model, which may be as slow as a Boltzmann code."""
         omega: Any = 0
-        for spectrum in self.spectra:
-            state: dict[str, Any] = {}
-            if (
-                spectrum.calculate(state, False, **{n: params[n] for n in spectrum.input_params})
-                is False
-            ):
+        for spectrum in self._spectra:
+            state, own = dict[str, Any](), {name: params[name] for name in spectrum.input_params}
+            if spectrum.calculate(state, False, **own) is False:
                 return -math.inf
             omega = omega + state["omega"][self.get_name()]
         return self.log_likelihood(omega)
-
-    def log_likelihood(self, omega: Array) -> float:
-        return float(self._likelihood(omega))
 
 
 def _install_options(name: str) -> dict[str, str]:

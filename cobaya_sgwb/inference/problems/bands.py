@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 import cobaya_sgwb
-from cobaya_sgwb.base.arrays import Array, log_grid
+from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError, Notice
 from cobaya_sgwb.base.files import PathLike
 from cobaya_sgwb.data.bands.lvk import LVK_HUBBLE, read_cross_correlation
@@ -110,10 +110,6 @@ class GroundBased(_Band):
         self._options |= _changed(
             hubble=(hubble, LVK_HUBBLE), points_per_decade=(points_per_decade, 500)
         )
-
-    def sensitivity(self) -> tuple[Array, Array]:
-        f = log_grid(self.data.f[0], self.data.f[-1], per_decade=50)
-        return f, self._likelihood.sensitivity.power_law_curve(f, snr=2, steepest=8)
 
 
 def _changed(**options: tuple[Any, Any]) -> dict[str, Any]:

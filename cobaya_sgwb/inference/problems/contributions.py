@@ -29,7 +29,12 @@ from cobaya_sgwb.instrument.noise import NoiseModel
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 from cobaya_sgwb.spectra.binned import BinnedSpectrum, bin_parameters, checked_edges
 from cobaya_sgwb.spectra.catalogue import foreground_models, spectrum
-from cobaya_sgwb.spectra.extra_radiation import COUNTED_HZ, ONE_NEUTRINO, extra_radiation
+from cobaya_sgwb.spectra.extra_radiation import (
+    COUNTED_HZ,
+    ONE_NEUTRINO,
+    delta_neffs,
+    extra_radiation,
+)
 from cobaya_sgwb.spectra.foregrounds import is_free_galaxy
 from cobaya_sgwb.spectra.model import Model, count_draws, row
 from cobaya_sgwb.spectra.smooth import SmoothModel
@@ -42,6 +47,10 @@ Evaluator = Callable[[Values], Array]
 """h²Ω at one likelihood's points, as (draw, point) if any of its parameters is a column."""
 Ranges = Mapping[str, Sequence[float]]
 """For each parameter, values that include the extremes of its prior."""
+RESOLVED_SIGMAS = 3
+"""The extremes of a Gaussian prior lie so far out."""
+PRIOR_DRAWS = 400
+"""Enough to find how much of a prior a formula does not hold in."""
 _FAR_SIGMAS = 8
 
 
@@ -95,16 +104,16 @@ class Contribution:
         """Where the spectrum is defined. Pulsar timing and LVK refuse it if they lie outside."""
         return 0, math.inf
 
-    def resolution(self, ranges: Ranges) -> Resolution | None:
+    def _resolution(self, ranges: Ranges) -> Resolution | None:
         """How finely the spectrum must be sampled, if that is known."""
         breaks = self.breaks()
         return None if breaks is None else Resolution(breaks=tuple(breaks))
 
-    def is_possible(self, params: Values) -> Any:
+    def _is_possible(self, params: Values) -> Any:
         """Whether such a source can exist: one truth value, or a column of them."""
         return True
 
-    def use_modulation(self, modulation: Modulation | None, points: Points) -> None:
+    def _use_modulation(self, modulation: Modulation | None, points: Points) -> None:
         """Before `evaluator` and `linear_modes`: what changes through the year at `points`."""
 
     def evaluator(self, points: Points) -> Evaluator:
@@ -190,9 +199,9 @@ class Modelled(Contribution):
     def periods(self) -> dict[str, float]:
         return {self.prefix + p.name: p.period for p in self.model.parameters if p.period}
 
-    def resolution(self, ranges: Ranges) -> Resolution | None:
+    def _resolution(self, ranges: Ranges) -> Resolution | None:
         # A user's subclass may know better.
-        own = super().resolution(ranges)
+        own = super()._resolution(ranges)
         if own or self.model.resolution is None or not self._is_its_model:
             return own
         spans = {}
@@ -213,7 +222,7 @@ class Modelled(Contribution):
             and np.abs(np.subtract(p.valid, p.prior.mean)).min() > _FAR_SIGMAS * p.prior.sigma
         ]
 
-    def is_possible(self, params: Values) -> Any:
+    def _is_possible(self, params: Values) -> Any:
         inside: Any = True
         for name, low, high in self._far_ends:
             inside = inside & (low <= params[name]) & (params[name] <= high)
@@ -237,7 +246,7 @@ class Modelled(Contribution):
     def _galaxies(self) -> dict[Points, FreeGalaxy]:
         return {}
 
-    def use_modulation(self, modulation: Modulation | None, points: Points) -> None:
+    def _use_modulation(self, modulation: Modulation | None, points: Points) -> None:
         if not is_free_galaxy(self.model):
             return
         if self.is_signal:
@@ -283,9 +292,14 @@ class Modelled(Contribution):
         (model,) = foreground_models([self.model])
         return _deviation_modes([foreground_term(model, self.deviations)], self.reference, points)
 
-    def delta_neff(self, params: Values) -> float:
-        if (curvature := self.model.curvature) and self._is_its_model:
-            energy = induced_energy(partial(curvature, **self._values(params)), COUNTED_HZ)
+    def delta_neff(self, params: Values) -> Any:
+        values, curvature = self._values(params), self.model.curvature
+        if count := count_draws(values):
+            if curvature:
+                return np.array([self.delta_neff(row(params, i)) for i in range(count)])
+            return delta_neffs(self.model, _stacked([*values.values()]), list(values))
+        if curvature and self._is_its_model:
+            energy = induced_energy(partial(curvature, **values), COUNTED_HZ)
             if energy is not None:
                 return energy / ONE_NEUTRINO
         return extra_radiation(partial(self.omega, **params), self.model.counted_hz).delta_neff

@@ -50,14 +50,14 @@ class LisaLikelihood(Observation):
     ) -> None:
         def deviations_at(points: Points) -> Array | None:
             for spectrum in spectra:
-                spectrum.use_modulation(analysis.modulation, points)
+                spectrum._use_modulation(analysis.modulation, points)
             modes = [m for s in spectra if (m := s.linear_modes(points)) is not None]
             return np.vstack(modes) if modes else None
 
         points = analysis.points
         deviations = deviations_at(points)
         if ranges is not None and (
-            needed := Resolution.finest(s.resolution(ranges) for s in spectra)
+            needed := Resolution.finest(s._resolution(ranges) for s in spectra)
         ):
             points = thinned(points, needed.breaks, features=needed, deviations=deviations)
             deviations = deviations_at(points)

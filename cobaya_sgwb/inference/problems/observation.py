@@ -122,6 +122,14 @@ class Observation:
         if not all(isinstance(parameter, Parameter) for parameter in self.parameters):
             raise InputError(f"each of {label}'s parameters must be a base.parameters.Parameter.")
 
+    def _check_reach(self, name: str, spectrum: Contribution, remedy: str = "") -> None:
+        (low, high), first, last = spectrum.valid_hz, np.min(self.f), np.max(self.f)
+        if first < low or last > high:
+            raise InputError(
+                f"{name} is defined only from {low:.3g} to {high:.3g} Hz, and {self.name} runs "
+                f"from {first:.3g} to {last:.3g} Hz. Use a spectrum that reaches so far{remedy}."
+            )
+
     def _log_likelihoods(self, omega: Array, params: Mapping[str, Any]) -> Array:
         """`log_likelihood` of a stack, checked, with its parameters picked from `params`."""
         own = {p.name: np.ravel(params.get(p.name, p.default)) for p in self.parameters}
@@ -159,7 +167,9 @@ class Observation:
     def _reference(self) -> str:
         """Its class, as "module:Class" or "file.py:Class"."""
         cls, module = type(self), sys.modules.get(type(self).__module__)
-        scope = vars(module) if module else cls.log_likelihood.__globals__
+        scope = vars(module) if module else {}
+        if scope.get(cls.__name__) is not cls:  # its file may have been run without an import
+            scope = getattr(cls.log_likelihood, "__globals__", {})
         path = Path(scope.get("__file__") or "")
         is_global = scope.get(cls.__name__) is cls
         if is_global and cls.__module__ != "__main__" and scope.get("__package__"):

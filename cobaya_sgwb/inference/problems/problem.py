@@ -13,6 +13,8 @@ from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.parameters import Normal, Parameter, Prior
 from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
 from cobaya_sgwb.inference.problems.contributions import (
+    PRIOR_DRAWS,
+    RESOLVED_SIGMAS,
     Bins,
     Contribution,
     Evaluator,
@@ -27,10 +29,6 @@ from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 from cobaya_sgwb.spectra.model import Model
 from cobaya_sgwb.spectra.smooth import SmoothModel
 
-PRIOR_DRAWS = 400
-"""For finding how much of a prior a formula does not hold in."""
-RESOLVED_SIGMAS = 3
-"""LISA's points resolve a spectrum so far into a Gaussian prior."""
 _CHUNK, _FEWEST_DRAWS = 2**16, 64
 """Values of h²Ω in one array, so that it stays in the cache, and the least number of its rows."""
 
@@ -55,7 +53,7 @@ class Stacks:
         if len(values):
             params = self._named(values)
             for spectrum in dict.fromkeys(s for _, seen in self.likelihoods for s in seen):
-                possible &= spectrum.is_possible(params)
+                possible &= spectrum._is_possible(params)
         kept = np.flatnonzero(possible)
         for first in range(0, len(kept), size):
             rows = kept[first : first + size]
@@ -114,14 +112,10 @@ class Problem:
         return Problem, (self.signal, self.observations)
 
     def _check_reach(self, observation: Observation) -> None:
-        (low, high), f = self._signal.valid_hz, np.unique(observation.f).astype(float)
         # A table that covers a part of LISA's band is zero in the rest.
-        if not isinstance(observation, Lisa) and (f[0] < low or f[-1] > high):
-            raise InputError(
-                f"the signal is defined only from {low:.3g} to {high:.3g} Hz, and "
-                f"{observation.name} runs from {f[0]:.3g} to {f[-1]:.3g} Hz. Use a spectrum that "
-                "reaches so far."
-            )
+        if not isinstance(observation, Lisa):
+            observation._check_reach("the signal", self._signal)
+        f = np.unique(observation.f).astype(float)
         if isinstance(self.signal, Model):
             try:
                 evaluate_spectrum(self.signal, f)
@@ -183,6 +177,9 @@ class Problem:
                 observation._likelihood_entry()
         except InputError as error:
             return str(error)
+        has_signal = not isinstance(self.signal, Model) or self.signal.parameters
+        if not (has_signal or all(one.backgrounds for one in self.observations)):
+            return "each of Cobaya's likelihoods needs a spectrum. Give a signal."
         for options in self._theory().values():
             if isinstance(model := (options or {}).get("signal"), Model):
                 return f"{model.name} is a Python object. Give it as a table, or as file.py:name."

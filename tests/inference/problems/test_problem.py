@@ -1,6 +1,7 @@
 """A Problem has the likelihood of the input that it writes for Cobaya."""
 
 import pickle
+import runpy
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -12,6 +13,7 @@ from cobaya import get_model
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.base.parameters import Normal
+from cobaya_sgwb.components.batched import batched_terms
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
 from cobaya_sgwb.inference.numerics.estimates import Gaussian
@@ -96,6 +98,9 @@ def check_against_cobaya(problem, folder):
     # Once one likelihood is 0, Cobaya evaluates no more.
     assert problem.log_likelihood(values) == pytest.approx(expected.sum(axis=1), rel=1e-9, abs=1e-5)
     assert problem.log_likelihoods(values[:1]) == pytest.approx(expected[:1], rel=1e-9, abs=1e-5)
+    rows = [np.concatenate(model.loglikes(point)) for point in values[np.isfinite(expected).all(1)]]
+    found = batched_terms(model)(values)
+    assert found[np.isfinite(found).all(1)] == pytest.approx(np.array(rows), rel=1e-9, abs=1e-5)
     return model, values
 
 
@@ -196,3 +201,73 @@ def test_starts_from_draws_and_with_lisa(mock_pta):
         assert len(blocks["sampler"]["cobaya_sgwb.Importance"]["peaks"]) == n_peaks
         assert blocks["params"]["alpha"]["proposal"] == pytest.approx(0.0024, rel=0.05)
         assert blocks["params"]["A"]["ref"] == {"dist": "norm", "loc": 3, "scale": 0.05}
+
+
+TOY = """
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import cobaya_sgwb as sgwb
+from cobaya_sgwb.base.parameters import Normal, Parameter
+
+
+class Plain(sgwb.Observation):
+    name, f = "plain", [1.0, 0.1]
+
+    def log_likelihood(self, omega):
+        return -0.5 * np.sum((omega / 1e-10) ** 2, axis=-1)
+
+
+@dataclass
+class Toy(sgwb.Observation):
+    f: np.ndarray
+    sigma: np.ndarray
+    table: Path
+    name = "toy"
+    parameters = (Parameter("gain", 1, Normal(1, 0.1), "g"),)
+
+    def log_likelihood(self, omega, gain):
+        seen = np.loadtxt(self.table.open())
+        return -0.5 * np.sum(((gain[:, None] * omega - seen) / self.sigma) ** 2, axis=-1)
+"""
+
+
+def test_a_toy_experiment_in_one_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("toy.py").write_text(TOY)
+    np.savetxt("seen.txt", [1e-10, 0])
+    classes = runpy.run_path("toy.py", run_name="toy")
+    toy = classes["Toy"](np.array([0.1, 1]), np.array([1e-10, np.inf]), Path("seen.txt"))
+    signal = sgwb.spectrum("power_law")
+    assert Problem(signal, [toy]).log_likelihood([[-10, 0, 3]]) == pytest.approx([-2])
+    for observations in ([toy], [classes["Plain"](), toy]):
+        check_against_cobaya(Problem(signal, observations), tmp_path)
+
+
+@pytest.mark.parametrize("is_guarded", [False, True])
+def test_a_script_is_imported_only_if_that_does_not_run_it(tmp_path, is_guarded):
+    (path := tmp_path / "script.py").write_text(TOY + is_guarded * 'if __name__ == "__main__": 1')
+    toy = runpy.run_path(str(path), run_name="__main__")["Plain"]()
+    reason = Problem(sgwb.spectrum("power_law"), [toy]).why_not_written
+    assert reason is None if is_guarded else "would run all of script.py" in reason
+
+
+@pytest.mark.parametrize(
+    ("members", "message"),
+    [
+        ({"name": None}, "has no name"),
+        ({"f": [0, 1]}, "no valid f"),
+        ({"parameters": ["gain"]}, "must be a"),
+        ({"log_likelihood": lambda self, omega: omega.sum()}, "one number for each"),
+        ({"log_likelihood": lambda self, omega: omega[:, 0] * np.nan}, "is nan"),
+        ({}, "must define log_likelihood"),
+    ],
+)
+def test_mistakes_in_a_toy(members, message):
+    toy = type("Toy", (sgwb.Observation,), {"name": "toy", "f": [1.0]} | members)()
+    with pytest.raises(sgwb.InputError, match=message):
+        problem = Problem(sgwb.spectrum("power_law"), [toy])
+        assert "top level of a .py file" in problem.why_not_written
+        problem.log_likelihood(np.array([[-12.0, 0], [-11, 0]]))
