@@ -68,31 +68,36 @@ class SpectrumLikelihood(Credited, Likelihood):
         return dict.fromkeys(map(product_of, self.spectra))
 
     def _sharing(self, name: str, model: Any) -> list[Any]:
-        """Our likelihoods that have this derived parameter and this prefix."""
+        """The likelihoods that one derived parameter covers. One with `spectra` stands alone."""
         return [
             like
-            for like in (model.likelihood.values() if model else [self])
-            if isinstance(like, SpectrumLikelihood)
+            for like in (model.likelihood.values() if model and self.spectra is None else [self])
+            if isinstance(like, SpectrumLikelihood) and (like is self or like.spectra is None)
             if name in like._derived and like.prefix == self.prefix
         ]
 
+    def _signals_in(self, model: Any) -> dict[SpectrumTheory, str]:
+        """Those that `delta_neff` counts, each with the first likelihood that sees it."""
+        likes = self._sharing("delta_neff", model)[::-1]
+        return {
+            s: like.get_name() for like in likes for s in like._spectra_in(model) if s.is_signal
+        }
+
     def get_can_provide_params(self) -> list[str]:
-        """Those that no other component offers. One of our likelihoods speaks for all."""
+        """Those that no other component offers. The first of our likelihoods speaks for all."""
         model = self._calling_model()
         components = model.components if model else []
         others = (one for one in components if not isinstance(one, SpectrumLikelihood))
         taken = {name for one in others for name in offered_by(one)}
-        # One that has `spectra` cannot see the others, and so always offers them.
-        return [
-            self.prefix + name
-            for name in self._derived
-            if self is min(self._sharing(name, model), key=lambda like: like.spectra is None)
-            if self.prefix + name not in taken
-        ]
+        names = (self.prefix + n for n in self._derived if self is self._sharing(n, model)[0])
+        return [name for name in names if name not in taken]
 
-    def must_provide(self, **requirements: Any) -> None:
+    def must_provide(self, **requirements: Any) -> dict[str, Any]:
         super().must_provide(**requirements)
         self._required |= {name for name in self._derived if self.prefix + name in requirements}
+        # A signal may be kept to another experiment, and Cobaya's cache must know that it counts.
+        counted = self._signals_in(self._caller) if "delta_neff" in self._required else {}
+        return dict.fromkeys(spectrum.product for spectrum in counted)
 
     def initialize_with_provider(self, provider: Any) -> None:
         super().initialize_with_provider(provider)
@@ -110,9 +115,7 @@ class SpectrumLikelihood(Credited, Likelihood):
             kind: [s.product for s in self._spectra if bool(s.is_signal) is kind]
             for kind in (True, False)
         }
-        # A signal may be kept to another experiment. Each counts once, at the first that sees it.
-        likes = self._sharing("delta_neff", model)[::-1]
-        self._counted = {s: like for like in likes for s in like._spectra_in(model) if s.is_signal}
+        self._counted = self._signals_in(model)
 
         names = " + ".join(spectrum.get_name() for spectrum in self._spectra)
         self.mpi_info("Model: %s, at %d points", names, len(self.points.f))
@@ -135,7 +138,7 @@ class SpectrumLikelihood(Credited, Likelihood):
     def _derive(self, derived: dict[str, float], signal: Array | None) -> None:
         if "delta_neff" in self._required:
             energies = (
-                self.provider.get_result(spectrum.product, likelihood=like.get_name(), energy=True)
+                self.provider.get_result(spectrum.product, likelihood=like, energy=True)
                 for spectrum, like in self._counted.items()
             )
             derived[f"{self.prefix}delta_neff"] = sum(energies, 0.0)

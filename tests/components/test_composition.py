@@ -191,6 +191,7 @@ def test_the_likelihood_can_be_told_to_provide_it_all_the_same(like):
     assert outcome({"lisa": lisa}, THEORY | {"own": Neutrinos}, delta_neff=None) == alone
 
 
+@pytest.mark.slow
 def test_listed_spectra_need_no_look_at_the_call_stack(like, monkeypatch):
     expected = outcome({"lisa": like()}, snr=None, delta_neff=None)
     monkeypatch.delattr("cobaya_sgwb.components.base.calling_model")
@@ -205,6 +206,7 @@ def test_listed_spectra_need_no_look_at_the_call_stack(like, monkeypatch):
         outcome({"lisa": like(spectra="other")})
 
 
+@pytest.mark.slow
 def test_batches_follow_edited_priors_prefixes_and_derived_parameters(like):
     theory = {
         "peak": {"class": sgwb.SignalModel, "signal": "bump", "prefix": "b_"},

@@ -39,6 +39,7 @@ class Observation:
         The frequencies in Hz at which the likelihood needs the spectrum.
     parameters : sequence of Parameter
         The experiment's own nuisance parameters, with their priors. By default there are none.
+        Observations that hold the same Parameter object share that parameter.
     warnings : sequence of str
         Any reasons to doubt the data.
     files : sequence of path

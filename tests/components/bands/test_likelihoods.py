@@ -216,3 +216,13 @@ def test_two_arrays_and_all_bins_are_warned_of(mock_pta, caplog):
     get_model({"likelihood": {"one": dict(array), "other": dict(array)}, "theory": WALLS})
     assert caplog.text.count("same pulsars") == 1
     assert "All 5 frequency bins" in caplog.text
+
+
+def test_extra_radiation_follows_a_signal_that_only_a_later_likelihood_sees(both):
+    theory = WALLS | {"mine": {"class": sgwb.SignalModel, "signal": "bump", "experiments": "lvk"}}
+    model = get_model({"likelihood": both, "theory": theory, "params": {"delta_neff": None}})
+    point = POINT | {"f_peak": 3e-3, "width": 0.2}
+    faint, loud = (model.loglike(point | {"log10_omega": x})[1][0] for x in (-18, -6))
+    f = np.geomspace(1e-5, 1, 2000)
+    bump = sgwb.spectrum("bump", f_peak=3e-3, width=0.2, log10_omega=-6)
+    assert loud - faint == pytest.approx(np.trapezoid(bump(f), np.log(f)) / 5.6e-6, rel=1e-3)

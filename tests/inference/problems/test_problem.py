@@ -1,6 +1,7 @@
 """A Problem has the likelihood of the input that it writes for Cobaya."""
 
 import pickle
+import re
 import runpy
 from dataclasses import replace
 from functools import cache
@@ -117,6 +118,7 @@ def other_lvk(mock_lvk, tmp_path):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["pulsars", "LVK", "binaries", "binaries alone", "all"])
 def test_the_other_bands(kind, mock_pta, mock_lvk, other_lvk, tmp_path):
     both = {"pta": mock_pta, "lvk": [mock_lvk, other_lvk], "binaries": True}
@@ -149,6 +151,24 @@ def test_many_draws_are_evaluated_in_pieces(mock_lvk):
     singly = [problem.log_likelihood(point[None])[0] for point in values[::37]]
     assert problem.log_likelihood(values)[::37] == pytest.approx(singly)
     assert problem.log_likelihoods(values[:0]).shape == (0, 1)
+
+
+def test_thinning_keeps_the_likelihood_of_all_of_lisas_points():
+    observation, signal = lisa(), sgwb.spectrum("power_law")
+    points = observation.analysis.points
+    noise = 3**2 * points.acceleration + 15**2 * points.metrology
+    omega = signal(points.f) + sgwb.spectrum("galactic_2021")(points.f) + noise
+    problem = Problem(signal, [observation])
+    thinned = problem.log_likelihood([[parameter.default for parameter in problem.parameters]])
+    assert thinned == pytest.approx(observation.log_likelihood(omega[None]), abs=0.05)
+
+
+def test_a_model_that_misses_the_pulsars_signal_is_doubted(mock_pta):
+    (array,), _ = observations_of(mock_pta)
+    true, faint = array.log_likelihood(np.outer([1e-9, 1e-10], (array.f / 1e-8) ** 2))
+    assert array.doubts(true) == []
+    # Five bins, each 5σ off.
+    assert re.search("ln L is 6[23] under", array.doubts(faint)[0])
 
 
 def test_a_repeated_spectrum_counts_once(mock_lvk):
