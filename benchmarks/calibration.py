@@ -14,7 +14,7 @@ from scipy import stats
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.driver.cli.report import markdown
-from cobaya_sgwb.inference.records.tables import percent
+from cobaya_sgwb.inference.records.report import percent
 
 TWO_PEAKS = (
     "[{model: bump, f_peak: 1.2e-3, width: 0.12, log10_omega: -10.7},"

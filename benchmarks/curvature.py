@@ -18,8 +18,8 @@ import numpy as np
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.driver.campaign.realizations import coverage
 from cobaya_sgwb.driver.cli.report import markdown
-from cobaya_sgwb.inference.posteriors.bands import TABLE_QUANTILES
-from cobaya_sgwb.inference.records.tables import percent
+from cobaya_sgwb.inference.posteriors.spectrum import TABLE_QUANTILES
+from cobaya_sgwb.inference.records.report import percent
 
 F = np.geomspace(3e-5, 0.5, 170)
 SHAPES = ("log_normal", "broken_power_law", "two_peaks")

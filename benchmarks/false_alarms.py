@@ -12,11 +12,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import cobaya_sgwb as sgwb
+from cobaya_sgwb.base.options.analysis import AnalysisSettings
 from cobaya_sgwb.driver.cli.report import markdown
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
 from cobaya_sgwb.inference.checks.detection import Detection
-from cobaya_sgwb.inference.records.tables import percent
+from cobaya_sgwb.inference.records.report import percent
 
 SEEDS = range(20_000, 20_200)
 NOISE, GALAXY = sgwb.NoiseModel(), sgwb.spectrum("galactic_2021")

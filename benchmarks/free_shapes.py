@@ -23,13 +23,13 @@ import numpy as np
 import yaml
 
 import cobaya_sgwb as sgwb
+from cobaya_sgwb.base.options.analysis import AnalysisSettings
 from cobaya_sgwb.driver.campaign.realizations import coverage
 from cobaya_sgwb.driver.cli.report import markdown
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
 from cobaya_sgwb.inference.likelihood.points import Points
-from cobaya_sgwb.inference.posteriors.bands import TABLE_QUANTILES
-from cobaya_sgwb.inference.records.tables import percent
+from cobaya_sgwb.inference.posteriors.spectrum import TABLE_QUANTILES
+from cobaya_sgwb.inference.records.report import percent
 from cobaya_sgwb.inference.smooth.grid import Grid
 
 F = np.geomspace(3e-4, 0.02, 60)

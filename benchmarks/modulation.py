@@ -17,8 +17,8 @@ import numpy as np
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.driver.campaign.realizations import coverage
 from cobaya_sgwb.driver.cli.report import markdown
-from cobaya_sgwb.inference.posteriors.bands import TABLE_QUANTILES
-from cobaya_sgwb.inference.records.tables import percent
+from cobaya_sgwb.inference.posteriors.spectrum import TABLE_QUANTILES
+from cobaya_sgwb.inference.records.report import percent
 
 F = np.geomspace(2e-4, 5e-3, 60)
 MOCK = {"phases": 12, "sky": "random", "galaxy_lumps": 0.3, "noise_drift": 0.05}

@@ -24,12 +24,12 @@ import yaml
 from cobaya import get_model
 
 import cobaya_sgwb as sgwb
+from cobaya_sgwb.base.options.analysis import AnalysisSettings
 from cobaya_sgwb.driver.cli.report import markdown
+from cobaya_sgwb.driver.results import chains
 from cobaya_sgwb.driver.results.folder import chain_record
-from cobaya_sgwb.driver.sampling import chains
 from cobaya_sgwb.inference.analysis.assumptions import Assumptions
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
 from cobaya_sgwb.inference.checks.detection import NullFit
 from cobaya_sgwb.inference.likelihood.points import Points
 

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.driver.cli.report import markdown
-from cobaya_sgwb.inference.records.tables import percent
+from cobaya_sgwb.inference.records.report import percent
 
 SEEDS = range(30_000, 30_100)
 F = np.geomspace(3e-5, 0.5, 400)

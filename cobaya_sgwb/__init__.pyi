@@ -29,12 +29,12 @@ from .data.inputs import compress_time_series as compress_time_series
 from .data.mocks.simulation import simulate as simulate
 from .data.mocks.time_series import simulate_time_series as simulate_time_series
 from .data.psd import compress as compress
-from .driver.joint.forecast import joint_forecast as joint_forecast
 from .driver.results.figures import plot as plot
 from .driver.results.saving import save as save
 from .driver.results.stored import load_results as load_results
 from .driver.sampling.samples import to_getdist as to_getdist
 from .inference.fitting import fit as fit
+from .inference.forecasts.joint import joint_forecast as joint_forecast
 from .inference.forecasts.points import forecast_points as forecast_points
 from .inference.forecasts.single import forecast as forecast
 from .inference.models.comparison import compare as compare

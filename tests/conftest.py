@@ -181,26 +181,18 @@ def undrawn():
     Tests that are marked `figures` get the real ones.
     """
     from cobaya_sgwb.driver.results import figures
-    from cobaya_sgwb.driver.sampling import chains
+    from cobaya_sgwb.driver.sampling import plotting
 
-    def write(output, outline, suffix="png", sampled=None):
-        for name in outline.figure_names:
-            (output / f"{name}.{suffix}").touch()
-        return []
-
-    def write_data_figures(path_of, data):
-        for name in ["quick_look", "cleaning"] if data.spectrogram else ["quick_look"]:
+    def write(record, path_of):
+        for name in record.figures():
             path_of(name).touch()
         return []
 
-    def draw_triangles(output, suffix, *_):
-        (output / f"triangle.{suffix}").touch()
+    def draw_triangles(output, suffix, chains, _):
+        if chains:
+            (output / f"triangle.{suffix}").touch()
 
-    stand_ins = [
-        (figures, "write", write),
-        (figures, "write_data_figures", write_data_figures),
-        (chains, "_draw_triangles", draw_triangles),
-    ]
+    stand_ins = [(figures, "write", write), (plotting, "_draw_triangles", draw_triangles)]
     real = [(module, name, getattr(module, name)) for module, name, _ in stand_ins]
     with pytest.MonkeyPatch.context() as patch:
         for stand_in in stand_ins:

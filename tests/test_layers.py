@@ -15,6 +15,7 @@ MAY_IMPORT = {
     "data": {"base", "instrument", "spectra"},
     "inference": {"base", "instrument", "spectra", "data"},
     "components": {"base", "instrument", "spectra", "data", "inference", "cobaya", "dynesty"},
+    "kinds": {"base", "instrument", "spectra", "data", "inference", "plots"},
     "plots": {"base", "matplotlib", "getdist"},
 }
 WATCHED = {*MAY_IMPORT, "driver", "cobaya", "dynesty", "matplotlib", "getdist"}
@@ -53,7 +54,7 @@ ORDER = {
         "models",
         "forecasts",
     ],
-    "driver": ["results", "sampling", "campaign", "joint", "cli"],
+    "driver": ["results", "sampling", "campaign", "cli"],
 }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import cobaya_sgwb as sgwb
-from cobaya_sgwb.inference.posteriors.bands import TABLE_QUANTILES
+from cobaya_sgwb.inference.posteriors.spectrum import TABLE_QUANTILES
 
 WRONG = {"foregrounds": "galactic_2021", "shape_errors": 0.1}
 BAND = np.geomspace(3e-4, 0.03, 40)

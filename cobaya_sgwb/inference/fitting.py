@@ -2,44 +2,44 @@
 
 from typing import Any
 
-from cobaya_sgwb.base.errors import warn_all
-from cobaya_sgwb.base.keywords import takes
-from cobaya_sgwb.base.pool import one_thread
-from cobaya_sgwb.data.dataset import Dataset
-from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.settings import OF_RECONSTRUCTIONS, AnalysisSettings
+from cobaya_sgwb.base.options.declaring import Work
+from cobaya_sgwb.base.options.keywords import takes
 from cobaya_sgwb.inference.analysis.unused import unused_by
-from cobaya_sgwb.inference.models.fit import fit_model
-from cobaya_sgwb.inference.models.result import FitResult
+from cobaya_sgwb.inference.models.observed import Observed
+from cobaya_sgwb.inference.records.provenance import entry_point
 from cobaya_sgwb.spectra.catalogue import spectrum
 
 
-@takes(AnalysisSettings, but=OF_RECONSTRUCTIONS)
-def fit(data: Dataset, signal: Any = "power_law", **options: Any) -> FitResult:
-    """Fit a model of the background, together with the noise and the foregrounds.
+@takes(Work.FIT | Work.OTHER_BANDS)
+@entry_point
+def fit(data: Any = None, signal: Any = "power_law", **options: Any) -> Any:
+    """Fit a model of the background to LISA's data, pulsar timing and LVK, alone or together.
 
-    No starting point is needed.
+    LISA's noise and foregrounds are fitted with it. No starting point is needed.
 
     Parameters
     ----------
-    data : Dataset
-        The compressed spectra.
+    data : Dataset, Observation, list or None
+        LISA's compressed spectra, an experiment of your own, or a list of both. It may be None if
+        `pta` or `lvk` is given.
     signal : Model, str, callable or dict
         The model, or anything that `spectrum` takes.
 
     Returns
     -------
-    FitResult
-        The best fit, with its Fisher errors and its band.
+    FitResult or Constraints
+        For LISA's data alone, the best fit with its Fisher errors. With any other data, the sampled
+        posterior. Both have `parameters`, `log_evidence` and a `band`.
 
     {keywords}
 
     Examples
     --------
     >>> sgwb.fit(data, "bump", foregrounds=["galactic"], fmax=0.025).parameters["f_peak"]
+    >>> sgwb.fit(None, "domain_walls", pta="NANOGrav15_v2").log_evidence
     """
-    with one_thread():
-        result = fit_model(Analysis(data, AnalysisSettings.parse(options)), spectrum(signal))
-    result.warnings += unused_by([], result.analysis)
-    warn_all(result.warnings)
+    observed = Observed.of_keywords(data, options)
+    result = observed.fit_free(spectrum(signal))
+    if observed.analysis:
+        result.warnings += unused_by([], observed.analysis)
     return result

@@ -3,17 +3,18 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from cobaya_sgwb.base.errors import unknown, warn_all
-from cobaya_sgwb.base.keywords import takes
-from cobaya_sgwb.base.pool import one_thread
+from cobaya_sgwb.base.errors import unknown
+from cobaya_sgwb.base.options.analysis import AnalysisSettings
+from cobaya_sgwb.base.options.declaring import Work
+from cobaya_sgwb.base.options.keywords import takes
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
 from cobaya_sgwb.inference.analysis.unused import unused_by
 from cobaya_sgwb.inference.bins.algorithm import fit_bins
 from cobaya_sgwb.inference.bins.projection import project_onto_bins
 from cobaya_sgwb.inference.bins.result import BinnedResult
 from cobaya_sgwb.inference.curvature.result import CurvatureResult, reconstruct_curvature
+from cobaya_sgwb.inference.records.provenance import entry_point
 from cobaya_sgwb.inference.results.base import Result
 from cobaya_sgwb.inference.smooth.result import SmoothResult, reconstruct_smooth
 
@@ -45,7 +46,8 @@ METHODS: dict[str, Callable[[Analysis], Result]] = {
 }
 
 
-@takes(AnalysisSettings)
+@takes(Work.BINS | Work.SMOOTH)
+@entry_point
 def reconstruct(
     data: Dataset,
     initial_bins: int | Sequence[int] | None = None,
@@ -81,9 +83,7 @@ def reconstruct(
         raise unknown("method", method, METHODS)
     if initial_bins is not None:
         options["initial_bins"] = initial_bins
-    with one_thread():
-        analysis = Analysis(data, AnalysisSettings.parse(options))
-        result = METHODS[method](analysis)
+    analysis = Analysis(data, AnalysisSettings.parse(options))
+    result = METHODS[method](analysis)
     result.warnings += unused_by([method], analysis)
-    warn_all(result.warnings)
     return result

@@ -1,6 +1,6 @@
-"""Each model's best fit over the smooth reconstruction, and their evidences."""
+"""Each model's best fit over the data, and their evidences."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
@@ -9,28 +9,23 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cobaya_sgwb.plots import style
-from cobaya_sgwb.plots.parts.bands import Band, draw_band
 from cobaya_sgwb.plots.parts.legends import Entry, legend_above
-from cobaya_sgwb.plots.spectrum import Curves, draw_curves
 
 # None of these is a foreground's colour.
 _MODEL_COLOURS = (style.ORANGE, "#882255", "#332288", "#999933", style.SKY)
 
 
 def plot_comparison(
-    curves: Curves,
-    smooth: Band,
-    best_fits: Mapping[str, Any],
+    draw: Callable[[Axes], tuple[list[Entry], str | None]],
+    fitted: Sequence[str],
     ranking: Sequence[Mapping[str, Any]],
-    mark: str | None = None,
 ) -> Figure:
-    """`best_fits` maps a model's name to rows f and h²Ω. `ranking` is as in the summary."""
-    colours = dict(zip(best_fits, cycle(_MODEL_COLOURS), strict=False)) | {"smooth": smooth.colour}
+    """`draw` fills the upper panel, with the best fits of the models that are named in `fitted`."""
+    colours = dict(zip(fitted, cycle(_MODEL_COLOURS), strict=False)) | {"smooth": style.BLUE}
     bars_height = 0.28 * len(ranking) + 0.2
     height = 5.65 + bars_height
     with style.figure(7.5, height) as figure:
         top = figure.add_axes((0.115, (bars_height + 1.35) / height, 0.86, 4.3 / height))
-        top.set_xlabel(style.FREQUENCY_LABEL)
 
         bottom = figure.add_axes((0.27, 0.6 / height, 0.705, bars_height / height))
         log_z = np.array([entry["log_evidence"]["value"] for entry in ranking])
@@ -47,15 +42,16 @@ def plot_comparison(
         )
         bottom.invert_yaxis()
         bottom.tick_params(axis="y", length=0)
-        legend_above(top, draw_comparison(top, curves, smooth, best_fits), mark)
+        legend_above(top, *draw(top))
     return figure
 
 
-def draw_comparison(
-    axes: Axes, curves: Curves, smooth: Band, best_fits: Mapping[str, Any]
-) -> list[Entry]:
-    entries = draw_band(axes, smooth)
+def draw_best_fits(axes: Axes, best_fits: Mapping[str, Any]) -> list[Entry]:
+    """`best_fits` maps a model's name to rows f and h²Ω."""
+    entries: list[Entry] = []
     for (name, (f, omega)), colour in zip(best_fits.items(), cycle(_MODEL_COLOURS)):
-        (line,) = axes.plot(f, np.where(np.array(omega) > 0, omega, np.nan), color=colour, lw=1)
+        (line,) = axes.plot(
+            f, np.where(np.array(omega) > 0, omega, np.nan), color=colour, lw=1, zorder=3
+        )
         entries.append((line, style.title_of(name)))
-    return entries + draw_curves(axes, curves, [smooth.table[1]])
+    return entries

@@ -17,7 +17,7 @@ from cobaya_sgwb.inference.bins.result import BinnedResult
 from cobaya_sgwb.inference.checks.detection import FALSE_ALARM_LEVEL
 from cobaya_sgwb.inference.curvature.result import CurvatureResult
 from cobaya_sgwb.inference.numerics.estimates import plain_estimates
-from cobaya_sgwb.inference.posteriors.bands import TABLE_QUANTILES
+from cobaya_sgwb.inference.posteriors.spectrum import TABLE_QUANTILES
 from cobaya_sgwb.inference.reconstruction import METHODS
 from cobaya_sgwb.inference.results.base import CheckedResult
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum

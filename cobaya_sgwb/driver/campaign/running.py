@@ -1,22 +1,23 @@
 """Many realizations of one setting, over MPI ranks or local processes."""
 
 from collections.abc import Sequence
-from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.pool import WorkerDied, over_processes, over_ranks
+from cobaya_sgwb.base.options.declaring import Work
+from cobaya_sgwb.base.pool import Pool, WorkerDied
 from cobaya_sgwb.base.terminal import progress
 from cobaya_sgwb.driver.campaign.realizations import realize, statistics
 from cobaya_sgwb.driver.results import figures, folder, ownership
 from cobaya_sgwb.driver.results.claims import Claim, amended, claimed
-from cobaya_sgwb.driver.results.contents import Outline
+from cobaya_sgwb.driver.results.upgrade import upgraded
 from cobaya_sgwb.driver.sampling import ranks
 from cobaya_sgwb.driver.settings import Settings
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.unused import unused_by
+from cobaya_sgwb.inference.records.record import Record
 
 MAX_REALIZATIONS = 100_000
 
@@ -30,8 +31,9 @@ def run_campaign(
     workers: int | None,
     resume: bool,
     force: bool,
-) -> dict[str, Any] | None:
-    """Realization i has the seed data.seed + i. Returns the summary, on the root."""
+    **entries: Any,
+) -> Record | None:
+    """Realization i has the seed data.seed + i. The summary gains the `entries`."""
     if not 1 <= count <= MAX_REALIZATIONS:
         raise InputError(f"--realizations is {count}. Give 1 to {MAX_REALIZATIONS}.")
     if settings.data.asimov:
@@ -57,12 +59,12 @@ def run_campaign(
             for method, entry in found["methods"].items()
             if entry["warning_rate"] > 0.05
         ]
-        summary = folder.plain({"kind": "campaign", "settings": settings.record(), **found})
+        summary = {"kind": "campaign", "settings": settings.record(), **found, **entries}
+        record = Record.of(upgraded(folder.plain(summary)) | {"warnings": warnings})
         with amended(output) as scratch:
-            summary["warnings"] = warnings
-            warnings += figures.write(scratch, Outline(summary))
-            folder.write_summary(scratch, summary)
-    return summary
+            warnings += figures.write(record, lambda name: scratch / f"{name}.png")
+            folder.write_summary(scratch, record)
+    return record
 
 
 def _continues(
@@ -83,7 +85,11 @@ def _continues(
 
 def _warnings_of(settings: Settings, methods: Sequence[str]) -> list[str]:
     analysis = Analysis(settings.simulate(), settings.analysis)
-    return [*settings.warnings, *unused_by(methods, analysis, settings.given())]
+    return [
+        *settings.warnings,
+        *settings.unused_by_data(Work.CAMPAIGN),
+        *unused_by(methods, analysis, settings.given()),
+    ]
 
 
 def _start_store(claim: Claim | None, settings: Settings, methods: Sequence[str]) -> None:
@@ -110,12 +116,9 @@ def _realize_all(
 ) -> None:
     """Those that `store` lacks. Every rank calls it, and the root writes."""
     missing = ranks.on_root(lambda: [n for n in seeds if not (store / f"{n}.json").is_file()])
-    work, comm = partial(realize, settings, methods), ranks.world()
-    outcomes = (
-        over_ranks(work, missing, comm, 2) if comm else over_processes(work, missing, workers)
-    )
     done = {"total": len(seeds), "initial": len(seeds) - len(missing)}
-    with closing(outcomes):
+    with Pool(partial(realize, settings, methods), workers, ranks.world()) as pool:
+        outcomes = pool.results(missing, per_rank=2)
         for seed, outcome in progress(
             "Realizations", outcomes, disable=not ranks.is_root(), **done
         ):

@@ -1,6 +1,6 @@
 """What each command that writes or reads a folder does, once its arguments are read.
 
-`figures` and `chains` are imported where they are used: matplotlib and GetDist each take a second
+`plotting` is imported where it is used: matplotlib and GetDist each take a second
 to load, and the tables should not wait for that.
 """
 
@@ -10,26 +10,25 @@ from pathlib import Path
 from typing import Any
 
 from cobaya_sgwb.base.errors import InputError, failure_as_warning
-from cobaya_sgwb.base.files import existing_file, is_among, write_text
-from cobaya_sgwb.data.dataset import Dataset, is_dataset_file, load
-from cobaya_sgwb.data.inputs import compress_input
-from cobaya_sgwb.data.unused import unused_by_data_set
+from cobaya_sgwb.base.files import existing_file, write_text
+from cobaya_sgwb.data.dataset import Dataset, is_dataset_file
 from cobaya_sgwb.driver.cli import model_list, report
-from cobaya_sgwb.driver.cli.finishing import finish, show
+from cobaya_sgwb.driver.cli.finishing import finish, of_this_command, show, show_report
 from cobaya_sgwb.driver.cli.points import forecast_table
 from cobaya_sgwb.driver.results import folder, ownership
 from cobaya_sgwb.driver.results.claims import Claim, claimed
-from cobaya_sgwb.driver.results.scans import scan_of
 from cobaya_sgwb.driver.sampling import ranks
 from cobaya_sgwb.driver.sampling import running as sampling
 from cobaya_sgwb.driver.settings import Settings, read_settings
 from cobaya_sgwb.inference import reconstruction
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.unused import unused_by
+from cobaya_sgwb.inference.analysis.unused import unused_by, unused_without_lisa
+from cobaya_sgwb.inference.forecasts.joint import joint_for
+from cobaya_sgwb.inference.forecasts.scans import scan_of
 from cobaya_sgwb.inference.forecasts.single import forecast_for
 from cobaya_sgwb.inference.models.comparison import compare_models
-from cobaya_sgwb.inference.models.fit import fit_model
-from cobaya_sgwb.inference.records.description import describe
+from cobaya_sgwb.inference.models.observed import Observed
+from cobaya_sgwb.inference.problems.observation import rebuilt
 from cobaya_sgwb.spectra.catalogue import foreground_models, spectrum
 
 
@@ -69,15 +68,18 @@ def run(
 
 def sample(output: Path, sampler: str, *, resume: bool, force: bool) -> None:
     ranks.on_root(lambda: sampling.check_installed(sampler))
-    ranks.on_root(lambda: sampling.get_ready(output, sampler, resume=resume, force=force))
-    try:
-        sampling.sample(output, sampler, resume=resume, force=force)
-    except InputError:
-        if ranks.is_root() and folder.refusal_of(output, sampler):
-            from cobaya_sgwb.driver.sampling import chains
+    names = ranks.on_root(
+        lambda: sampling.inputs_to_run(output, sampler, resume=resume, force=force)
+    )
+    for name in names:
+        try:
+            sampling.sample(output, name, resume=resume, force=force)
+        except InputError:
+            if ranks.is_root() and folder.refusal_of(output, name):
+                from cobaya_sgwb.driver.sampling.plotting import redraw
 
-            chains.add_chains(output, "png")
-        raise
+                redraw(output, "png", None)  # so that the summary has the refusal
+            raise
     if ranks.is_root():
         show([], _plot(output, "png", sampler))
 
@@ -87,9 +89,11 @@ def campaign(
 ) -> None:
     from cobaya_sgwb.driver.campaign.running import run_campaign
 
-    settings.refuse_unused("mock")
-    if summary := run_campaign(settings, output, count, _methods(method), **options):
-        show([*describe(summary), f"Results are in {output}."], summary["warnings"])
+    provenance = of_this_command(settings.input_files())
+    if record := run_campaign(
+        settings, output, count, _methods(method), provenance=provenance, **options
+    ):
+        show_report([*record.describe(), f"Results are in {output}."], record.warnings)
 
 
 def relocate(output: Path) -> None:
@@ -122,7 +126,6 @@ def remake_paper(output: Path, *, sampler: str | None, force: bool) -> None:
 def _data_of(settings: Settings) -> tuple[Dataset, list[str]]:
     """The data for `run`, and warnings of any settings that they do not use."""
     if settings.input.file is None:
-        settings.refuse_unused("mock")
         return settings.simulate(), []
     if settings.signal is not None or settings.foregrounds is not None:
         raise InputError(
@@ -131,48 +134,54 @@ def _data_of(settings: Settings) -> tuple[Dataset, list[str]]:
         )
     source = Path(settings.input.file)
     if is_dataset_file(source):
-        return _load(source, settings)
-    settings.refuse_unused("file")
+        return settings.load(source)
     foreground_models(settings.analysis.foregrounds)  # a long series takes minutes to compress
-    data = compress_input(source, settings)
+    data = settings.compress(source)
     show([*report.describe_input(data.provenance), ""])
     return data, []
-
-
-def _load(source: Path, settings: Settings, *, is_fit: bool = False) -> tuple[Dataset, list[str]]:
-    """The same for a data set. A fit uses the setting `signal`."""
-    settings.refuse_unused("data set")
-    data = load(source)
-    noise = settings.noise
-    if noise.model_fields_set and data.noise not in (noise.build(), noise.with_two_terms().build()):
-        raise InputError(
-            f"the noise model of {source} was fixed when it was made. Make it again with these "
-            "noise settings, or set analysis.prior_A, prior_P and prior_Q."
-        )
-    used = ["signal"] if is_fit else []
-    if settings.input.file and is_among(Path(settings.input.file), [source]):
-        used.append("input.file")
-    return data, unused_by_data_set(settings, data, but=used)
 
 
 def reconstruct(
     data_file: Path, settings: Settings, output: Path, *, force: bool, method: str | None
 ) -> None:
-    data, unused = _load(data_file, settings)
+    data, unused = settings.load(data_file)
     recorded = {"input": data_file, **settings.model_dump(include={"analysis"})}
     with _claimed(output, "reconstruction", settings, force, data_file, method=method) as claim:
         _reconstruct_into(claim, data, settings, recorded, method, unused)
 
 
-def fit(data_file: Path, settings: Settings, output: Path, *, force: bool, **options: Any) -> None:
-    if settings.signal is None:
+def fit(
+    data_file: Path | None, settings: Settings, output: Path, *, force: bool, **options: Any
+) -> None:
+    if settings.signal is None and not options["binaries"]:
         raise InputError("there is no model to fit. Name one, as in --signal power_law.")
-    data, unused = _load(data_file, settings, is_fit=True)
-    recorded = {"input": data_file, **settings.model_dump(include={"signal", "analysis"})}
-    with _claimed(output, "fit", settings, force, data_file) as claim:
-        result = fit_model(Analysis(data, settings.analysis), spectrum(settings.signal))
-        unused += [*settings.warnings, *unused_by([], result.analysis, settings.given())]
-        finish(claim, result, recorded, unused, hint=True)
+    observed, unused = _observed(data_file, settings, options, uses_signal=True)
+    recorded = _recorded(data_file, settings, options, settings.model_dump()["signal"])
+    with _claimed(output, "fit", settings, force, data_file, observed.files) as claim:
+        result = observed.fit_free(spectrum(settings.signal))
+        if observed.analysis:
+            unused += unused_by([], observed.analysis, settings.given())
+        finish(claim, result, recorded, unused)
+
+
+def _observed(
+    source: Path | None, settings: Settings, options: Mapping[str, Any], *, uses_signal: bool
+) -> tuple[Observed, list[str]]:
+    """The data for `fit` and `compare`, and warnings of any settings that they do not use."""
+    data: Any
+    if source is None or ".py:" in str(source):
+        data, unused = source and rebuilt(str(source), None), unused_without_lisa(settings)
+    else:
+        data, unused = settings.load(source, uses_signal=uses_signal)
+    return Observed.of(data, settings.analysis, options), [*settings.warnings, *unused]
+
+
+def _recorded(
+    source: Path | None, settings: Settings, options: Mapping[str, Any], signal: Any
+) -> dict[str, Any]:
+    given = {name: value for name, value in options.items() if value}
+    recorded = {"input": source, "signal": signal, **settings.model_dump(include={"analysis"})}
+    return recorded | ({"other_bands": given} if given else {})
 
 
 def forecast(
@@ -194,7 +203,6 @@ def forecast(
         raise InputError("--map is for the columns of a table. Pass that with --points.")
     if resume and not table:
         raise InputError("--resume is for the rows of a table. Pass that with --points.")
-    settings.refuse_unused("forecast")
     warnings = settings.warnings
     if workers and (ranks.world() if table else not scans):
         warnings.append("--workers has no effect on a single forecast, or under mpiexec.")
@@ -206,30 +214,28 @@ def forecast(
         names = ownership.files_of("forecast", without=[] if scans else ["scan"])
         with claimed(output, names, force=force, inputs=settings.input_files()) as claim:
             result = forecast_for(settings)
-            finish(claim, result, settings.record(), warnings, scan=scan_of(result, scans, workers))
-        if result.model.is_possible() and (output / "importance.yaml").is_file():
-            show([f"For the full posterior: cobaya-sgwb sample {output} --sample importance"])
+            if scans:
+                result.scan = scan_of(settings, result.model, scans, workers)
+                warnings += result.scan.warnings
+            finish(claim, result, settings.record(), warnings)
 
 
-def joint(settings: Settings, output: Path, *, force: bool, **options: Any) -> None:
-    from cobaya_sgwb.driver.joint.forecast import joint_for
-
+def joint(settings: Settings, output: Path, *, force: bool, mock: bool, **options: Any) -> None:
     if ranks.world():
         raise InputError("'joint' runs in one process. Use mpiexec for the inputs that it writes.")
     if settings.signal is None and not options["binaries"]:
         raise InputError("there is no model to fit. Name one, as in --signal domain_walls.")
-    del options["seed"], options["workers"]
-    settings.refuse_unused("forecast")
+    observed = Observed.of(None, None, options)
     if len(options["lvk"]) < 2:  # as the summary has always recorded it
         options["lvk"] = next(iter(options["lvk"]), None)
-    names = ownership.files_of("joint", without=[] if options["mock"] else ["with_lisa"])
-    with claimed(output, names, force=force, inputs=settings.input_files(options)) as claim:
-        recorded = settings.record() | {"joint": options}
-        finish(claim, joint_for(settings, **options), recorded, settings.warnings)
+    names = ownership.files_of("joint", without=[] if mock else ["with_lisa"])
+    with claimed(output, names, force=force, inputs=settings.input_files(observed.files)) as claim:
+        recorded = settings.record() | {"joint": options | {"mock": mock}}
+        finish(claim, joint_for(settings, observed, mock=mock), recorded, settings.warnings)
 
 
 def compare(
-    data_file: Path,
+    data_file: Path | None,
     signals: Sequence[str],
     settings: Settings,
     output: Path,
@@ -241,17 +247,17 @@ def compare(
     definitions = [name.strip() for text in signals for name in text.split(",")] or listed
     if definitions == [None]:
         raise InputError("there are no models to compare. Pass --signal power_law,bump.")
-    data, unused = _load(data_file, settings, is_fit=not signals)
+    observed, unused = _observed(data_file, settings, options, uses_signal=not signals)
     models = [spectrum(definition) for definition in definitions]
-    recorded = {
-        "input": data_file,
-        "signal": definitions,
-        **settings.model_dump(include={"analysis"}),
-    }
-    with _claimed(output, "comparison", settings, force, data_file, definitions) as claim:
-        analysis = Analysis(data, settings.analysis)
-        unused += [*settings.warnings, *unused_by(["smooth"], analysis, settings.given())]
-        finish(claim, compare_models(analysis, models), recorded, unused)
+    recorded = _recorded(data_file, settings, options, definitions)
+    with _claimed(
+        output, "comparison", settings, force, data_file, definitions, observed.files
+    ) as claim:
+        if observed.analysis:
+            unused += unused_by(
+                [] if observed.others else ["smooth"], observed.analysis, settings.given()
+            )
+        finish(claim, compare_models(observed, models), recorded, unused)
 
 
 def models(name: str | None) -> None:
@@ -265,15 +271,11 @@ def plot(output: Path, suffix: str, sampler: str | None) -> None:
 
 def _plot(output: Path, suffix: str, sampler: str | None) -> list[str]:
     """Returns a warning for each figure that failed."""
-    from cobaya_sgwb.driver.results import figures
-    from cobaya_sgwb.driver.sampling import chains
+    from cobaya_sgwb.driver.sampling.plotting import redraw
 
-    folder.read_json(output / folder.SUMMARY)
-    if sampler or chains.samplers_in(output) or folder.refusal_of(output, "importance"):
-        summary, failures = chains.add_chains(output, suffix, sampler)
-        show(report.describe_chains(summary), summary["warnings"])
-    else:
-        failures = figures.draw(output, suffix)
+    record, failures = redraw(output, suffix, sampler)
+    if "chains" in record.summary:
+        show_report(record.describe_chains(), record.warnings)
     show([] if failures else [f"Figures are in {output}"])
     return failures
 
@@ -291,9 +293,8 @@ def _claimed(
     parts = {"bins": "contours", "smooth": "smooth", "curvature": "curvature"}
     without = [part for name, part in parts.items() if name not in _methods(method)]
     names = ownership.files_of(kind, without)
-    return claimed(
-        output, names, force=force, inputs=settings.input_files(inputs), data_file=data_file
-    )
+    files = settings.input_files(inputs, data_file)
+    return claimed(output, names, force=force, inputs=files, data_file=data_file)
 
 
 def _methods(method: str | None) -> list[str]:
@@ -313,10 +314,7 @@ def _reconstruct_into(
     unused = [*settings.warnings, *unused, *unused_by(_methods(method), analysis, settings.given())]
     if method:
         result = reconstruction.METHODS[method](analysis)
-        finish(claim, result, recorded, unused, hint=hint and method == "bins")
+        finish(claim, result, recorded, unused, hint=hint)
         return
-    bins, smooth = (
-        reconstruction.bins(analysis, beside_smooth=True),
-        reconstruction.smooth(analysis),
-    )
-    finish(claim, bins, recorded, unused, hint=hint, smooth=smooth)
+    bins = reconstruction.bins(analysis, beside_smooth=True)
+    finish(claim, bins.record(reconstruction.smooth(analysis)), recorded, unused, hint=hint)

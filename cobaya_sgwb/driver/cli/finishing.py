@@ -1,14 +1,17 @@
 """How a command ends: it shows its report, and then writes its folder."""
 
+import shlex
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import click
 
 from cobaya_sgwb.driver.results import saving
 from cobaya_sgwb.driver.results.claims import Claim
-from cobaya_sgwb.driver.results.contents import summary_of
-from cobaya_sgwb.inference.records.description import describe
+from cobaya_sgwb.inference.records.provenance import provenance
+from cobaya_sgwb.inference.records.record import Recorded
+from cobaya_sgwb.inference.records.report import Table, lines_of
 
 
 def show(lines: Iterable[str], warnings: Iterable[str] = ()) -> None:
@@ -18,31 +21,44 @@ def show(lines: Iterable[str], warnings: Iterable[str] = ()) -> None:
         click.secho(f"Warning: {warning}", fg="yellow", err=True)
 
 
+def show_report(report: Iterable[str | Table], warnings: Iterable[str]) -> None:
+    show("\n".join(lines_of(report)).lstrip("\n").splitlines(), warnings)
+
+
+def of_this_command(inputs: Iterable[Path]) -> dict[str, Any]:
+    """The entry `provenance` of a summary."""
+    arguments = click.get_current_context().find_root().obj or []
+    return provenance("command", shlex.join(["cobaya-sgwb", *arguments]), inputs)
+
+
 def finish(
     claim: Claim,
-    result: Any,
+    result: Recorded,
     recorded: Mapping[str, Any],
     warnings: Sequence[str],
     entries: Mapping[str, Any] | None = None,
     *,
-    hint: bool = False,
-    **parts: Any,
+    hint: bool = True,
 ) -> None:
     """Show the tables at once, and then write the folder.
 
     The summary gains the `recorded` settings, the command's own `warnings`, and any `entries`.
     """
-    summary = summary_of(result, parts.get("smooth"))
-    summary.update(settings=recorded, **(entries or {}))
-    summary["warnings"] += warnings
-    try:
-        show(describe(summary), summary["warnings"])
-    finally:  # a closed pipe must not lose the results
-        failures = saving.write(claim, result, summary, **parts)
-    # With free shapes, only the smooth model has the posterior that the tables are from.
-    name = "smooth" if summary.get("free_shapes") and "smooth" in summary else "importance"
-    slowly = ", in half an hour or more" if name == "smooth" else ""
-    sample = (
-        f" To sample the posterior{slowly}: cobaya-run {claim.path / name}.yaml" if hint else ""
+    record = result.record()
+    summary = record.summary
+    summary.update(
+        settings=recorded,
+        provenance=of_this_command(filter(Path.is_file, claim.inputs)),
+        **(entries or {}),
     )
+    summary["warnings"] += [text for text in warnings if text not in summary["warnings"]]
+    try:
+        show_report(record.describe(), summary["warnings"])
+    finally:  # a closed pipe must not lose the results
+        failures = saving.write(claim, record)
+    inputs = [name for name in ("importance", "smooth") if (claim.path / f"{name}.yaml").is_file()]
+    sample = ""
+    if hint and inputs and (name := record.quoted_chain(inputs)):
+        slowly = ", in half an hour or more" if name == "smooth" else ""
+        sample = f" To sample the posterior{slowly}: cobaya-run {claim.path / name}.yaml"
     show([f"\nResults are in {claim.path}.{sample}"], failures)

@@ -7,7 +7,7 @@ from typing import Any
 from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.constants import F_MAX, F_MIN, NOISE_AMPLITUDES
 from cobaya_sgwb.driver.cli.report import markdown
-from cobaya_sgwb.inference.records.tables import estimate
+from cobaya_sgwb.inference.records.report import estimate
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.plots import style
 from cobaya_sgwb.plots.instrument import plot_instrument
@@ -55,7 +55,15 @@ def comparison(summaries: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
             f"{next(iter(summary['snr'].values())):,.0f}",
         )
         rows.append(
-            (f"`{name}`", section, bins, ours[0], snr, ours[1], *(estimate(noise[n]) for n in "AP"))
+            (
+                f"`{name}`",
+                section,
+                bins,
+                ours[0],
+                snr,
+                ours[1],
+                *(str(estimate(noise[n])) for n in "AP"),
+            )
         )
     yield from markdown(rows)
     yield ""

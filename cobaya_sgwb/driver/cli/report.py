@@ -1,18 +1,17 @@
-"""What the terminal shows of an input file, and of chains."""
+"""What the terminal shows of an input file."""
 
 from collections.abc import Iterator, Sequence
 from operator import itemgetter
 
 from cobaya_sgwb.data.cleaning.lines import LINE
-from cobaya_sgwb.inference.records import rows as shared
-from cobaya_sgwb.inference.records.tables import Summary, estimate, table
+from cobaya_sgwb.inference.records.report import Summary, aligned
 
 _MOST_LISTED, _COLUMNS = 60, 5
 
 
 def markdown(rows: Sequence[Sequence[str]]) -> Iterator[str]:
     for row in [rows[0], ["---"] * len(rows[0]), *rows[1:]]:
-        yield f"| {' | '.join(row)} |"
+        yield f"| {' | '.join(map(str, row))} |"
 
 
 def describe_input(provenance: Summary) -> Iterator[str]:
@@ -76,16 +75,4 @@ def _listed(title: str, found: Sequence[Summary], key: str, heading: str) -> Ite
     columns = min(len(cells), _COLUMNS)
     cells += [("", "")] * (-len(cells) % columns)
     rows = [sum(cells[i : i + columns], ()) for i in range(0, len(cells), columns)]
-    yield from table([(heading, "SNR") * columns, *rows])
-
-
-def describe_chains(summary: Summary) -> Iterator[str]:
-    for _, rows in shared.chains(summary):
-        yield from table(rows)
-    for name, chain in summary["chains"].items():
-        if "log_evidence" in chain:
-            count = chain.get("effective_samples")
-            size = f", from {count:,.0f} effective samples" if count else ""
-            yield f"{name}: ln Z = {estimate(chain['log_evidence'])}{size}"
-        elif chain.get("r_minus_1") is not None:
-            yield f"{name}: Gelman-Rubin R−1 = {chain['r_minus_1']:.3f}"
+    yield from aligned([(heading, "SNR") * columns, *rows])

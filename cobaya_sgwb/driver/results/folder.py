@@ -1,5 +1,7 @@
 """The names of the files in a folder of results, and how the plain ones are written and read."""
 
+import csv
+import io
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,12 +10,11 @@ from typing import Any
 import numpy as np
 
 from cobaya_sgwb import __version__
-from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.files import atomic, write_text
+from cobaya_sgwb.base.errors import InputError, code_of
+from cobaya_sgwb.base.files import check_version, write_text
 from cobaya_sgwb.base.settings import parse_yaml
 from cobaya_sgwb.driver.results.staging import CHAINS, SUMMARY, finish_interrupted
-from cobaya_sgwb.inference.records.document import latex_tables
+from cobaya_sgwb.inference.records.record import Record
 
 FORMAT_VERSION = 1
 TABLE = "table.tex"
@@ -22,22 +23,14 @@ DATA = "data.h5"
 POSTERIOR = "posterior.npz"
 POINTS = "points.csv"
 UNFINISHED_POINTS = "points_unfinished.csv"
-SAMPLERS = {
-    "importance": "importance",
-    "mcmc": "MCMC",
-    "polychord": "PolyChord",
-    "dynesty": "dynesty",
-    "smooth": "MCMC",
-}
-"""The name of each input for Cobaya and of its chain, and its label."""
-JOINT_STAGES = ("today", "with_lisa")
-"""The names of the posteriors of a joint forecast, and of their inputs for Cobaya."""
 REALIZATIONS = "realizations"
 REALIZATIONS_STAMP = "settings.json"
 
 
 def chain_bands(folder: Path, sampler: str) -> Path:
-    return folder / f"{'smooth_mcmc' if sampler == 'smooth' else sampler}_bands.csv"
+    """The table of a chain's bands. The fast fit's may have the plain name."""
+    names = {"smooth": "smooth_mcmc", "today": "today_chain", "with_lisa": "with_lisa_chain"}
+    return folder / f"{names.get(sampler, sampler)}_bands.csv"
 
 
 def chain_record(folder: Path, sampler: str, ending: str) -> dict[str, Any]:
@@ -56,10 +49,12 @@ def write_json(path: Path, content: Mapping[str, Any], *, indent: int | None = 2
     write_text(path, json.dumps(plain(stamped), indent=indent, ensure_ascii=False) + "\n")
 
 
-def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
+def write_summary(folder: Path, record: Record) -> None:
     """The summary of a result, and its tables in LaTeX, which must never be older."""
-    write_text(folder / TABLE, latex_tables(summary))
-    write_json(folder / SUMMARY, summary)
+    if TABLE in record.own_files["kind"]:
+        write_text(folder / TABLE, record.to_latex())
+    codes = [code_of(text) for text in record.summary["warnings"]]
+    write_json(folder / SUMMARY, record.summary | {"warning_codes": codes})
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -75,21 +70,27 @@ def read_json(path: Path) -> dict[str, Any]:
         raise InputError(
             f"{path} is truncated or not ours ({error!r:.100}). Make the results again."
         ) from None
-    check_version(path, version)
+    check_version(path, version, FORMAT_VERSION)
     return content
 
 
-def check_version(path: Path, version: int) -> None:
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
-            "Upgrade cobaya_sgwb."
-        )
+def write_csv(path: Path, columns: Mapping[str, Any]) -> None:
+    """Arrays have eight digits, and the cells of a list stay as they are."""
+    cells = (
+        [f"{x:.8g}" for x in column.tolist()] if isinstance(column, np.ndarray) else column
+        for column in columns.values()
+    )
+    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+    writer.writerows([list(columns), *zip(*cells, strict=True)])
+    write_text(path, text.getvalue())
 
 
-def write_csv(path: Path, names: Sequence[str], columns: Array) -> None:
-    with atomic(path) as scratch:
-        np.savetxt(scratch, np.transpose(columns), "%.8g", ",", header=",".join(names), comments="")
+def read_csv(path: Path) -> dict[str, Sequence[str]]:
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        try:
+            return {name: cells for name, *cells in zip(*csv.reader(file), strict=True)}
+        except (ValueError, csv.Error):
+            raise InputError(f"{path} is truncated or damaged. Make the results again.") from None
 
 
 def plain(value: Any) -> Any:

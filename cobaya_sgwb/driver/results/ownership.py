@@ -14,54 +14,15 @@ from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import checksum
 from cobaya_sgwb.data.dataset import is_dataset_file
 from cobaya_sgwb.driver.results import folder
-from cobaya_sgwb.driver.results.folder import DATA, FIGURE_DATA, POINTS, POSTERIOR, SUMMARY, TABLE
+from cobaya_sgwb.driver.results.folder import DATA, FIGURE_DATA, POSTERIOR, SUMMARY
+from cobaya_sgwb.inference.records.record import Record
 from cobaya_sgwb.spectra.catalogue import with_paths
 
 MANIFEST = ".cobaya_sgwb_files.json"
 Checksums = dict[str, str | None]
 """By the file's name. None stands for a file that the user has changed, or may have made."""
 
-_REPORT = (SUMMARY, TABLE, FIGURE_DATA, POSTERIOR)
-_FOR_COBAYA = (
-    *(f"{name}.yaml" for name in folder.SAMPLERS if name != "smooth"),
-    "proposal.covmat",
-    "slurm.sh",
-)
-_OF_DATA = {"masks": ("quick_look.png",), "cleaning": ("cleaning.png",)}
-_OF_FITS = {
-    "kind": (*_REPORT, DATA, "bands.csv", "reconstruction.png", *_FOR_COBAYA),
-    "galaxy": ("galaxy_bands.csv",),
-    "year": ("year.png",),
-    **_OF_DATA,
-}
-_FILES: dict[str, dict[str, tuple[str, ...]]] = {
-    "reconstruction": {
-        **_OF_FITS,
-        "contours": ("contours.png",),
-        "smooth": ("smooth_bands.csv", "smooth_slope.csv", "smooth.yaml", "smooth.covmat"),
-        "curvature": ("curvature_bands.csv", "curvature.png"),
-    },
-    "fit": _OF_FITS,
-    "comparison": {"kind": (*_REPORT, "smooth_bands.csv", "comparison.png")},
-    "forecast": {
-        "kind": (*_REPORT, "sensitivity.csv", "forecast.png"),
-        "verdict": ("ranges.csv", DATA, *_FOR_COBAYA),
-        "scan": ("scan.csv", "scan.png"),
-    },
-    "points": {
-        "kind": (SUMMARY, TABLE, FIGURE_DATA, POINTS, "points.png", folder.UNFINISHED_POINTS)
-    },
-    "joint": {
-        "kind": (*_REPORT, "joint.png", "today.yaml", "with_lisa.yaml", "today_samples.csv"),
-        "draws": (POINTS, "today_bands.csv"),
-        "with_lisa": (DATA, "with_lisa_bands.csv", "with_lisa_samples.csv"),
-    },
-    "campaign": {"kind": (SUMMARY, TABLE, "campaign.png", folder.REALIZATIONS)},
-    "data set": {"kind": (SUMMARY, DATA, "quick_look.png"), **_OF_DATA},
-    "paper": {"kind": ("comparison.md", "instrument.png")},
-}
-"""What each kind of result writes, by the key that shows it in the summary or the figures' data."""
-
+_OF_THE_PAPER = {"comparison.md", "instrument.png"}
 _SIGNATURES = {
     ".yaml": rb"# Written by cobaya-sgwb",
     ".sh": rb"(?s)#!.*--job-name=cobaya-sgwb",
@@ -81,13 +42,19 @@ _CHAIN_ENDINGS = (
 
 def files_of(kind: str, without: Collection[str] = ()) -> set[str]:
     """All that this kind of result can write, apart from the parts in `without`."""
-    return {name for part, names in _FILES[kind].items() if part not in without for name in names}
+    if kind == "paper":
+        return _OF_THE_PAPER
+    parts = Record.kinds()[kind].own_files
+    return {name for part, names in parts.items() if part not in without for name in names}
 
 
 def files_for(summary: Mapping[str, Any], figure_data: Collection[str] = ("contours",)) -> set[str]:
     """The same for the parts that a summary and the keys of its figures' data show."""
-    kind, parts = summary["kind"], {*summary, *summary.get("data", ()), *figure_data}
-    return files_of(kind, without=set(_FILES[kind]) - parts)
+    kind, parts = (
+        summary.get("record", summary["kind"]),
+        {*summary, *summary.get("data", ()), *figure_data},
+    )
+    return files_of(kind, without=set(Record.kinds()[kind].own_files) - parts)
 
 
 def our_files(output: Path) -> Checksums:
@@ -119,7 +86,7 @@ def chains_of(output: Path, names: Collection[str]) -> list[Path]:
     """What running Cobaya on the inputs among `names` has left in chains/."""
     roots = [
         root
-        for root in (*folder.SAMPLERS, *folder.JOINT_STAGES)
+        for root in {name for kind in Record.kinds().values() for name in kind.input_names}
         if f"{root}.yaml" in names or folder.chain_bands(output, root).name in names
     ]
     pattern = re.compile(f"({'|'.join(roots)})({_CHAIN_ENDINGS})")
@@ -138,7 +105,7 @@ def _shown_by_summary(output: Path) -> Iterator[str]:
     if _looks_like_ours(output / "comparison.md"):  # the folder of `paper` has no summary
         yield from files_of("paper")
     summary = _json_or_nothing(output / SUMMARY)
-    if "package_version" not in summary or summary.get("kind") not in _FILES:
+    if "package_version" not in summary or summary.get("kind") not in Record.kinds():
         return
     drawn = _json_or_nothing(output / FIGURE_DATA)
     names = files_for(summary, [key for key, value in drawn.items() if value])

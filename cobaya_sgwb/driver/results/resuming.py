@@ -11,7 +11,7 @@ import numpy as np
 
 from cobaya_sgwb import __version__
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.files import checksum, files_named_in, write_text
+from cobaya_sgwb.base.files import check_version, checksum, files_named_in, write_text
 from cobaya_sgwb.driver.results import folder, ownership
 from cobaya_sgwb.inference.forecasts.job import Job, Row
 from cobaya_sgwb.inference.forecasts.points import RESULT_COLUMNS
@@ -112,7 +112,7 @@ def _unfinished(path: Path) -> tuple[Mapping[str, str], dict[int, Row]]:
     """The checksums and the rows of a run that was stopped, perhaps in the middle of a line."""
     heading, _, *lines = path.read_text("utf-8", errors="replace").split("\n")[:-1]
     stamp = json.loads(heading.removeprefix(_HEADING))
-    folder.check_version(path, stamp["format_version"])
+    check_version(path, stamp["format_version"], folder.FORMAT_VERSION)
     return stamp, {int(cells[0]) - 1: _row_of(cells) for cells in csv.reader(lines)}
 
 

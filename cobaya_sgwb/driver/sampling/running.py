@@ -12,7 +12,13 @@ from cobaya_sgwb.base.settings import check_yaml, parse_yaml
 from cobaya_sgwb.driver.results import folder
 from cobaya_sgwb.driver.results.claims import amended, rewrite
 from cobaya_sgwb.driver.results.cobaya_input import importance_input_for
+from cobaya_sgwb.driver.results.stored import load_results
 from cobaya_sgwb.driver.sampling.locks import clear_stale_lock
+
+# A value may be folded over more deeply indented lines.
+_PATH = (
+    r"^( *)((?:data_file|data_folder|covmat|output|table|function|curvature): )(.*(?:\n\1 +\S.*)*)"
+)
 
 
 def check_installed(sampler: str) -> None:
@@ -35,27 +41,29 @@ def check_installed(sampler: str) -> None:
 
 def relocate(output: Path) -> bool:
     """Point the folder's YAML files at its present place. Says whether any had to change."""
-    folder.read_json(output / folder.SUMMARY)
     texts = {}
-    for path in [*output.glob("*.yaml"), *(output / folder.CHAINS).glob("*.updated.yaml")]:
-        text = read_text(path)
-        if (old := _folder_named_in(path, text)) and old != output.resolve():
-            texts[path] = _with_paths_moved(text, old, output.resolve())
+    for name in load_results(output).input_names:
+        old = None
+        # Cobaya's own copy does not say where its output is, so it follows the input.
+        for path in (output / f"{name}.yaml", output / folder.CHAINS / f"{name}.updated.yaml"):
+            if path.is_file():
+                old = _folder_named_in(path, text := read_text(path)) or old
+                if old and old != output.resolve():
+                    texts[path] = _with_paths_moved(text, old, output.resolve())
     if texts:
         rewrite(output, texts)
     return bool(texts)
 
 
 def _folder_named_in(path: Path, text: str) -> Path | None:
-    """Where one of our inputs takes its folder to be."""
-    name = path.name.split(".")[0]
-    # A joint forecast's other data lie anywhere.
-    key, depth = ("output", 1) if path.stem in folder.JOINT_STAGES else ("data_file", 0)
-    found = re.search(rf"^ *{key}: (.*(?:\n {{6,}}\S.*)*)", text, re.MULTILINE)
-    if not (found and (name in folder.SAMPLERS or depth)):
-        return None
-    parents = Path(str(parse_yaml(found[1], path))).parents
-    return parents[depth] if depth < len(parents) else None
+    """Where one of our inputs takes its folder to be: at LISA's data, or else at its output."""
+    for match in re.finditer(_PATH, text, re.MULTILINE):
+        value = Path(str(parse_yaml(match[3], path)))
+        if match[2] == "data_file: " and value.name == folder.DATA:
+            return value.parent
+        if match[2] == "output: " and value.parent.name == folder.CHAINS:
+            return value.parents[1]
+    return None
 
 
 def _with_paths_moved(text: str, old: Path, new: Path) -> str:
@@ -66,26 +74,27 @@ def _with_paths_moved(text: str, old: Path, new: Path) -> str:
         path = str(new / Path(value).relative_to(old))
         return match[1] + match[2] + json.dumps(path, ensure_ascii=False)
 
-    # A value may be folded over more deeply indented lines.
-    pattern = r"^( *)((?:data_file|covmat|output|table|function|curvature): )(.*(?:\n\1 +\S.*)*)"
-    return re.sub(pattern, moved, text, flags=re.MULTILINE)
+    return re.sub(_PATH, moved, text, flags=re.MULTILINE)
 
 
-def get_ready(output: Path, sampler: str, *, resume: bool, force: bool) -> None:
-    """The checks and repairs before sampling, which one rank does."""
+def inputs_to_run(output: Path, sampler: str, *, resume: bool, force: bool) -> list[str]:
+    """The names of those for `sampler`, after the checks and repairs that one rank does."""
     relocate(output)
-    inputs = {path.stem for path in output.glob("*.yaml")}
-    if sampler == "importance" and sampler not in inputs and "mcmc" in inputs:
+    record = load_results(output)
+    names = record.inputs_for(sampler)
+    present = {path.stem for path in output.glob("*.yaml")}
+    if names == ["importance"] and sampler not in present and "mcmc" in present:
         with amended(output) as scratch:
             write_text(scratch / "importance.yaml", importance_input_for(output))
-    elif sampler not in inputs:
-        if "today" in inputs:
-            raise InputError(
-                f"a joint forecast has other inputs. Run 'cobaya-run {output}/today.yaml'."
-            )
-        if "curvature" in folder.read_json(output / folder.SUMMARY):
-            raise InputError("a free P_ζ has no input for Cobaya. Sample the fit of a model.")
-        raise InputError(f"{output} has no {sampler}.yaml. Make the results again.")
+    elif not set(names) <= present:
+        why = f", since {record.summary['no_inputs']}" if "no_inputs" in record.summary else "."
+        raise InputError(f"{output} has no input for --sample {sampler}{why} {record.instead()}")
+    for name in names:
+        _get_ready(output, name, resume=resume, force=force)
+    return names
+
+
+def _get_ready(output: Path, sampler: str, *, resume: bool, force: bool) -> None:
     check_yaml(read_text(path := output / f"{sampler}.yaml"), path)
     check_writable(chains := output / folder.CHAINS)
     clear_stale_lock(chains / sampler)

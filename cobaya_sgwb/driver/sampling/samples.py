@@ -6,16 +6,8 @@ import numpy as np
 from getdist import MCSamples
 
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.parameters import Normal, Parameter
-from cobaya_sgwb.driver.results import folder
-from cobaya_sgwb.driver.results.stored import StoredResults
-from cobaya_sgwb.driver.sampling import chains
-from cobaya_sgwb.inference.forecasts.joint import Constraints, JointForecast
-from cobaya_sgwb.inference.forecasts.single import Forecast
-from cobaya_sgwb.inference.models.comparison import Comparison
-from cobaya_sgwb.inference.numerics.estimates import Gaussian
-from cobaya_sgwb.inference.posteriors.samples import ParameterDraws, gaussian_draws
-from cobaya_sgwb.inference.results.base import Result
+from cobaya_sgwb.driver.results import chains
+from cobaya_sgwb.inference.records.record import record_of
 
 
 def to_getdist(result: Any, label: str | None = None) -> MCSamples:
@@ -31,7 +23,7 @@ def to_getdist(result: Any, label: str | None = None) -> MCSamples:
     Returns
     -------
     getdist.MCSamples
-        Equally weighted draws, or the folder's chain.
+        Equally weighted draws, or the folder's chain, with the ranges of their priors.
 
     Notes
     -----
@@ -49,38 +41,24 @@ def to_getdist(result: Any, label: str | None = None) -> MCSamples:
     >>> from getdist import plots
     >>> plots.get_subplot_plotter().triangle_plot(sgwb.to_getdist(result), filled=True)
     """
-    if isinstance(result, StoredResults):
-        if samplers := chains.samplers_in(result.path):
-            is_quoted = result.summary.get("free_shapes") and "smooth" in samplers
-            root = result.path / folder.CHAINS / ("smooth" if is_quoted else samplers[0])
-            samples = chains.load(root, result.summary)
-            samples.label = label
-            return samples
-        draws = result.draws or _from_proposal(result)
-    elif isinstance(result, Result | Forecast | JointForecast | Constraints | Comparison):
-        draws = result.parameter_draws()
-    else:
+    record = record_of(result)
+    if record.chain_names and (name := record.quoted_chain(record.chain_names)):
+        chain = chains.load_chain(record, name)
+        chain.label = label
+        return chain
+    if not record.get_samples:
         raise InputError(
-            f"{result!r:.60} has no parameters. Give what reconstruct, fit, compare or forecast "
-            "returns."
+            f"the {record.summary['kind']} holds no posterior of parameters. {record.instead()}"
         )
+    samples = record.get_samples()
+    ranges = {
+        n: [x if np.isfinite(x) else None for x in ends] for n, ends in samples.ranges.items()
+    }
     with chains.quiet():
         return MCSamples(
-            samples=draws.values, names=list(draws.names), labels=list(draws.labels), label=label
+            samples=samples.values,
+            names=list(samples.names),
+            labels=list(samples.labels),
+            ranges=ranges,
+            label=label,
         )
-
-
-def _from_proposal(results: StoredResults) -> ParameterDraws:
-    """Folders of the first release hold the correlations only in their proposal for MCMC."""
-    path = results.path / "proposal.covmat"
-    if not path.is_file():
-        raise InputError(
-            f"the {results.summary['kind']} in {results.path} holds no posterior of parameters. "
-            "Make it again, or sample it."
-        )
-    names = path.read_text("utf-8").partition("\n")[0].lstrip("#").split()
-    joint = Gaussian(names, np.zeros(len(names)), np.loadtxt(path, ndmin=2))
-    estimates = results.parameters
-    labels = {name: r"\mathrm{" + name.replace("_", r"\_") + "}" for name in estimates}
-    parameters = [Parameter(name, 0, Normal(0, 1), label) for name, label in labels.items()]
-    return gaussian_draws(parameters, estimates, joint)

@@ -19,7 +19,7 @@ from cobaya_sgwb.inference.bins.result import FittedBins, own_estimates
 from cobaya_sgwb.inference.bins.shared_noise import joint_fit, share_noise
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian
-from cobaya_sgwb.inference.records.tables import symbol
+from cobaya_sgwb.inference.records.report import symbol
 from cobaya_sgwb.spectra.binned import AMPLITUDE_PRIOR, TILT_PRIOR, bin_parameters, checked_edges
 
 

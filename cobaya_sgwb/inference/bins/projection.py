@@ -27,7 +27,8 @@ from cobaya_sgwb.inference.likelihood.terms import ScaledTerm
 from cobaya_sgwb.inference.numerics.estimates import Gaussian
 from cobaya_sgwb.inference.numerics.quantiles import matrix_root
 from cobaya_sgwb.inference.posteriors.bands import DrawnCurve
-from cobaya_sgwb.inference.posteriors.samples import ParameterDraws
+from cobaya_sgwb.inference.posteriors.samples import Samples
+from cobaya_sgwb.inference.problems.contributions import Bins
 from cobaya_sgwb.inference.results.sampled import SampledResult
 from cobaya_sgwb.spectra.binned import AMPLITUDE_PRIOR, LN10, TILT_PRIOR, bin_of, bin_parameters
 
@@ -69,9 +70,13 @@ class ProjectedBins(DrawnCurve, BinnedResult):
     """Its draws are the power laws in the measured bins, and the smooth curves in the others."""
 
     smooth: SampledResult
-    table: ParameterDraws
+    table: Samples
     sampled: list[Parameter]
     """The bins' parameters, with their priors in Cobaya."""
+
+    @property
+    def signal(self) -> Bins:
+        return Bins(self.edges, self.sampled)
 
     def is_measured(self, f: Array, log_draws: Array | None = None) -> Array:
         return np.array([one.detected for one in self.bins])[bin_of(self.edges, f)]
@@ -101,7 +106,7 @@ class ProjectedBins(DrawnCurve, BinnedResult):
     def nuisance_draws(self) -> Array:
         return self.smooth.nuisance_draws()
 
-    def parameter_draws(self) -> ParameterDraws:
+    def parameter_draws(self) -> Samples:
         return self.table.joined(self.smooth.parameter_draws())
 
 
@@ -129,7 +134,7 @@ def project_onto_bins(smooth: SampledResult) -> ProjectedBins:
     bins = [ProjectedBin(fit, smooth, rng) for fit in fits]
     own = [p for number in range(1, len(bins) + 1) for p in bin_parameters(number)]
     names, lines = [p.name for p in own], np.hstack([one.draws for one in bins])
-    table = ParameterDraws(names, [p.latex for p in own], lines)
+    table = Samples.of(own, lines)
     pairs = (Gaussian.of(["log10_omega", "tilt"], one.draws).estimates() for one in bins)
 
     # Cobaya's inputs for the bins are of the power laws alone, and start from their maximum.

@@ -1,22 +1,27 @@
 """The result of the binned reconstruction: a power law or an upper limit in each bin."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import format_hz
 from cobaya_sgwb.base.parameters import Parameter
 from cobaya_sgwb.inference.bins.bin_fit import Bin, BinDraws, BinFit, edges_of
 from cobaya_sgwb.inference.bins.noise_prior import NoisePrior
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian, plain_estimates
 from cobaya_sgwb.inference.numerics.quantiles import matrix_root, resampled
 from cobaya_sgwb.inference.posteriors.answer import lowest_limit, measurement
-from cobaya_sgwb.inference.posteriors.samples import N_DRAWS, ParameterDraws, gaussian_draws
+from cobaya_sgwb.inference.posteriors.samples import N_DRAWS, Samples, gaussian_draws, labels_of
+from cobaya_sgwb.inference.problems.contributions import Bins
 from cobaya_sgwb.inference.results.base import Result
 from cobaya_sgwb.spectra.binned import LN10, bin_of, bin_parameters, pivots
+
+# Δχ² that holds 68% and 95% of a two-dimensional Gaussian.
+_CONTOUR_LEVELS = {"68": -2 * np.log(0.32), "95": -2 * np.log(0.05)}
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -27,6 +32,7 @@ class BinnedResult(Result):
     of each bin, and its slope.
     """
 
+    method: ClassVar[str] = "bins"
     bins: Sequence[Bin]
     with_own_noise: list[dict[str, Estimate]]
     """Each bin's parameters as the merging left them."""
@@ -44,10 +50,38 @@ class BinnedResult(Result):
         """The Akaike information criterion of the final bins, eq. (2.5) of the method."""
         return min(aic for _, aic in self.trials.values())
 
+    def table_frequencies(self) -> Array:
+        """With a row on either side of each edge, where the band jumps."""
+        f, inner = super().table_frequencies(), self.edges[1:-1, None]
+        f = f[np.all(np.abs(f / inner - 1) > 1e-5, axis=0)]
+        return np.union1d(f, inner * [1 - 1e-6, 1 + 1e-6])
+
+    @property
+    def signal(self) -> Bins:
+        return Bins(self.edges)
+
+    def more_curves(self) -> dict[str, Callable[[], Any]]:
+        return {"contours": self._contours}
+
+    def _contours(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "number": number,
+                "title": f"{format_hz(fit.low)} to {format_hz(fit.high)}",
+                "maximum": [self.parameters[p.name].value for p in bin_parameters(number)],
+                **{name: fit.contour(level).round(7) for name, level in _CONTOUR_LEVELS.items()},
+            }
+            for number, fit in enumerate(self.bins, 1)
+            if fit.detected
+        ]
+
     def summary(self) -> dict[str, Any]:
+        own = [p for number in range(1, len(self.bins) + 1) for p in bin_parameters(number)]
         return super().summary() | {
+            "labels": labels_of([*own, *self.nuisance.reported]),
             "edges_hz": self.edges.tolist(),
             "aic": self.aic,
+            "projected_bins": self.nuisance.has_free_shapes,
             "bins": [
                 {
                     "low_hz": fit.low,
@@ -102,7 +136,7 @@ class FittedBins(BinnedResult):
             columns.append((index == i)[:, None] * slopes @ matrix_root(fit.marginal[1][:2, :2]))
         return np.hstack(columns)
 
-    def parameter_draws(self) -> ParameterDraws:
+    def parameter_draws(self) -> Samples:
         parameters: list[Parameter] = []
         exact: dict[str, Array] = {}
         rng = np.random.default_rng(0)

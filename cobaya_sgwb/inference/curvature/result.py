@@ -1,6 +1,6 @@
 """The reconstruction of P_ζ: its pooled posterior draws, and those of the waves that it induces."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
@@ -8,12 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.errors import format_hz
+from cobaya_sgwb.base.errors import InputError, format_hz
 from cobaya_sgwb.base.terminal import progress
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.curvature.grid import CurvatureGrid, signal_of
 from cobaya_sgwb.inference.curvature.modes import find_modes, sample_mode
-from cobaya_sgwb.inference.curvature.wavenumbers import OfWavenumbers
 from cobaya_sgwb.inference.curvature.waves import FINE_STEP, Convolution, Waves
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
@@ -22,7 +21,10 @@ from cobaya_sgwb.inference.numerics.estimates import Gaussian
 from cobaya_sgwb.inference.numerics.quantiles import evenly_spaced
 from cobaya_sgwb.inference.posteriors.answer import quoted_frequencies
 from cobaya_sgwb.inference.posteriors.bands import DrawnCurve
-from cobaya_sgwb.inference.posteriors.samples import ParameterDraws, curve_draws
+from cobaya_sgwb.inference.posteriors.samples import Samples, curve_draws
+from cobaya_sgwb.inference.posteriors.spectrum import SpectrumPosterior
+from cobaya_sgwb.inference.posteriors.wavenumbers import OfWavenumbers
+from cobaya_sgwb.inference.records.record import CURVATURE_BANDS
 from cobaya_sgwb.inference.results.sampled import SampledResult
 from cobaya_sgwb.inference.smooth.grid import SplineFit
 from cobaya_sgwb.inference.smooth.result import SmoothResult
@@ -44,6 +46,7 @@ class CurvatureResult(SampledResult, OfWavenumbers):
     describe the curvature spectrum P_ζ.
     """
 
+    method: ClassVar[str] = "curvature"
     label: ClassVar[str] = "fit of P_ζ"
     power: DrawnCurve
     fits: Sequence[SplineFit]
@@ -72,7 +75,19 @@ class CurvatureResult(SampledResult, OfWavenumbers):
         own = {"spectrum": self.power.rows_at(_SHOWN_HZ), "modes": len(self.fits)}
         return super().summary() | {"curvature": own | self.convergence._asdict()}
 
-    def parameter_draws(self) -> ParameterDraws:
+    def own_bands(self) -> dict[str, SpectrumPosterior]:
+        return super().own_bands() | {CURVATURE_BANDS: self.power}
+
+    def more_curves(self) -> dict[str, Callable[[], Any]]:
+        if "curvature" not in (injected := self.data.injected):
+            return {}
+        return {"injected_curvature": lambda: [injected["f"], injected["curvature"]]}
+
+    @property
+    def signal(self) -> Any:
+        raise InputError("no Theory of Cobaya has a free P_ζ.")
+
+    def parameter_draws(self) -> Samples:
         """With log10 P_ζ first, at up to three round frequencies across its measured range."""
         f, names = quoted_frequencies(self.power), ("log10_curvature", r"\log_{10} \mathcal{P}")
         own = curve_draws(*names, f, self.power.log_draws(f) / LN10)

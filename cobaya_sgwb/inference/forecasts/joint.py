@@ -1,116 +1,41 @@
-"""The result of a joint forecast: a posterior from today's data, and what LISA would add to it."""
+"""`joint_forecast`: a fit to today's data, a forecast over its posterior, and a fit with LISA."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.constants import DISCOVERY
-from cobaya_sgwb.base.parameters import LogUniform, Normal, Parameter
-from cobaya_sgwb.data.bands.lvk import CrossCorrelation
-from cobaya_sgwb.data.bands.pulsar_timing import FreeSpectrum
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.options.declaring import Work
+from cobaya_sgwb.base.options.keywords import takes
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.forecasts.points import PointForecasts
+from cobaya_sgwb.inference.analysis.unused import ALL_VIEWS, OF_POINTS, unused_by_forecast
+from cobaya_sgwb.inference.forecasts.asimov import asimov_analysis, fit_at_truth
+from cobaya_sgwb.inference.forecasts.points import MatchedTable, PointForecasts
 from cobaya_sgwb.inference.forecasts.settings import ForecastSettings
+from cobaya_sgwb.inference.models.constraints import Constraints, adding_lisa, constrain
+from cobaya_sgwb.inference.models.observed import Observed, split_keywords
 from cobaya_sgwb.inference.numerics.estimates import Estimate, plain_estimates
-from cobaya_sgwb.inference.numerics.quantiles import evenly_spaced
-from cobaya_sgwb.inference.posteriors.samples import ParameterDraws
-from cobaya_sgwb.inference.records.description import Described
-from cobaya_sgwb.inference.records.labels import labels_of
+from cobaya_sgwb.inference.problems.problem import Problem
+from cobaya_sgwb.inference.problems.start import Start
+from cobaya_sgwb.inference.records.provenance import entry_point
+from cobaya_sgwb.inference.records.record import Lazy, Record, Recorded
+from cobaya_sgwb.inference.results import curves
 from cobaya_sgwb.instrument.constants import YEAR
+from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
+from cobaya_sgwb.spectra.catalogue import spectrum
+from cobaya_sgwb.spectra.extra_radiation import LIMIT, extra_radiation
 from cobaya_sgwb.spectra.model import Model
 
-_BAND_DRAWS = 500
-_EDGE, _MOST_AT_AN_EDGE = 0.02, 0.2
-"""A posterior with more than the second share in the first share of its prior presses on it."""
-_QUANTILES = {
-    "lower_95": 0.025,
-    "lower_68": 0.16,
-    "median": 0.5,
-    "upper_68": 0.84,
-    "upper_95": 0.975,
-}
+_EFFECTIVE, _FORECAST_DRAWS, _RADIATION_DRAWS = 3000, 200, 50
 
 
-@dataclass(frozen=True, eq=False)
-class Constraints:
-    """The posterior of a model from some experiments. `to_getdist` takes it.
-
-    Attributes
-    ----------
-    parameters : dict of Estimate
-        The posterior mean and standard deviation of each parameter.
-    samples : dict of ndarray
-        Equally weighted draws of each parameter.
-    best_fit : dict of float
-        The parameters of the draw with the highest likelihood.
-    log_evidence : Estimate
-        ln Z. Only its differences between models of the same data have a meaning.
-    """
-
-    model: Model
-    sampled: Sequence[Parameter]
-    samples: dict[str, Array]
-    best_fit: dict[str, float]
-    log_evidence: Estimate
-
-    @property
-    def parameters(self) -> dict[str, Estimate]:
-        return {name: Estimate.of(values) for name, values in self.samples.items()}
-
-    def parameter_draws(self) -> ParameterDraws:
-        values = np.transpose(list(self.samples.values()))
-        return ParameterDraws(list(self.samples), [p.latex for p in self.sampled], values)
-
-    def signal_draws(self, size: int) -> dict[str, Array]:
-        """So many draws of the signal's free parameters."""
-        return {p.name: evenly_spaced(self.samples[p.name], size) for p in self.model.free}
-
-    def spectra(self, size: int) -> list[Callable[[ArrayLike], Array]]:
-        """The signal's h²Ω for each of so many draws, as functions of f."""
-        draws = self.signal_draws(size)
-        rows = zip(*draws.values(), strict=True) if draws else [()]
-        return [partial(self.model, **dict(zip(draws, row, strict=True))) for row in rows]
-
-    def quantiles(self, f: ArrayLike, quantiles: Sequence[float]) -> Array:
-        """Of the signal's h²Ω, as (quantile, f)."""
-        return np.quantile([one(f) for one in self.spectra(_BAND_DRAWS)], quantiles, axis=0)
-
-    def band(self, f: ArrayLike, level: float = 0.95) -> tuple[Array, Array]:
-        """The lower and upper ends of the signal's h²Ω at `f` [Hz], at this credibility."""
-        lower, upper = self.quantiles(f, [(1 - level) / 2, (1 + level) / 2])
-        return lower, upper
-
-    def edge_warnings(self) -> Iterator[str]:
-        for parameter in self.sampled:
-            if isinstance(prior := parameter.prior, Normal):
-                continue
-            scale = np.log if isinstance(prior, LogUniform) else np.asarray
-            low, high = scale([prior.low, prior.high])
-            place = (scale(self.samples[parameter.name]) - low) / (high - low)
-            for end, distance in ((prior.low, place), (prior.high, 1 - place)):
-                if np.mean(distance < _EDGE) > _MOST_AT_AN_EDGE:
-                    yield (
-                        f"The posterior of {parameter.name} presses on the end of its prior, at "
-                        f"{end:g}, so the results depend on that prior. If you can, widen it."
-                    )
-
-    def summary(self) -> dict[str, Any]:
-        ends = {n: np.quantile(x, list(_QUANTILES.values())) for n, x in self.samples.items()}
-        return {
-            "parameters": plain_estimates(self.parameters),
-            "quantiles": {n: dict(zip(_QUANTILES, x, strict=True)) for n, x in ends.items()},
-            "best_fit": self.best_fit,
-            "log_evidence": vars(self.log_evidence),
-        }
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class JointForecast(Described):
+@dataclass(eq=False, repr=False)
+class JointForecast(Recorded):
     """What `joint_forecast` returns. Printing it gives the report.
 
     Attributes
@@ -130,21 +55,18 @@ class JointForecast(Described):
 
     model: Model
     settings: ForecastSettings
-    pulsars: FreeSpectrum | None
-    lvk: CrossCorrelation | None
+    seed: int
     today: Constraints
-    forecasts: PointForecasts | None
-    with_lisa: Constraints | None
     lisa: Analysis
     """Of the mock, or without one of the noise and foregrounds."""
-    inputs: dict[str, dict[str, Any]]
-    """The blocks of each input for Cobaya, by its name, without a data file for LISA."""
+    problems: dict[str, tuple[Problem, Start]]
     warnings: list[str]
+    forecasts: PointForecasts | None = None
+    with_lisa: Constraints | None = None
 
     @property
-    def stages(self) -> dict[str, Constraints]:
-        """The posteriors that it has, by name."""
-        return {"today": self.today} | ({"with_lisa": self.with_lisa} if self.with_lisa else {})
+    def files(self) -> list[Path]:
+        return self.today.files
 
     @cached_property
     def detected_share(self) -> dict[str, Estimate]:
@@ -158,32 +80,143 @@ class JointForecast(Described):
             shares[shapes] = Estimate(count / size, float(np.sqrt(p * (1 - p) / size)))
         return shares
 
-    def parameter_draws(self) -> ParameterDraws:
-        return self.today.parameter_draws()
+    @property
+    def inputs(self) -> dict[str, dict[str, Any]]:
+        """The blocks of each input for Cobaya, by its name."""
+        inputs = {}
+        for name, (problem, start) in self.problems.items():
+            options: dict[str, Any] = {"effective_samples": _EFFECTIVE, "seed": self.seed}
+            if start.peaks:
+                covariance = start.gaussian.marginal(problem.names).covariance
+                options |= {"covmat": covariance.tolist(), "covmat_params": problem.names}
+                options["peaks"] = [{n: peak[n] for n in problem.names} for peak in start.peaks]
+            inputs[name] = problem.blocks(start) | {"sampler": {"cobaya_sgwb.Importance": options}}
+        return inputs
 
-    def report(self) -> dict[str, Any]:
-        names = [f"{self.pulsars.name} ({len(self.pulsars.f)} bins)"] if self.pulsars else []
+    def _files_for_cobaya(self) -> dict[str, Any]:
+        for problem, _ in self.problems.values():
+            if problem.why_not_written:
+                raise InputError(problem.why_not_written)
+        return {f"{name}.yaml": blocks for name, blocks in self.inputs.items()}
+
+    def record(self) -> Record:
+        stages = {"today": self.today} | ({"with_lisa": self.with_lisa} if self.with_lisa else {})
         summary: dict[str, Any] = {
             "kind": "joint",
             "settings": self.settings.with_models(self.model),
-            "signal": self.model.definition,
-            "signal_name": self.model.name,
-            "experiments": names + ([f"LVK ({self.lvk.name})"] if self.lvk else []),
+            **self.today.heading(),
             "observing_years": self.settings.observing_time / YEAR,
             "realistic": bool(self.settings.analysis.realistic),
             "exact_shapes": self.lisa.nuisance.has_exact_shapes,
             "parameters": plain_estimates(self.today.parameters),
-            **{name: stage.summary() for name, stage in self.stages.items()},
-            "labels": labels_of(self.today.sampled),
-            "held": self.model.held,
-            "warnings": self.warnings,
+            **{name: stage.summary() for name, stage in stages.items()},
         }
+        parts: dict[str, Any] = {name: stage.record for name, stage in stages.items()}
+        tables: dict[str, Any] = {f"{n}_samples": s.samples.copy for n, s in stages.items()}
         if self.forecasts is not None:
-            snr = self.forecasts.snr_with_foregrounds
-            snr = np.quantile(np.nan_to_num(snr), [0.025, 0.5, 0.975])
+            snr = np.nan_to_num(self.forecasts.snr_with_foregrounds)
+            ends = {"lower_95": 0.025, "median": 0.5, "upper_95": 0.975}
             summary["detected_share"] = plain_estimates(self.detected_share)
-            summary["snr_with_foregrounds"] = dict(
-                zip(("lower_95", "median", "upper_95"), snr, strict=True)
-            )
+            summary["snr_with_foregrounds"] = {n: np.quantile(snr, q) for n, q in ends.items()}
             summary["draws"] = len(self.forecasts)
-        return summary
+            parts["forecasts"], tables["points"] = self.forecasts.record, self.forecasts.table
+        observations = self.today.problem.observations
+        return self._record(
+            "joint",
+            summary,
+            curves=Lazy(
+                observations=lambda: (
+                    curves.of_observations(observations, self.lisa) | {"range_hz": None}
+                )
+            ),
+            bands={f"{n}_bands": stage for n, stage in stages.items() if self.model.parameters},
+            tables=Lazy(**tables),
+            parts=Lazy(**parts),
+            get_samples=self.today.parameter_draws,
+            get_data=(lambda: self.lisa.whole_data) if "with_lisa" in self.problems else None,
+            get_inputs=self._files_for_cobaya,
+        )
+
+
+@takes(Work.FORECAST | Work.OTHER_BANDS)
+@entry_point
+def joint_forecast(signal: Any, *, mock: bool = True, **keywords: Any) -> JointForecast:
+    """Fit a model to pulsar timing and LVK, and forecast for LISA over that posterior.
+
+    Parameters
+    ----------
+    signal : Model, str, callable, dict or None
+        The model, or anything that `spectrum` takes. Its priors must reach the nanohertz band.
+    mock : bool
+        Whether to add a LISA mock of the best fit, and sample the posterior of all together.
+
+    Returns
+    -------
+    JointForecast
+        The posteriors, and the share that LISA would detect. `print`, `plot` and `save` take it.
+
+    {keywords}
+
+    Examples
+    --------
+    >>> result = sgwb.joint_forecast("metastable_strings", pta="NANOGrav15_v2", lvk="LVK_O3")
+    >>> result.detected_share["robust"], result.with_lisa.parameters["log10_gmu"]
+    """
+    options, settings = split_keywords(keywords)
+    parsed = ForecastSettings.parse_flat(settings).model_copy(update={"signal": signal})
+    return joint_for(parsed, Observed.of(None, None, options), mock=mock)
+
+
+def joint_for(settings: ForecastSettings, observed: Observed, *, mock: bool) -> JointForecast:
+    model, foregrounds = spectrum(settings.signal), settings.forecast_foregrounds()
+    if model.parameters and not model.free:
+        raise InputError(f"{model.name} has no free parameter. Free one, or use 'forecast'.")
+    has_mock = bool(mock and model.free)
+    sampling = replace(observed.sampling, effective=_EFFECTIVE)
+    lisa = _checked_lisa(settings, model, foregrounds)
+    today = replace(observed, sampling=sampling).fit_free(model)
+    assert isinstance(today, Constraints)
+    problems = {"today": (today.problem, today.start)}
+    result = JointForecast(model, settings, sampling.seed, today, lisa, problems, [*today.warnings])
+    if model.free:
+        draws = MatchedTable(settings, today.points(_FORECAST_DRAWS), {})
+        result.forecasts = draws.forecasts(draws.job.run("Points", sampling.workers))
+        result.warnings += [*result.forecasts.warnings, *_radiation_warnings(today)]
+    if has_mock:
+        best = spectrum(model, **{p.name: today.best_fit[p.name] for p in model.free})
+        result.lisa = asimov_analysis(settings, best, foregrounds)
+        problem, start = problems["with_lisa"] = adding_lisa(today, fit_at_truth(result.lisa, best))
+        try:
+            result.with_lisa = constrain(problem, sampling, "With LISA", start, today.reported)
+            result.warnings += result.with_lisa.warnings
+        except InputError as error:  # what is known so far still stands
+            result.warnings.append(f"There is no posterior with LISA. See with_lisa.yaml. {error}")
+    result.warnings += unused_by_forecast(settings, lisa, ALL_VIEWS if has_mock else OF_POINTS)
+    result.warnings = list(dict.fromkeys(result.warnings))
+    return result
+
+
+def _checked_lisa(
+    settings: ForecastSettings, model: Model, foregrounds: Sequence[Model]
+) -> Analysis:
+    """LISA without a background. Making it finds what would fail only after the sampling."""
+    lisa = asimov_analysis(settings, spectrum(None), foregrounds)
+    lisa.check_signal(model)
+    try:
+        evaluate_spectrum(model, np.unique(lisa.points.f))
+    except InputError as error:
+        raise InputError(
+            f"LISA needs the spectrum from its fmin to its fmax, but {error}"
+        ) from None
+    return lisa
+
+
+def _radiation_warnings(today: Constraints) -> Iterator[str]:
+    model, draws = today.model, today.points(_RADIATION_DRAWS)
+    points = (dict(zip(draws, row, strict=True)) for row in zip(*draws.values(), strict=True))
+    energies = [extra_radiation(partial(model, **point), model.counted_hz) for point in points]
+    if (share := np.mean([energy.delta_neff > LIMIT for energy in energies])) > 0.05:
+        yield (
+            f"In {share:.0%} of the posterior the waves give ΔN_eff above {LIMIT:g}, which the CMB "
+            "excludes. These results do not impose that bound, and today.yaml shows how to."
+        )

@@ -4,24 +4,28 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cobaya_sgwb.base import launcher
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.constants import DISCOVERY
-from cobaya_sgwb.base.errors import InputError, unknown, warn_all
-from cobaya_sgwb.base.pool import CAN_FORK, IN_THIS_PROCESS
+from cobaya_sgwb.base.errors import InputError, unknown
+from cobaya_sgwb.base.options.declaring import Work
+from cobaya_sgwb.base.options.keywords import takes
 from cobaya_sgwb.base.tables.records import as_records
+from cobaya_sgwb.inference.analysis.unused import OF_POINTS, unused_by_forecast
 from cobaya_sgwb.inference.forecasts.columns import conventions, match_columns
 from cobaya_sgwb.inference.forecasts.job import Job, Row, as_columns
 from cobaya_sgwb.inference.forecasts.quick import Outlook
-from cobaya_sgwb.inference.forecasts.settings import ForecastSettings, takes_forecast_settings
-from cobaya_sgwb.inference.forecasts.unused import OF_POINTS, unused_by_forecast
-from cobaya_sgwb.inference.records.description import Described
-from cobaya_sgwb.inference.records.labels import labels_of
+from cobaya_sgwb.inference.forecasts.scans import axis_of
+from cobaya_sgwb.inference.forecasts.settings import ForecastSettings
+from cobaya_sgwb.inference.models.observed import checked_workers
+from cobaya_sgwb.inference.posteriors.samples import labels_of
+from cobaya_sgwb.inference.records.provenance import entry_point
+from cobaya_sgwb.inference.records.record import Lazy, Record, Recorded
 from cobaya_sgwb.instrument.constants import YEAR
 from cobaya_sgwb.spectra.catalogue import spectrum, unfinished, without_value
 from cobaya_sgwb.spectra.model import Model
@@ -31,8 +35,42 @@ _MOST_LISTED = 20
 _ROUGH = "A robust significance above 10σ is rough here. To quote one, forecast that point alone."
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class PointForecasts(Described):
+class PointsTable:
+    """The columns of points.csv: the user's, and then `RESULT_COLUMNS`."""
+
+    columns: dict[str, np.ndarray]
+
+    def __len__(self) -> int:
+        return len(self.columns["snr"])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self.columns:
+            raise unknown("column", name, self.columns)
+        cells = self.columns[name]
+        with suppress(ValueError):  # a file's cells are kept as text
+            return cells.astype(float) if cells.dtype.kind == "U" else cells
+        return cells
+
+    def keys(self) -> list[str]:
+        """The names of your columns, and then of ours."""
+        return list(self.columns)
+
+    def to_pandas(self) -> Any:
+        """The whole table, as a pandas DataFrame."""
+        import pandas
+
+        return pandas.DataFrame({name: self[name] for name in self})
+
+    snr, snr_with_foregrounds, exact_sigma, robust_sigma, note = (
+        property(itemgetter(name)) for name in RESULT_COLUMNS
+    )
+
+
+@dataclass(eq=False, repr=False)
+class PointForecasts(PointsTable, Recorded):
     """What `forecast_points` returns. Printing it gives the report.
 
     It is also a table with the columns of points.csv: `points["robust_sigma"]` is one of them, as
@@ -64,43 +102,42 @@ class PointForecasts(Described):
     columns: dict[str, np.ndarray]
     values: dict[str, Array]
     matched: dict[str, str]
-    snr: Array
-    snr_with_foregrounds: Array
-    exact_sigma: Array
-    robust_sigma: Array
-    note: np.ndarray
     notes: list[str]
     warnings: list[str]
     source: Path | None = None
     """The table's file, if it has one."""
 
-    def __len__(self) -> int:
-        return len(self.snr)
+    @property
+    def files(self) -> list[Path]:
+        return [self.source] if self.source else []
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.keys())
+    def table(self) -> dict[str, Any]:
+        """The user's cells as they were, and then ours."""
+        numbers = {name: [f"{x:.6g}" for x in self[name]] for name in Outlook._fields}
+        # Without commas or comment marks, so that NumPy's readers can take the file.
+        notes = [note.replace(",", "").replace("#", "").replace('"', "'") for note in self["note"]]
+        return (
+            {name: list(cells) for name, cells in self.columns.items()} | numbers | {"note": notes}
+        )
 
-    def __getitem__(self, name: str) -> np.ndarray:
-        if name not in self.keys():
-            raise unknown("column", name, self.keys())
-        if name in RESULT_COLUMNS:
-            return getattr(self, name)
-        cells = self.columns[name]
-        with suppress(ValueError):  # a file's cells are kept as text
-            return cells.astype(float) if cells.dtype.kind == "U" else cells
-        return cells
+    def _figure(self) -> dict[str, Any]:
+        """Against the first two parameters that vary."""
+        is_valid = np.isfinite(self["snr"])
+        shown = {
+            n: x[is_valid if is_valid.any() else np.isfinite(x)] for n, x in self.values.items()
+        }
+        axes = []
+        for name in ([name for name, x in shown.items() if len(set(x)) > 1] or list(shown))[:2]:
+            is_log = bool(len(x := shown[name]) and 0 < 20 * x.min() < x.max())
+            axes.append(axis_of(self.model.parameter(name), self.values[name], is_log=is_log))
+        sigmas = np.round([self["exact_sigma"], self["robust_sigma"]], 4)
+        return {"axes_of_points": axes, "sigmas": sigmas}
 
-    def keys(self) -> list[str]:
-        """The names of your columns, and then of ours."""
-        return [*self.columns, *RESULT_COLUMNS]
+    def record(self) -> Record:
+        curves = Lazy[Any](points=self._figure, values=self.values.copy)
+        return self._record("points", self.summary(), curves=curves, tables=Lazy(points=self.table))
 
-    def to_pandas(self) -> Any:
-        """The whole table, as a pandas DataFrame."""
-        import pandas
-
-        return pandas.DataFrame({name: self[name] for name in self})
-
-    def report(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, Any]:
         is_robust = self.robust_sigma >= DISCOVERY
         is_seen, is_lacking = self.exact_sigma >= DISCOVERY, np.isnan(self.snr)
         rows = np.arange(len(self))
@@ -125,11 +162,11 @@ class PointForecasts(Described):
             "labels": labels_of(self.model.parameters),
             "held": {n: value for n, value in self.model.values.items() if n not in self.values},
             "notes": self.notes,
-            "warnings": self.warnings,
         }
 
 
-@takes_forecast_settings
+@takes(Work.FORECAST | Work.POINTS)
+@entry_point
 def forecast_points(
     signal: Any,
     table: Any,
@@ -169,18 +206,12 @@ def forecast_points(
     >>> sgwb.forecast_points("sound_waves", table).robust_sigma
     """
     parsed = ForecastSettings.parse_flat(settings).model_copy(update={"signal": signal})
-    is_number = isinstance(workers, int) and not isinstance(workers, bool)
-    if workers is not None and not (is_number and workers >= 1):
-        raise InputError(f"workers is {workers!r:.60}. Give a whole number of processes.")
-    can_share = CAN_FORK and launcher.rank_and_size()[1] == 1
-    if workers == 1 or (workers is None and not can_share):
-        workers = IN_THIS_PROCESS
+    workers = checked_workers(workers)
     if not isinstance(columns or {}, Mapping):
         raise InputError("write columns as a mapping, as in columns={'temperature': 'T_perc'}.")
     points = MatchedTable(parsed, table, columns or {})
     result = points.forecasts(points.job.run("Points", workers))
     result.warnings.extend(points.unused_settings())
-    warn_all(result.warnings)
     return result
 
 
@@ -216,14 +247,14 @@ class MatchedTable:
         if np.any(numbers[-1] > 10):
             notes.append(_ROUGH)
         warnings = [*model.warnings, *self._warnings, *job.quick.warnings]
+        given = self._records.columns.items()
+        theirs = {f"{name}_input" if name in RESULT_COLUMNS else name: x for name, x in given}
         return PointForecasts(
             model,
             job.settings,
-            {n + "_input" * (n in RESULT_COLUMNS): x for n, x in self._records.columns.items()},
+            theirs | dict(zip(RESULT_COLUMNS, [*numbers, row_notes], strict=True)),
             dict(job.values),
             {match.parameter.name: match.column for match in matches},
-            **dict(zip(Outlook._fields, numbers, strict=True)),
-            note=row_notes,
             notes=[*notes, *model.notes, *job.settings.lisa().noise.notes],
             warnings=[*warnings, *_about_rows(numbers[0], row_notes)],
             source=self._source,

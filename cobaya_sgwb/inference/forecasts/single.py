@@ -1,50 +1,64 @@
 """Forecasts on Asimov data: the SNR, the expected significance, and Fisher errors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property, partial
-from itertools import product
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.constants import DISCOVERY
-from cobaya_sgwb.base.errors import InputError, warn_all
-from cobaya_sgwb.base.parameters import LogUniform, Parameter
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.options.declaring import Work
+from cobaya_sgwb.base.options.keywords import takes
+from cobaya_sgwb.base.parameters import Parameter
 from cobaya_sgwb.base.pool import one_thread
-from cobaya_sgwb.base.terminal import progress
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.prepared import Analysis
+from cobaya_sgwb.inference.analysis.unused import unused_by_forecast
 from cobaya_sgwb.inference.checks.detection import Detection
-from cobaya_sgwb.inference.forecasts.asimov import asimov_analysis, at_truth, mission_warnings
+from cobaya_sgwb.inference.forecasts.asimov import (
+    asimov_analysis,
+    at_truth,
+    fit_at_truth,
+    mission_warnings,
+)
 from cobaya_sgwb.inference.forecasts.quick import QuickForecasts, total_of
-from cobaya_sgwb.inference.forecasts.settings import ForecastSettings, takes_forecast_settings
+from cobaya_sgwb.inference.forecasts.scans import Scan
+from cobaya_sgwb.inference.forecasts.settings import ForecastSettings
 from cobaya_sgwb.inference.forecasts.significance import (
     expected_detection,
     shape_tolerance,
     shape_width,
 )
-from cobaya_sgwb.inference.forecasts.unused import unused_by_forecast
 from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.models.fit import as_parameters, fisher_warnings
+from cobaya_sgwb.inference.models.result import FitResult
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian, plain_estimates
 from cobaya_sgwb.inference.numerics.quantiles import matrix_root
 from cobaya_sgwb.inference.posteriors.bands import WEAK_SIGNAL
-from cobaya_sgwb.inference.posteriors.samples import ParameterDraws, gaussian_draws
-from cobaya_sgwb.inference.records.description import Described
-from cobaya_sgwb.inference.records.labels import labels_of
+from cobaya_sgwb.inference.posteriors.samples import Samples, gaussian_draws, labels_of
+from cobaya_sgwb.inference.records.provenance import entry_point
+from cobaya_sgwb.inference.records.record import Lazy, Record, Recorded
 from cobaya_sgwb.inference.results.base import channel_snrs
+from cobaya_sgwb.inference.results.curves import of_data
 from cobaya_sgwb.instrument.constants import YEAR
 from cobaya_sgwb.spectra.extra_radiation import ExtraRadiation, extra_radiation
-from cobaya_sgwb.spectra.model import Model
+from cobaya_sgwb.spectra.model import Model, overall_scale
 
-MAX_SCAN_POINTS = 250_000
+_SENSITIVITY_COLUMNS = (
+    "signal",
+    "foregrounds",
+    "power_law_snr10",
+    "power_law_snr10_with_foregrounds",
+)
+_RANGE_COLUMNS = ("lower_exact", "upper_exact", "lower_realistic", "upper_realistic")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Forecast(Described):
+@dataclass(eq=False, repr=False)
+class Forecast(Recorded):
     """What `forecast` returns. Printing it gives the report.
 
     Attributes
@@ -68,6 +82,7 @@ class Forecast(Described):
     settings: ForecastSettings
     extra_radiation: ExtraRadiation
     warnings: list[str]
+    scan: Scan | None = None
 
     @property
     def data(self) -> Dataset:
@@ -100,7 +115,11 @@ class Forecast(Described):
         """One sentence that says whether the background is detectable at 5σ, and on what terms."""
         found, shapes = self.detection, "the shapes of the noise and the Galaxy"
         if not self.analysis.has_galaxy:
-            shapes = "the shapes of the noise" + " and the foregrounds" * bool(self.foregrounds)
+            shapes = (
+                "the shapes of the noise and the foregrounds"
+                if self.foregrounds
+                else "the shapes of the noise"
+            )
         if found.vetoes:
             return f"Not detectable, because there is no such source. {found.vetoes[0]}"
         if found.robust_sigma >= DISCOVERY:
@@ -164,41 +183,6 @@ class Forecast(Described):
     def foreground(self, f: Array) -> Array:
         return total_of(self.foregrounds, f)
 
-    def scan_values(
-        self, name: str, low: float | str, high: float | str, count: int, spacing: str | None = None
-    ) -> Array:
-        """`spacing` is "log" or "linear". By default it is that of the parameter's prior."""
-        first, last = self.model.check(name, low), self.model.check(name, high)
-        if not (first < last and 2 <= count <= MAX_SCAN_POINTS):
-            raise InputError(
-                f"the scan of {name} needs low < high, and 2 to {MAX_SCAN_POINTS} values."
-            )
-        is_log = isinstance(self.model.parameter(name).prior, LogUniform) and first > 0
-        is_log = is_log if spacing is None else spacing == "log"
-        if is_log and first <= 0:
-            raise InputError(f"a log scan of {name} cannot start at {first:g}. Start above 0.")
-        return (np.geomspace if is_log else np.linspace)(first, last, count)
-
-    def scan(self, values: Mapping[str, Sequence[float] | Array]) -> Array:
-        """The SNR on a grid of parameter values, as ([without, with foregrounds], *grid).
-
-        It is NaN where no such source can exist. Doubts about the grid join `warnings`.
-        """
-        grid, quick = self.scan_points(values), QuickForecasts(self.settings)
-        snrs = np.array([quick.snrs(partial(self.model, **x)) for x in progress("Scan", grid)])
-        snrs[[not self.model.is_possible(**point) for point in grid]] = np.nan
-        return snrs.T.reshape(2, *map(len, values.values()))
-
-    def scan_points(self, values: Mapping[str, Sequence[float] | Array]) -> list[dict[str, float]]:
-        """The points of such a grid, with the last parameter changing fastest."""
-        if (size := int(np.prod([len(axis) for axis in values.values()]))) > MAX_SCAN_POINTS:
-            raise InputError(f"the scan has {size:,} points. Keep it under {MAX_SCAN_POINTS:,}.")
-        grid = [dict(zip(values, point, strict=True)) for point in product(*values.values())]
-        doubts = self.model.doubts_among(grid, "the scan", "Its SNR is NaN there.")
-        warn_all(doubts)
-        self.warnings.extend(text for text in doubts if text not in self.warnings)
-        return grid
-
     @cached_property
     def power_law_curves(self) -> Array:
         """Rows f, and the power-law sensitivity at SNR 10 without and with the foregrounds."""
@@ -233,17 +217,73 @@ class Forecast(Described):
                 ranges[shapes] = omega * np.exp(np.minimum(steps / (omega + 1e-300), np.log(10)))
         return ranges
 
-    def parameter_draws(self) -> ParameterDraws:
+    def parameter_draws(self) -> Samples:
         return gaussian_draws(self.fitted, self.parameters, self.fisher)
 
-    def report(self) -> dict[str, Any]:
+    def record(self) -> Record:
         f, curve, _ = self.power_law_curves
-        best = {"minimum": curve.min(), "f_hz": f[curve.argmin()], "snr": 10}
-        return {
+        summary = {
             "kind": "forecast",
             "settings": self.settings.with_models(self.model),
             **self.summary(),
-            "power_law_sensitivity": best,
+        }
+        summary["power_law_sensitivity"] = {
+            "minimum": curve.min(),
+            "f_hz": f[curve.argmin()],
+            "snr": 10,
+        }
+        drawn: dict[str, Any] = {"curves": self._curves, "forecast": self._prediction}
+        tables: dict[str, Any] = {
+            "sensitivity": self._sensitivity_table,
+            "ranges": self._range_table,
+        }
+        if self.scan:
+            drawn["scan"], tables["scan"] = self.scan.figure.copy, self.scan.table.copy
+        return self._record(
+            "forecast",
+            summary,
+            curves=Lazy(**drawn),
+            tables=Lazy(**tables),
+            get_samples=self.parameter_draws,
+            get_data=lambda: self.analysis.whole_data,
+            get_inputs=self._inputs,
+        )
+
+    @cached_property
+    def _truth(self) -> FitResult | None:
+        return fit_at_truth(self.analysis, self.model) if self.model.is_possible() else None
+
+    def _inputs(self) -> dict[str, Any]:
+        if not self._truth:
+            raise InputError("no such source can exist.")
+        return self._truth.inputs()
+
+    def _sensitivity_table(self) -> dict[str, Array]:
+        f, *curves = self.power_law_curves
+        columns = self.model(f), self.foreground(f), *curves
+        return {"f_hz": f, **dict(zip(_SENSITIVITY_COLUMNS, columns, strict=True))}
+
+    def _range_table(self) -> dict[str, Array]:
+        f = self.power_law_curves[0]
+        ends = dict(zip(_RANGE_COLUMNS, np.vstack([*self.ranges(f).values()]), strict=True))
+        return {"f_hz": f, **ends, "power_law_5sigma_realistic": self.realistic_curve}
+
+    def _curves(self) -> dict[str, Any]:
+        f = self.power_law_curves[0]
+        foregrounds = {model.name: [f, model(f)] for model in self.foregrounds}
+        return of_data(self.data, lambda points: points.nominal) | {"foregrounds": foregrounds}
+
+    def _prediction(self) -> dict[str, Any]:
+        model, (f, _, degraded) = self.model, self.power_law_curves
+        # The overall factor on a user's own spectrum says nothing while it is 1.
+        shown = [p for p in model.parameters if p.default or p.name != overall_scale().name]
+        return {
+            "name": model.name,
+            "signal": [f, model(f)],
+            "degraded": [f, degraded],
+            "realistic": [f, self.realistic_curve],
+            "ranges": self.ranges(f) if model.free and model.is_possible() else {},
+            "values": [(p.latex, p.default, p.unit) for p in shown],
         }
 
     def summary(self) -> dict[str, Any]:
@@ -251,7 +291,7 @@ class Forecast(Described):
         return {
             "verdict": self.verdict,
             "shape_tolerance": self.shape_tolerance,
-            "signal": self.model.definition,
+            "signal": (self._truth or self).model.definition,  # with any wider prior
             "foregrounds": [model.name for model in self.foregrounds],
             "observing_years": self.observing_years,
             "snr": self.snr,
@@ -278,7 +318,8 @@ class Forecast(Described):
         }
 
 
-@takes_forecast_settings
+@takes(Work.FORECAST)
+@entry_point
 def forecast(signal: Any, **settings: Any) -> Forecast:
     """Forecast whether a background is detectable, with its SNR, significances and Fisher errors.
 
@@ -301,10 +342,7 @@ def forecast(signal: Any, **settings: Any) -> Forecast:
     >>> sgwb.forecast("cosmic_strings", years=4.5, duty_cycle=0.82).verdict
     """
     parsed = ForecastSettings.parse_flat(settings).model_copy(update={"signal": signal})
-    with one_thread():
-        result = forecast_for(parsed)
-    warn_all(result.warnings)
-    return result
+    return forecast_for(parsed)
 
 
 def forecast_for(settings: ForecastSettings) -> Forecast:

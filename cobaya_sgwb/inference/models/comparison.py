@@ -1,30 +1,26 @@
 """Bayesian model comparison among noise alone, parametric models and the smooth reconstruction."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import chain, count
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cobaya_sgwb.base.errors import InputError, warn_all
-from cobaya_sgwb.base.keywords import takes
-from cobaya_sgwb.base.pool import one_thread
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.options.declaring import Work
+from cobaya_sgwb.base.options.keywords import takes
 from cobaya_sgwb.base.terminal import progress
-from cobaya_sgwb.data.dataset import Dataset
-from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.settings import BINS_ONLY, AnalysisSettings
 from cobaya_sgwb.inference.analysis.unused import unused_by
 from cobaya_sgwb.inference.checks.detection import Detection
-from cobaya_sgwb.inference.models.evidence import model_evidence, smooth_evidence
-from cobaya_sgwb.inference.models.fit import fit_model
-from cobaya_sgwb.inference.models.result import FitResult
+from cobaya_sgwb.inference.models.evidence import smooth_evidence
+from cobaya_sgwb.inference.models.observed import Observed
 from cobaya_sgwb.inference.numerics.estimates import Estimate, plain_estimates
-from cobaya_sgwb.inference.posteriors.samples import ParameterDraws
-from cobaya_sgwb.inference.records.description import Described
-from cobaya_sgwb.inference.results.base import CheckedResult
+from cobaya_sgwb.inference.records.provenance import entry_point
+from cobaya_sgwb.inference.records.record import SMOOTH_BANDS, Lazy, Record, Recorded
+from cobaya_sgwb.inference.results import curves
 from cobaya_sgwb.inference.smooth.result import SmoothResult, reconstruct_smooth
-from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 from cobaya_sgwb.spectra.catalogue import is_pair, spectrum
 from cobaya_sgwb.spectra.model import Model
 
@@ -36,7 +32,7 @@ INCONCLUSIVE = 1.0
 @dataclass(frozen=True, eq=False)
 class Candidate:
     name: str
-    result: CheckedResult
+    result: Any
     n_parameters: float
     """Of the signal. For the smooth model, the effective number."""
     aic: float
@@ -44,19 +40,19 @@ class Candidate:
     evidence_method: str
 
     def summary(self) -> dict[str, Any]:
-        return {
+        goodness = getattr(self.result, "goodness_of_fit", None)
+        return ({"goodness_of_fit": asdict(goodness)} if goodness else {}) | {
             "name": self.name,
             "n_parameters": self.n_parameters,
             "aic": self.aic,
             "log_evidence": asdict(self.log_evidence),
             "evidence_method": self.evidence_method,
-            "goodness_of_fit": asdict(self.result.goodness_of_fit),
             "parameters": plain_estimates(self.result.parameters),
         }
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Described):
+@dataclass(eq=False, repr=False)
+class Comparison(Recorded):
     """What `compare` returns. Printing it gives the report, and a name as index gives a candidate.
 
     Attributes
@@ -71,6 +67,10 @@ class Comparison(Described):
     ranking: list[Candidate]
     warnings: list[str]
 
+    @property
+    def files(self) -> Sequence[Path]:
+        return self.ranking[0].result.files
+
     def __getitem__(self, name: str) -> Candidate:
         return {candidate.name: candidate for candidate in self.ranking}[name]
 
@@ -80,41 +80,59 @@ class Comparison(Described):
         return self.ranking[0].name
 
     @property
-    def detection(self) -> Detection:
-        """The Detection: whether the data hold any background, whatever its spectrum."""
-        return self[SMOOTH].result.detection
+    def detection(self) -> Detection | None:
+        """The Detection: whether LISA's data hold any background. Without those it is None."""
+        return (self._smooth or self[NOISE_ONLY].result).detection
 
-    def parameter_draws(self) -> ParameterDraws:
-        return self.ranking[0].result.parameter_draws()
+    @property
+    def _smooth(self) -> SmoothResult | None:
+        return next((c.result for c in self.ranking if c.name == SMOOTH), None)
 
-    def report(self) -> dict[str, Any]:
-        best, results = self.ranking[0], [candidate.result for candidate in self.ranking]
-        return {
-            "kind": "comparison",
-            **best.result.analysis.record(),
-            "parameters": plain_estimates(best.result.parameters),
-            "labels": best.result.summary()["labels"],
-            "detection": asdict(self.detection),
-            "realistic": bool(best.result.analysis.settings.realistic),
-            "answer": self[SMOOTH].result.quoted_answer(),
+    def record(self) -> Record:
+        best, smooth = self.ranking[0], self._smooth
+        fits = {c.name: c.result for c in self.ranking if c.name not in (NOISE_ONLY, SMOOTH)}
+        won = best.result.record()
+        shared = ("settings", "data", "parameters", "labels", "realistic", "experiments")
+        summary = {"kind": "comparison"} | {k: won.summary[k] for k in shared if k in won.summary}
+        summary |= {
+            "signal": won.summary.get("signal"),
             "preferred": best.name,
             "models": [candidate.summary() for candidate in self.ranking],
             "log_evidence": asdict(best.log_evidence),
-            "notes": [note for r in results if isinstance(r, FitResult) for note in r.model.notes],
-            "warnings": self.warnings,
+            "notes": [note for fit in fits.values() for note in fit.model.notes],
         }
+        if self.detection:
+            summary["detection"] = asdict(replace(self.detection, model_sigma=None))
+        drawn: dict[str, Any] = {"best_fits": lambda: {n: f.best_curve() for n, f in fits.items()}}
+        if smooth:
+            summary["answer"] = smooth.quoted_answer()
+            drawn |= curves.of_fit(smooth, has_galaxy_band=False)
+        else:
+            drawn["observations"] = best.result.observed
+        return self._record(
+            "comparison",
+            summary,
+            curves=Lazy(**drawn),
+            bands={SMOOTH_BANDS: smooth} if smooth else {},
+            parts=Lazy(**{candidate.name: candidate.result.record for candidate in self.ranking}),
+            get_samples=won.get_samples,
+            get_data=won.get_data,
+            get_inputs=won.get_inputs,
+        )
 
 
-@takes(AnalysisSettings, but=BINS_ONLY)
-def compare(data: Dataset, signals: Any, **options: Any) -> Comparison:
+@takes(Work.FIT | Work.SMOOTH | Work.OTHER_BANDS)
+@entry_point
+def compare(data: Any, signals: Any, **options: Any) -> Comparison:
     """Rank models of the background by their Bayesian evidence.
 
-    Noise alone and the smooth reconstruction are always among the candidates.
+    Noise alone is always among the candidates, with the binaries if those are fitted. For LISA's
+    data alone, so is the smooth reconstruction.
 
     Parameters
     ----------
-    data : Dataset
-        The compressed spectra.
+    data : Dataset, Observation, list or None
+        The data, as `fit` takes them.
     signals : list
         The models to compare, or a single one. Each is anything that `spectrum` takes.
 
@@ -131,36 +149,34 @@ def compare(data: Dataset, signals: Any, **options: Any) -> Comparison:
     """
     is_single = isinstance(signals, str | Mapping) or not isinstance(signals, Iterable)
     models = [spectrum(one) for one in ([signals] if is_single or is_pair(signals) else signals)]
-    with one_thread():
-        analysis = Analysis(data, AnalysisSettings.parse(options))
-        comparison = compare_models(analysis, models)
-    comparison.warnings.extend(unused_by([SMOOTH], analysis))
-    warn_all(comparison.warnings)
+    observed = Observed.of_keywords(data, options)
+    comparison = compare_models(observed, models)
+    if observed.analysis:
+        comparison.warnings += unused_by([] if observed.others else [SMOOTH], observed.analysis)
     return comparison
 
 
-def compare_models(analysis: Analysis, models: Sequence[Model]) -> Comparison:
-    if analysis.settings.likelihood != "whittle":
+def compare_models(observed: Observed, models: Sequence[Model]) -> Comparison:
+    analysis = observed.analysis
+    if analysis and analysis.settings.likelihood != "whittle":
         raise InputError("evidences are compared under the whittle likelihood. Leave it at that.")
     for model in models:  # before any is fitted
-        analysis.check_signal(model)
-        evaluate_spectrum(model, analysis.points.f)
+        observed.check(model)
     candidates = []
     entries = [(NOISE_ONLY, spectrum(None)), *zip(_labels(models), models, strict=True)]
     for label, model in progress("Models", entries, delay=2):
-        result = fit_model(analysis, model)
-        candidates.append(
-            Candidate(label, result, len(model.free), result.aic, *model_evidence(result))
-        )
-    candidates.append(_smooth_candidate(reconstruct_smooth(analysis)))
-
+        result = observed.fit(model)
+        candidates.append(Candidate(label, result, len(model.free), result.aic, *result.evidence))
+    if analysis and not observed.others:  # the spline is not defined in the other bands
+        candidates.append(_smooth_candidate(reconstruct_smooth(analysis)))
     candidates.sort(key=lambda candidate: -candidate.log_evidence.value)
     threshold = candidates[0].log_evidence.value - INCONCLUSIVE
     close = [candidate for candidate in candidates if candidate.log_evidence.value > threshold]
     best = min(
         close, key=lambda candidate: np.inf if candidate.name == SMOOTH else candidate.n_parameters
     )
-    warnings = [*best.result.warnings, *(text for model in models for text in model.warnings)]
+    warnings = [*best.result.warnings, *observed.warnings]
+    warnings += [*(text for model in models for text in model.warnings)]
     warnings += [
         f"The evidence of {c.name} is uncertain by {c.log_evidence.sigma:.1f}. Check it with 'fit' "
         "and a nested sampler."

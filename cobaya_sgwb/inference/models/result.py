@@ -1,6 +1,6 @@
 """The result of fitting a parametric model to LISA data."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -12,6 +12,7 @@ from cobaya_sgwb.inference.checks.detection import Detection
 from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
+from cobaya_sgwb.inference.models.evidence import model_evidence
 from cobaya_sgwb.inference.models.importance import weighted_draws
 from cobaya_sgwb.inference.models.search import competing_peaks
 from cobaya_sgwb.inference.numerics.estimates import Estimate, plain_estimates
@@ -21,10 +22,10 @@ from cobaya_sgwb.inference.posteriors.answer import lowest_limit, measurement
 from cobaya_sgwb.inference.posteriors.bands import (
     DETECTION_THRESHOLD,
     WEAK_SIGNAL,
-    band_or_limits,
+    ModelCurve,
 )
-from cobaya_sgwb.inference.posteriors.samples import N_DRAWS, ParameterDraws, gaussian_draws
-from cobaya_sgwb.inference.records.labels import labels_of
+from cobaya_sgwb.inference.posteriors.samples import N_DRAWS, Samples, gaussian_draws, labels_of
+from cobaya_sgwb.inference.problems.start import Start
 from cobaya_sgwb.inference.results.base import CheckedResult
 from cobaya_sgwb.spectra.binned import LN10
 from cobaya_sgwb.spectra.extra_radiation import ExtraRadiation, extra_radiation
@@ -45,6 +46,7 @@ class FitResult(CheckedResult):
     """
 
     kind: ClassVar[str] = "fit"
+    method: ClassVar[str] = "fit"
     coordinates: Coordinates
     posterior: Posterior
     maximum: Maximum
@@ -70,8 +72,30 @@ class FitResult(CheckedResult):
             self.posterior.n_signal + len(self.nuisance.amplitudes)
         )
 
+    @cached_property
+    def evidence(self) -> tuple[Estimate, str]:
+        """ln Z, and its method in words."""
+        return model_evidence(self)
+
+    @property
+    def log_evidence(self) -> Estimate | None:
+        """ln Z as an Estimate, on the scale of a sampler's. It needs the whittle likelihood."""
+        return self.evidence[0] if self.likelihood == "whittle" else None
+
+    @property
+    def signal(self) -> Model:
+        return self.model
+
+    @property
+    def start(self) -> Start:
+        return Start(self.joint, self.peak_parameters)
+
     def best_fit(self, f: Array) -> Array:
         return self.coordinates.omega(f, self.maximum.position[: self.posterior.n_signal])
+
+    def best_curve(self) -> list[Array]:
+        f = self.table_frequencies()
+        return [f, self.best_fit(f)]
 
     @property
     def _is_measured(self) -> bool:
@@ -110,9 +134,14 @@ class FitResult(CheckedResult):
         if size and self.delta_chi2 < WEAK_SIGNAL:
             draws, log_weights = self.weighted_draws
             kept = log_weights > log_weights.max() - 20
-            spectra = np.array([self.coordinates.omega(f, draw) for draw in draws[kept]])
-            weights = np.exp(log_weights[kept] - log_weights.max())
-            return model_quantiles(spectra, weights, quantiles, self.delta_chi2)
+            curve = ModelCurve(
+                model=self.model,
+                signal_draws=self.coordinates.values(draws[kept]),
+                f=f,
+                weights=np.exp(log_weights[kept] - log_weights.max()),
+                is_detected=self.delta_chi2 >= DETECTION_THRESHOLD,
+            )
+            return curve.quantiles(f, list(quantiles))
         # The Fisher errors, carried linearly to ln h²Ω.
         omega, sigma = (
             self.best_fit(f),
@@ -148,7 +177,7 @@ class FitResult(CheckedResult):
     def _log_draws(self, f: Array) -> Array:
         """Posterior draws of ln h²Ω, as (f, draw)."""
         if self.delta_chi2 < WEAK_SIGNAL:
-            return np.log([self.coordinates.omega(f, x) + 1e-300 for x in self._resampled[:1000]]).T
+            return np.log(self.coordinates.spectra(f, self._resampled[:1000]) + 1e-300).T
         scatter = self._log_scatter(f)
         white = np.random.default_rng(0).standard_normal((scatter.shape[1], N_DRAWS // 2))
         return np.log(self.best_fit(f) + 1e-300)[:, None] + scatter @ np.hstack([white, -white])
@@ -160,7 +189,7 @@ class FitResult(CheckedResult):
         rows = resampled(np.exp(log_weights - log_weights.max()), N_DRAWS)
         return draws[np.random.default_rng(0).permutation(rows)]
 
-    def parameter_draws(self) -> ParameterDraws:
+    def parameter_draws(self) -> Samples:
         exact = {}
         if self.posterior.n_signal and self.delta_chi2 < WEAK_SIGNAL:
             values = self.coordinates.values(self._resampled)
@@ -186,12 +215,5 @@ class FitResult(CheckedResult):
             "notes": self.model.notes,
             "aic": self.aic,
             "delta_chi2": self.delta_chi2,
+            "log_evidence": self.log_evidence and asdict(self.log_evidence),
         }
-
-
-def model_quantiles(
-    spectra: Array, weights: Array | None, quantiles: Array, delta_chi2: float
-) -> Array:
-    """A band from `spectra` (draw, f), or upper limits if the model is not detected."""
-    log_omega = np.log(spectra.T + 1e-300)
-    return band_or_limits(log_omega, weights, delta_chi2 >= DETECTION_THRESHOLD, quantiles)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.numerics.quantiles import evenly_spaced, matrix_root, weighted_quantiles
 from cobaya_sgwb.inference.posteriors.spectrum import SpectrumPosterior, band_ends
+from cobaya_sgwb.spectra.model import Model
 
 DETECTION_THRESHOLD = 16.0
 """Δχ² over noise alone from which a bin or a model gets a band rather than a limit (about 4σ)."""
@@ -21,8 +22,7 @@ WEAK_SIGNAL = 50.0
 MEASURED_RATIO = 0.25
 MEASURED_SNR = 3.0
 
-TABLE_QUANTILES = (0.5, 0.16, 0.84, 0.025, 0.975)
-TABLE_COLUMNS = ("f_hz", "median", "lower_68", "upper_68", "lower_95", "upper_95")
+_TINY = 1e-300
 _SLOPE_STEP = 1e-5  # in ln f
 
 
@@ -43,6 +43,54 @@ def band_or_limits(
         np.exp(weighted_quantiles(faint, flat, quantiles)) * (quantiles > 0.5)[:, None]
     )
     return values
+
+
+def _are_measured(log_draws: Array, sensitivity: Array | float) -> Array:
+    lower, median = np.exp(np.quantile(log_draws, [0.025, 0.5], axis=1))
+    return (lower > MEASURED_RATIO * median) & (median >= MEASURED_SNR * sensitivity)
+
+
+@dataclass(eq=False, kw_only=True, repr=False)
+class ModelCurve(SpectrumPosterior):
+    """A model's spectrum, from draws of its parameters. It is a band or a limit throughout."""
+
+    model: Model
+    signal_draws: Array
+    """(draw, free parameter)."""
+    f: Array
+    """Where it is tabulated. It can be evaluated wherever the model holds."""
+    weights: Array | None = None
+    is_detected: bool | None = None
+    """By default, whether it is measured at any frequency."""
+
+    def __post_init__(self) -> None:
+        self.frequency_range = float(self.f[0]), float(self.f[-1])
+
+    def table_frequencies(self) -> Array:
+        return self.f
+
+    _searched_frequencies = table_frequencies
+
+    def log_draws(self, f: Array) -> Array:
+        """ln h²Ω as (f, draw)."""
+        return np.log(self.model.at(f)(self.signal_draws).T + _TINY)
+
+    @cached_property
+    def _tabulated(self) -> Array:
+        return self.log_draws(self.f)
+
+    def _on_range(self, f: ArrayLike, n_rows: int, evaluate: Callable[[Array], Array]) -> Array:
+        f = np.asarray(f, dtype=float)
+        return evaluate(f.ravel()).reshape(n_rows, *f.shape)
+
+    def _log_scatter(self, f: Array) -> Array:
+        return matrix_root(np.atleast_2d(np.cov(self._tabulated, bias=True)))
+
+    def _quantiles(self, f: Array, quantiles: Array) -> Array:
+        if self.is_detected is None:
+            self.is_detected = bool(_are_measured(self._tabulated, _TINY).any())
+        log_draws = self._tabulated if np.array_equal(f, self.f) else self.log_draws(f)
+        return band_or_limits(log_draws, self.weights, self.is_detected, quantiles)
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -80,8 +128,7 @@ class DrawnCurve(SpectrumPosterior):
     def is_measured(self, f: Array, log_draws: Array | None = None) -> Array:
         """Whether the curve has a two-sided band at each frequency, by eq. (3.11)."""
         log_draws = self.log_draws(f) if log_draws is None else log_draws
-        lower, median = np.exp(np.quantile(log_draws, [0.025, 0.5], axis=1))
-        return (lower > MEASURED_RATIO * median) & (median >= MEASURED_SNR * self.sensitivity(f))
+        return _are_measured(log_draws, self.sensitivity(f))
 
     @cached_property
     def measured_on_grid(self) -> tuple[Array, Array]:

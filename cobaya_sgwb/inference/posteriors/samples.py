@@ -1,32 +1,68 @@
-"""Posterior samples of the parameters that a result reports, for GetDist."""
+"""Draws of a posterior's parameters, from any engine or chain."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.parameters import Normal, Parameter
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian
-from cobaya_sgwb.inference.numerics.quantiles import matrix_root
+from cobaya_sgwb.inference.numerics.quantiles import matrix_root, resampled
 
 N_DRAWS = 4000
+Labels = dict[str, dict[str, str]]
 
 
-class ParameterDraws(NamedTuple):
+def labels_of(parameters: Iterable[Parameter]) -> Labels:
+    """The entry `labels` of a summary."""
+    return {p.name: {"latex": p.latex, "unit": p.unit} for p in parameters}
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
     names: Sequence[str]
     labels: Sequence[str]
     """LaTeX."""
     values: Array
-    """(draw, parameter), equally weighted."""
+    """(draw, parameter)."""
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """The ends of the priors, by name. A density is estimated only between them."""
+    weights: Array | None = None
+    """None if they are equal."""
+
+    @classmethod
+    def of(cls, parameters: Sequence[Parameter], values: Array) -> Self:
+        """A forecast's truth may lie outside a prior, and that range then does not hold."""
+        ranges = {}
+        for parameter, column in zip(parameters, values.T, strict=True):
+            low, high = _support(parameter)
+            if low <= column.min() and column.max() <= high:
+                ranges[parameter.name] = low, high
+        return cls([p.name for p in parameters], [p.latex for p in parameters], values, ranges)
+
+    def __getitem__(self, name: str) -> Array:
+        return self.values[:, self.names.index(name)]
+
+    def columns(self, names: Iterable[str]) -> Array:
+        """(draw, parameter) for these parameters."""
+        return self.values[:, [self.names.index(name) for name in names]]
+
+    def resampled(self, size: int) -> Self:
+        """So many equally weighted draws."""
+        weights = np.ones(len(self.values)) if self.weights is None else self.weights
+        return replace(self, values=self.values[resampled(weights, size)], weights=None)
 
     def estimates(self) -> dict[str, Estimate]:
+        """The means and standard deviations of equally weighted draws."""
         return Gaussian.of(self.names, self.values).estimates()
 
-    def joined(self, other: "ParameterDraws") -> "ParameterDraws":
+    def joined(self, other: "Samples") -> "Samples":
         """With more parameters of the same draws."""
+        names, labels = [*self.names, *other.names], [*self.labels, *other.labels]
         values = np.hstack([self.values, other.values])
-        return ParameterDraws([*self.names, *other.names], [*self.labels, *other.labels], values)
+        return Samples(names, labels, values, {**self.ranges, **other.ranges}, self.weights)
 
 
 def gaussian_draws(
@@ -34,7 +70,7 @@ def gaussian_draws(
     estimates: Mapping[str, Estimate],
     joint: Gaussian,
     exact: Mapping[str, Array] | None = None,
-) -> ParameterDraws:
+) -> Samples:
     """Gaussian draws with the correlations of `joint`, truncated to the priors, from a fixed seed.
 
     `exact` has `N_DRAWS` draws of each parameter whose posterior is far from Gaussian.
@@ -50,14 +86,13 @@ def gaussian_draws(
     low, high = np.transpose([_support(parameter) for parameter in parameters])
     inside = np.all((values >= low) & (values <= high), axis=1)
     # A forecast's truth may lie outside a prior.
-    kept = values[inside] if inside.mean() > 0.05 else values
-    return ParameterDraws(names, [parameter.latex for parameter in parameters], kept)
+    return Samples.of(parameters, values[inside] if inside.mean() > 0.05 else values)
 
 
-def curve_draws(name: str, latex: str, f: Array, draws: Array) -> ParameterDraws:
+def curve_draws(name: str, latex: str, f: Array, draws: Array) -> Samples:
     """Draws of one quantity at each of the frequencies `f`, from `draws` as (f, draw)."""
     shown = [f"{1e3 * value:.3g}" for value in f]
-    return ParameterDraws(
+    return Samples(
         [f"{name}_{mhz.replace('.', 'p')}mHz" for mhz in shown],
         [rf"{latex}_{{{mhz}\,\mathrm{{mHz}}}}" for mhz in shown],
         draws.T,

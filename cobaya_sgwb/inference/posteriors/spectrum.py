@@ -12,6 +12,8 @@ from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.errors import InputError, warn_all
 from cobaya_sgwb.inference.numerics.quantiles import largest_excursions
 
+TABLE_QUANTILES = (0.5, 0.16, 0.84, 0.025, 0.975)
+TABLE_COLUMNS = ("f_hz", "median", "lower_68", "upper_68", "lower_95", "upper_95")
 _MAX_EMPIRICAL_SIGMAS = 3.0
 """The furthest quantile that is read from the draws. Of 3000 draws, four lie beyond it."""
 
@@ -102,6 +104,17 @@ class SpectrumPosterior(ABC):
         f = np.array([f for f in frequencies if low <= f <= high] or [np.sqrt(low * high)])
         return np.vstack([f, self.quantiles(f, [0.5, *band_ends(0.95)])]).T.tolist()
 
+    def table_frequencies(self) -> Array:
+        return log_grid(*self.frequency_range, per_decade=100)
+
+    def band_table(self, *, simultaneous: bool = False) -> Array:
+        """The rows of `TABLE_COLUMNS`."""
+        f = self.table_frequencies()
+        if not simultaneous:
+            return np.vstack([f, self.quantiles(f, TABLE_QUANTILES)])
+        ends = [self.band(f, level, simultaneous=True) for level in (0.68, 0.95)]
+        return np.vstack([f, self.median(f), *ends])
+
     def _on_range(self, f: ArrayLike, n_rows: int, evaluate: Callable[[Array], Array]) -> Array:
         """`evaluate` (row, f) within the frequency range, and NaN outside."""
         f = np.asarray(f, dtype=float)
@@ -122,7 +135,10 @@ class SpectrumPosterior(ABC):
 
     @cached_property
     def _excursions(self) -> Array:
-        return largest_excursions(self._log_scatter(log_grid(*self.frequency_range, per_decade=60)))
+        return largest_excursions(self._log_scatter(self._searched_frequencies()))
+
+    def _searched_frequencies(self) -> Array:
+        return log_grid(*self.frequency_range, per_decade=60)
 
     def _log_scatter(self, f: Array) -> Array:
         """S as (f, any), such that S Sᵀ is the covariance of the curve's logarithm."""

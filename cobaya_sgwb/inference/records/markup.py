@@ -1,11 +1,9 @@
 """From plain text to LaTeX that is pure ASCII and needs no package."""
 
-import math
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
-from numbers import Integral
 from operator import itemgetter
 
 from cobaya_sgwb.base.terminal import in_ascii
@@ -63,7 +61,7 @@ _PHRASES = {
     "√Hz": r"\sqrt{\mathrm{Hz}}",
 }
 _SUPERSCRIPTS, _SUBSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "₀₁₂₃₄₅₆₇₈₉₊₋"
-_NUMBER = r"(?P<digits>[-+]?(?:\d+(?:,\d{3})*(?:\.\d+)?|\.\d+))(?:[eE](?P<exponent>[-+]?\d{1,3}))?"
+_NUMBER = r"(?P<number>[-+]?(?:\d+(?:,\d{3})*(?:\.\d+)?|\.\d+)(?:e[-+]?\d{1,3})?)"
 # A number must stand alone, so that a name such as BP-1e5 stays as it is.
 _TOKEN = re.compile(
     rf"(?<![^\s(])(?:{_NUMBER}(?=[%σ)]|,?(?!\S))|(?P<variable>[fk](?= \[)|p(?=-value)))"
@@ -76,35 +74,17 @@ _RULE = r"\hline\noalign{\smallskip}"  # or exponents would touch the rule
 
 def tabular(
     header: Sequence[str],
-    rows: Iterable[Sequence[str | float | None]],
+    rows: Iterable[Sequence[str]],
     *,
     title: str = "",
     notes: Sequence[str] = (),
 ) -> str:
-    """Make a LaTeX tabular, with the first column to the left and the others to the right.
+    """The first column is to the left and the others to the right. The cells are LaTeX already."""
 
-    Parameters
-    ----------
-    header : sequence of str
-        The heading of each column.
-    rows : iterable of sequences
-        The cells. Text is escaped, unless it is a `Latex`, and the numbers in it keep their digits.
-        A float gets four significant digits, and NaN or None becomes a dash.
-    title : str, optional
-        A line above the table.
-    notes : sequence of str, optional
-        Lines below the table.
-
-    Returns
-    -------
-    str
-        The environment, which ends in a newline.
-    """
-
-    def line(cells: Sequence[str | float | None]) -> str:
-        joined = " & ".join(latex(_as_text(cell)) for cell, _ in zip(cells, header, strict=True))
+    def line(cells: Sequence[str]) -> str:
+        joined = " & ".join(cells)
         # The line break before it would take either as its own argument.
-        return "{}" * joined.startswith(("[", "*")) + joined + r" \\"
+        return ("{}" if joined.startswith(("[", "*")) else "") + joined + r" \\"
 
     def across(text: str) -> str:
         return rf"\multicolumn{{{len(header)}}}{{l}}{{{text}}} \\"
@@ -123,27 +103,13 @@ def tabular(
     return "\n".join(lines) + "\n"
 
 
-def _as_text(cell: str | float | None) -> str:
-    if isinstance(cell, str):
-        return cell
-    if cell is None or math.isnan(cell):
-        return "–"
-    return str(cell) if isinstance(cell, Integral) else f"{cell:.4g}".replace("inf", "∞")
-
-
 def latex(text: str) -> Latex:
-    """`text` with its special characters escaped, and its numbers and symbols as mathematics."""
+    """Prose or a name, with special characters escaped, and numbers and symbols as mathematics."""
     if isinstance(text, Latex):
         return text
-    pieces = list(_pieces(" ".join(text.split())))
-    for i in range(1, len(pieces) - 1):
-        # One formula, so that TeX spaces its signs.
-        if pieces[i][0] == " " and pieces[i - 1][1] and pieces[i + 1][1]:
-            is_beside_sign = {pieces[i - 1][0], pieces[i + 1][0]} & {r"\pm", "<", ">"}
-            pieces[i] = ("", True) if is_beside_sign else pieces[i]
     parts = []
-    for is_math, group in groupby(pieces, itemgetter(1)):
-        codes = [code for code, _ in group if code]
+    for is_math, group in groupby(_pieces(" ".join(text.split())), itemgetter(1)):
+        codes = [code for code, _ in group]
         parts.append(f"${' '.join(codes)}$" if is_math else "".join(codes))
     return Latex("".join(parts))
 
@@ -168,8 +134,8 @@ def _pieces(text: str) -> Iterator[tuple[str, bool]]:
     """The code for each number, phrase and letter, and whether that is mathematics."""
     for match in _TOKEN.finditer(unicodedata.normalize("NFC", text)):
         token = match[0]
-        if match["digits"]:
-            yield _number(match["digits"], match["exponent"]), True
+        if match["number"]:
+            yield scientific(token), True
         elif match["variable"] or token in _PHRASES:
             yield _PHRASES.get(token, token), True
         elif token[0] in _SUPERSCRIPTS + _SUBSCRIPTS:
@@ -179,9 +145,10 @@ def _pieces(text: str) -> Iterator[tuple[str, bool]]:
             yield from _letter(token)
 
 
-def _number(digits: str, exponent: str | None) -> str:
-    digits = digits.replace(",", "{,}")
-    if exponent is None:
+def scientific(number: str) -> str:
+    """A formatted number, as mathematics."""
+    digits, _, exponent = number.replace(",", "{,}").partition("e")
+    if not exponent:
         return digits
     return ("" if digits == "1" else rf"{digits} \times ") + f"10^{{{int(exponent)}}}"
 

@@ -1,6 +1,7 @@
 """The base of every fit and reconstruction: its posterior, its tests and its summary."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from functools import cached_property, partial
 from typing import Any, ClassVar
@@ -18,10 +19,13 @@ from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian, plain_estimates
 from cobaya_sgwb.inference.posteriors.bands import DrawnCurve
-from cobaya_sgwb.inference.posteriors.samples import N_DRAWS, ParameterDraws
+from cobaya_sgwb.inference.posteriors.samples import N_DRAWS, Samples, labels_of
 from cobaya_sgwb.inference.posteriors.spectrum import SpectrumPosterior
-from cobaya_sgwb.inference.records.description import Described
-from cobaya_sgwb.inference.records.labels import labels_of
+from cobaya_sgwb.inference.problems.lisa import Lisa
+from cobaya_sgwb.inference.problems.problem import Problem
+from cobaya_sgwb.inference.problems.start import Start
+from cobaya_sgwb.inference.records.record import BANDS, GALAXY_BANDS, Lazy, Record, Recorded
+from cobaya_sgwb.inference.results import curves
 from cobaya_sgwb.inference.year.galaxy import GRID
 from cobaya_sgwb.inference.year.report import year_report
 from cobaya_sgwb.spectra.extra_radiation import ExtraRadiation, within
@@ -31,7 +35,7 @@ _GALAXY_SHOWN_HZ = (3e-4, 5e-4, 1e-3, 2e-3, 3e-3)
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
-class Result(SpectrumPosterior, Described):
+class Result(SpectrumPosterior, Recorded):
     """What every reconstruction and fit returns. Printing it gives the report.
 
     Attributes
@@ -47,6 +51,7 @@ class Result(SpectrumPosterior, Described):
     """
 
     kind: ClassVar[str] = "reconstruction"
+    method: ClassVar[str]
     analysis: Analysis
     likelihood: str
     parameters: dict[str, Estimate]
@@ -169,19 +174,70 @@ class Result(SpectrumPosterior, Described):
         verdicts = {"detection": asdict(self.detection), "answer": self.quoted_answer()}
         return verdicts | ({"year": self.year} if self.year else {})
 
-    def report(self) -> dict[str, Any]:
-        report = {
-            "kind": self.kind,
-            **self.analysis.record(),
-            **self.summary(),
-            **self.verdicts(),
-            "warnings": list(dict.fromkeys(self.warnings)),
-        }
+    def record(self, smooth: "Result | None" = None) -> Record:
+        """`smooth` goes with bins of the same data, and judges the fit for both."""
+        quoted, both = smooth or self, [self, *filter(None, [smooth])]
+        summary = {"kind": self.kind, **self.analysis.record(), **self.summary()}
+        summary |= self.verdicts() | quoted.verdicts() | quoted.own_summary()
         if self.data.injected:
-            report["snr_injected"] = channel_snrs(
-                self.analysis.yearly_mean, self.data.injected_signal
-            )
-        return report
+            injected = self.data.injected_signal
+            summary["snr_injected"] = channel_snrs(self.analysis.yearly_mean, injected)
+        record = self._record(
+            self.kind,
+            summary,
+            curves=Lazy(
+                **curves.of_fit(quoted, has_galaxy_band="galaxy" in summary), **self.more_curves()
+            ),
+            bands={BANDS: self} | quoted.own_bands(),
+            tables=Lazy(**quoted.own_tables()),
+            get_samples=self.parameter_draws,
+            get_data=lambda: self.analysis.whole_data,
+            get_inputs=lambda: {n: x for result in both for n, x in result.inputs().items()},
+        )
+        if smooth:
+            # What the yearly mean alone says of a detection is not the verdict.
+            stale = set(self.analysis.warnings) - set(smooth.warnings)
+            texts = dict.fromkeys([*self.warnings, *smooth.warnings])
+            record.summary["warnings"] = [text for text in texts if text not in stale]
+        return record
+
+    def own_summary(self) -> dict[str, Any]:
+        """Like the next two, what it adds to a record in which it is the fit to quote."""
+        return {}
+
+    def own_bands(self) -> dict[str, SpectrumPosterior]:
+        return {}
+
+    def own_tables(self) -> dict[str, Callable[[], Any]]:
+        return {}
+
+    def more_curves(self) -> dict[str, Callable[[], Any]]:
+        """What makes the curves of any further figure."""
+        return {}
+
+    @property
+    def observation(self) -> Lisa:
+        # Outside the measured ranges, a draw's signal is whatever the noise could hide.
+        is_free = isinstance(self, DrawnCurve) and self.nuisance.has_free_shapes
+        bands = self.measured_ranges if is_free else None  # type: ignore[attr-defined]
+        return Lisa(self.analysis, self.best_nuisance, self.likelihood, bands)
+
+    @property
+    def problem(self) -> Problem:
+        """The one whose posterior Cobaya samples."""
+        return Problem(self.signal, [self.observation])
+
+    @property
+    def start(self) -> Start:
+        return Start.of_gaussian(self.joint)
+
+    def inputs(self) -> dict[str, Any]:
+        return files_for_cobaya(self.problem, self.start)
+
+    @property
+    @abstractmethod
+    def signal(self) -> Any:
+        """As a Problem takes it."""
 
     @property
     @abstractmethod
@@ -193,7 +249,7 @@ class Result(SpectrumPosterior, Described):
         """The best-fitting h²Ω, with 0 where nothing is detected. Quicker than `median`."""
 
     @abstractmethod
-    def parameter_draws(self) -> ParameterDraws: ...
+    def parameter_draws(self) -> Samples: ...
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -239,9 +295,20 @@ class CheckedResult(Result):
             verdicts["galaxy"] = self.galaxy.rows_at(_GALAXY_SHOWN_HZ)
         return verdicts
 
+    def own_bands(self) -> dict[str, SpectrumPosterior]:
+        return {GALAXY_BANDS: self.galaxy} if self.analysis.free_galaxy else {}
+
     @abstractmethod
     def linearized(self, points: Points) -> tuple[Array, Array, Array]:
         """The total model at `points`, its derivatives, and the covariance of its parameters."""
+
+
+def files_for_cobaya(problem: Problem, start: Start) -> dict[str, Any]:
+    """The blocks of an input for each sampler, and their proposal, by the file's name."""
+    if problem.why_not_written:
+        raise InputError(problem.why_not_written)
+    files: dict[str, Any] = {f"{n}.yaml": blocks for n, blocks in problem.inputs(start).items()}
+    return files | {problem.covmat.name: start.gaussian.marginal(problem.names)}
 
 
 def channel_snrs(

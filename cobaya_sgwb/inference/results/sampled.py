@@ -16,7 +16,7 @@ from cobaya_sgwb.inference.numerics.convergence import (
 )
 from cobaya_sgwb.inference.posteriors.answer import answer_from_draws, quoted_frequencies
 from cobaya_sgwb.inference.posteriors.bands import DrawnCurve
-from cobaya_sgwb.inference.posteriors.samples import ParameterDraws, curve_draws
+from cobaya_sgwb.inference.posteriors.samples import Samples, curve_draws
 from cobaya_sgwb.inference.results.base import CheckedResult
 from cobaya_sgwb.spectra.binned import LN10
 
@@ -97,13 +97,13 @@ class SampledResult(DrawnCurve, CheckedResult):
     def answer(self) -> dict[str, Any]:
         return answer_from_draws(self, self.label)
 
-    def parameter_draws(self) -> ParameterDraws:
+    def parameter_draws(self) -> Samples:
         """Draws of h²Ω where `answer` quotes it, of the noise and foregrounds, and of the slope."""
         f, reported = quoted_frequencies(self), self.nuisance.reported
         pivot = f[f == self.answer["f_hz"]]
         rest = self.nuisance_samples[:, : len(reported)]
         return (
             curve_draws("log10_omega", r"\log_{10} h^2\Omega", f, self.log_draws(f) / LN10)
-            .joined(ParameterDraws(self.nuisance.amplitudes, [p.latex for p in reported], rest))
+            .joined(Samples.of(reported, rest))
             .joined(curve_draws("slope", "n", pivot, self.slope_draws(pivot)))
         )

@@ -1,5 +1,6 @@
 """The smooth reconstruction: learn the spline's roughness, sample eq. (3.2), and hold the draws."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, ClassVar
@@ -15,6 +16,12 @@ from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.inference.likelihood.signals import Signal
 from cobaya_sgwb.inference.numerics.estimates import Gaussian
 from cobaya_sgwb.inference.numerics.quantiles import matrix_root
+from cobaya_sgwb.inference.posteriors.spectrum import (
+    TABLE_COLUMNS,
+    TABLE_QUANTILES,
+    SpectrumPosterior,
+)
+from cobaya_sgwb.inference.records.record import SMOOTH_BANDS
 from cobaya_sgwb.inference.results.sampled import SampledResult
 from cobaya_sgwb.inference.smooth.grid import Grid, SplineFit, sensitivity_of
 from cobaya_sgwb.inference.smooth.roughness import learn_smoothness
@@ -35,6 +42,7 @@ class SmoothResult(SampledResult):
     Its `parameters` are those of the noise and the foregrounds.
     """
 
+    method: ClassVar[str] = "smooth"
     label: ClassVar[str] = "smooth fit"
     model: SmoothModel
     fit: SplineFit
@@ -101,8 +109,23 @@ class SmoothResult(SampledResult):
         own = {"spline": self.model.definition, "spectrum": self.rows_at(_SHOWN_HZ)}
         return super().summary() | self.convergence._asdict() | own
 
-    def report(self) -> dict[str, Any]:
-        return super().report() | {"smooth": self.summary()}
+    def own_summary(self) -> dict[str, Any]:
+        return {"smooth": self.summary()}
+
+    def own_bands(self) -> dict[str, SpectrumPosterior]:
+        return super().own_bands() | {SMOOTH_BANDS: self}
+
+    def own_tables(self) -> dict[str, Callable[[], Any]]:
+        return {"smooth_slope": self._slope_table}
+
+    def _slope_table(self) -> dict[str, Array]:
+        f = self.table_frequencies()
+        rows = np.vstack([f, self.slope_quantiles(f, TABLE_QUANTILES)])
+        return dict(zip(TABLE_COLUMNS, rows[:, np.isfinite(rows[1])], strict=True))
+
+    @property
+    def signal(self) -> SmoothModel:
+        return self.model
 
 
 def _search(analysis: Analysis, start: Array) -> tuple[Grid, SplineFit]:

@@ -10,13 +10,20 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 
 import cobaya_sgwb as sgwb
-from cobaya_sgwb.driver.results import contents, figures
-from cobaya_sgwb.driver.results.contents import Contents
-from cobaya_sgwb.driver.results.tabulated import TabulatedPosterior
+from cobaya_sgwb.driver.results import archive, figures
+from cobaya_sgwb.driver.results.upgrade import upgraded
 from cobaya_sgwb.inference.bins.bin_fit import BinFit
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.numerics.estimates import Estimate
-from cobaya_sgwb.inference.posteriors.bands import TABLE_QUANTILES
+from cobaya_sgwb.inference.posteriors.spectrum import TABLE_QUANTILES
+from cobaya_sgwb.inference.posteriors.tabulated import TabulatedPosterior
+from cobaya_sgwb.inference.records.record import (
+    BANDS,
+    CURVATURE_BANDS,
+    GALAXY_BANDS,
+    SMOOTH_BANDS,
+    Record,
+)
 from cobaya_sgwb.plots import style
 from cobaya_sgwb.plots.forecasts.scans import plot_scan
 from cobaya_sgwb.plots.quick_look import plot_quick_look
@@ -56,6 +63,7 @@ def made_up(measured=NARROW, **entries):
         "bins": bins,
         "smooth": {},
         "free_shapes": True,
+        "data": {},
         "realistic": True,
         "detection": {"detected": True, "robust_detected": False, "robust_sigma": 1.0},
     }
@@ -70,25 +78,26 @@ def made_up(measured=NARROW, **entries):
         {"number": n, "title": "", "maximum": [0, 0], "68": loop, "95": 2 * loop} for n in (3, 4)
     ]
     data = {"curves": curves, "curves_from": "smooth", "contours": contours}
-    bands = dict.fromkeys([contents.BANDS, contents.SMOOTH_BANDS], posterior(*measured))
-    return Contents(summary | entries, data, bands)
+    bands = dict.fromkeys([BANDS, SMOOTH_BANDS], posterior(*measured))
+    return Record.of(upgraded(summary | entries), curves=data, bands=bands)
 
 
 def made_up_curvature():
-    summary = {"kind": "reconstruction", "curvature": {}}
-    bands = dict.fromkeys([contents.BANDS, contents.CURVATURE_BANDS], posterior(*NARROW))
-    data = {"curves": made_up().figure_data["curves"], "injected_curvature": [F, TRUTH]}
-    return Contents(summary, data, bands)
+    summary = {"kind": "reconstruction", "curvature": {}, "data": {}}
+    bands = dict.fromkeys([BANDS, CURVATURE_BANDS], posterior(*NARROW))
+    data = {"curves": made_up().curves["curves"], "injected_curvature": [F, TRUTH]}
+    return Record.of(upgraded(summary), curves=data, bands=bands)
 
 
 @pytest.fixture
 def drawn(monkeypatch, tmp_path):
     """The figures that a folder would get, by name."""
 
-    def draw(outline, **options):
+    def draw(record, sampled=None):
         saved = {}
         monkeypatch.setattr(style, "save", lambda figure, path: saved.update({path.stem: figure}))
-        assert figures.write(tmp_path, outline, **options) == []
+        tables = {name: one.band_table() for name, one in (sampled or {}).items()}
+        assert figures.write(replace(record, chain_bands=tables), tmp_path.joinpath) == []
         return saved
 
     return draw
@@ -174,7 +183,7 @@ def test_residuals_of_a_wide_range_keep_the_main_axis(drawn):
 
 def test_a_wide_galaxy_does_not_undo_the_zoom(drawn):
     narrow = made_up()
-    both = replace(narrow, posteriors=narrow.posteriors | {contents.GALAXY_BANDS: posterior(*WIDE)})
+    both = replace(narrow, bands=narrow.bands | {GALAXY_BANDS: posterior(*WIDE)})
     *_, smooth, galaxy = drawn(both)["reconstruction"].axes
     assert galaxy.get_xlim()[0] < WIDE[0] < 1.7e-3 < smooth.get_xlim()[0]
 
@@ -237,7 +246,7 @@ def bins(data):
 @pytest.mark.slow
 def test_noise_and_foregrounds_are_those_of_the_smooth_fit(data, bins):
     smooth = sgwb.reconstruct(data, method="smooth", flexible_noise=0.1, draws=500)
-    stored = contents.outline_of(bins, smooth).figure_data
+    stored = bins.record(smooth).curves
     assert stored["curves_from"] == "smooth"
     ((name, (f, omega)),) = stored["curves"]["foregrounds"].items()
     np.testing.assert_array_equal(omega, smooth.foregrounds(f)[name])
@@ -250,11 +259,11 @@ def test_an_optional_foreground_is_drawn_only_if_it_is_seen(data):
     fit = sgwb.fit(data, "bump", foregrounds="galactic_optional")
     for sigmas, listed in [(1.9, []), (2.1, ["galactic_optional"])]:
         fit.parameters["galactic_scale"] = Estimate(0.1 * sigmas, 0.1)
-        assert list(contents.outline_of(fit).figure_data["curves"]["foregrounds"]) == listed
+        assert list(fit.record().curves["curves"]["foregrounds"]) == listed
 
 
-def test_a_live_plot_computes_only_what_it_draws(bins, drawn, monkeypatch):
-    saved = drawn(contents.contents_of(bins, None, bins.report()))["reconstruction"]
+def test_a_live_plot_computes_only_what_it_draws(bins, drawn, monkeypatch, tmp_path):
+    saved = drawn(archive.write(tmp_path, bins.record(), []))["reconstruction"]
     for owner, name in [
         (BinFit, "contour"),
         (TabulatedPosterior, "of"),

@@ -27,8 +27,8 @@ def no_long_work(monkeypatch):
         raise AssertionError("the long work has started")
 
     for name in (
-        "cobaya_sgwb.driver.joint.forecast.sample",
-        "cobaya_sgwb.inference.models.comparison.fit_model",
+        "cobaya_sgwb.inference.models.constraints.importance_sample",
+        "cobaya_sgwb.inference.models.observed.fit_model",
         "cobaya_sgwb.inference.analysis.prepared.Analysis.once",
         "cobaya_sgwb.inference.forecasts.quick.QuickForecasts.__call__",
         "cobaya_sgwb.data.mocks.time_series._Synthesis",
@@ -90,7 +90,7 @@ def fit():
 @pytest.mark.figures
 @pytest.mark.parametrize(
     "broken",
-    ["matplotlib.figure.Figure.savefig", "cobaya_sgwb.driver.results.contents._curves_of"],
+    ["matplotlib.figure.Figure.savefig", "cobaya_sgwb.inference.results.curves.of_data"],
 )
 def test_a_figure_that_fails_costs_only_itself(fit, summary_of, monkeypatch, tmp_path, broken):
     monkeypatch.setattr(broken, lambda *_, **__: 1 / 0)
@@ -121,10 +121,10 @@ def test_the_name_of_a_table_stays_plain_text(cli, tmp_path):
 @pytest.mark.parametrize("kind", ["results", "comparison", "joint"])
 def test_so_does_every_name_in_a_stored_result(fixtures, kind):
     stored, name = sgwb.load_results(fixtures / f"{kind}_v1"), r"$\GW$"
-    drawn = stored.contents.figure_data
+    drawn = stored.curves
     if kind == "joint":
-        drawn["joint"]["name"] = drawn["joint"]["pulsars"]["name"] = name
-        drawn["joint"]["lvk"]["name"] = name
+        stored.summary["signal_name"] = drawn["observations"]["pulsars"]["name"] = name
+        drawn["observations"]["lvk"]["name"] = name
     elif kind == "comparison":
         drawn["best_fits"] = {name: next(iter(drawn["best_fits"].values()))}
         stored.summary["models"][0]["name"] = name

@@ -13,12 +13,12 @@ import yaml
 from cobaya import get_model
 
 import cobaya_sgwb as sgwb
+from cobaya_sgwb.base.options.analysis import AnalysisSettings
 from cobaya_sgwb.driver.cli import main
-from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
 from cobaya_sgwb.inference.bins.projection import project_onto_bins
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.terms import foreground_term
-from cobaya_sgwb.inference.records.description import describe
+from cobaya_sgwb.inference.records.record import Record
 
 F = np.geomspace(1e-4, 0.1, 150)
 BUMP = sgwb.spectrum("bump")
@@ -146,7 +146,7 @@ def test_the_band_lists_a_frequency_once_whatever_its_rounding(folder, summary_o
     summary["answer"]["spectrum"] = [
         [np.nextafter(f, 1), *rest] for f, *rest in summary["smooth"]["spectrum"]
     ]
-    table = "\n".join(describe(summary)).split("smooth fit's band:\n")[1].split("\n\n")[0]
+    table = repr(Record.of(summary)).split("smooth fit's band:\n")[1].split("\n\n")[0]
     assert len(table.splitlines()) == 1 + len(summary["smooth"]["spectrum"])
 
 

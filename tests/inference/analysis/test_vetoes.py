@@ -11,7 +11,7 @@ from cobaya_sgwb.data.mocks.contamination import add_glitches
 from cobaya_sgwb.inference.checks.gaussianity import described, non_gaussian_power
 from cobaya_sgwb.inference.checks.goodness import _sidak
 from cobaya_sgwb.inference.numerics.convergence import Convergence
-from cobaya_sgwb.inference.records.description import describe
+from cobaya_sgwb.inference.records.record import Record
 from cobaya_sgwb.instrument.noise import PRESETS
 
 LOUD = sgwb.spectrum("power_law", log10_omega=-10)
@@ -169,7 +169,7 @@ def test_a_p_value_that_is_not_a_number_is_never_acceptable(power_law_data, stor
     assert np.isnan(_sidak([0.5, np.nan, 0.5]))
     summary = sgwb.fit(power_law_data).report()
     summary["goodness_of_fit"]["channels"]["EE"]["p_value"] = stored
-    assert "Goodness of the fit of power_law: BAD" in "\n".join(describe(summary))
+    assert "Goodness of the fit of power_law: BAD" in repr(Record.of(summary))
 
 
 def test_folders_of_earlier_releases_have_no_vetoes(fixtures):

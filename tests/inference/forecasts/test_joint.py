@@ -58,7 +58,7 @@ def test_the_folder_and_its_inputs_for_cobaya(result, cli, refusal, warm, tmp_pa
     cli("relocate", out)
     cli("plot", out, "--format", "pdf")
     assert (out / "joint.pdf").is_file()
-    assert "today.yaml" in refusal("sample", out)
+    assert "--sample importance" in refusal("sample", out)
     # The bound on extra radiation, from the file's own comment.
     text = (out / "with_lisa.yaml").read_text("utf-8")
     bound = yaml.safe_load("".join(re.findall(r"^#(   .*\n)", text, re.M)))

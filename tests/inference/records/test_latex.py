@@ -8,10 +8,10 @@ import pytest
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.base.constants import NOISE_AMPLITUDES
-from cobaya_sgwb.driver.cli.report import describe_chains
-from cobaya_sgwb.inference.records.description import describe
-from cobaya_sgwb.inference.records.document import latex_tables
+from cobaya_sgwb.driver.results.upgrade import upgraded
 from cobaya_sgwb.inference.records.markup import Latex, latex, symbol_of, tabular
+from cobaya_sgwb.inference.records.record import Record
+from cobaya_sgwb.inference.records.report import Table, estimate, limit, number
 from cobaya_sgwb.spectra.binned import bin_parameters
 from cobaya_sgwb.spectra.catalogue import MODELS, OSCILLATIONS
 
@@ -42,6 +42,11 @@ def compiles(tmp_path):
         assert "invalid in math mode" not in log
 
     return run
+
+
+def latex_tables(summary):
+    """As for a folder of an earlier release, which has no labels."""
+    return Record.of(upgraded(summary)).to_latex()
 
 
 def numbers_in(text):
@@ -109,14 +114,14 @@ def test_sampling_adds_the_chain(cli, compiles, data_file, tmp_path):
 
 
 def test_chains_stand_beside_the_fast_fit(fixtures, compiles):
-    summary = sgwb.load_results(fixtures / "results_v1").summary
+    summary = (results := sgwb.load_results(fixtures / "results_v1")).summary
     summary["bins"][0] |= {"detected": False, "upper_95_at_pivot": 1e-12}
     chain = {"parameters": summary["parameters"], "upper_limits": {"log10_omega_1": -12.3}}
     summary["chains"] = {"mcmc": chain, "smooth": {"parameters": summary["smooth"]["parameters"]}}
     text = latex_tables(summary)
     assert r"$\log_{10} h^2\Omega_{1}$ & $< -12.00$ & $< -12.30$" in text
     assert "$n_{1}$ & not measured & not measured" in text
-    assert_as_printed(text, "\n".join([*describe(summary), *describe_chains(summary)]))
+    assert_as_printed(text, repr(results))
     compiles(text)
 
 
@@ -159,8 +164,9 @@ def test_a_users_function_keeps_its_names(compiles, power_law_data):
 
 def test_a_symbol_that_two_parameters_share_is_followed_by_the_name():
     model = sgwb.spectrum("bump+broken_power_law")
-    summary = {"kind": "forecast", "observing_years": 4, "warnings": [], "signal": model.definition}
-    text = latex_tables(summary | {"parameters": {}, "held": model.values})
+    text = sgwb.forecast(
+        sgwb.spectrum(model, fixed=list(model.values)), foregrounds="none"
+    ).to_latex()
     assert r"$f_*$ [Hz] (f\_peak) &" in text
     assert r"$\log_{10} h^2\Omega_*\,[2]$ &" in text
 
@@ -186,7 +192,7 @@ def test_a_table_of_points_compiles(compiles):
 
 def test_a_stored_function_is_not_run_for_its_labels(fixtures, tmp_path):
     (tmp_path / "mine.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w').close()")
-    summary = sgwb.load_results(fixtures / "forecast_v1").summary
+    summary = json.loads((fixtures / "forecast_v1" / "summary.json").read_text("utf-8"))
     for signal in ({"function": f"{tmp_path}/mine.py:f"}, {"table": str(tmp_path / "gone.csv")}):
         assert r"f\_peak &" in latex_tables(summary | {"signal": signal})
     assert not (tmp_path / "ran").exists()
@@ -211,8 +217,6 @@ def test_every_label_and_unit_compiles(compiles):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("-1,234.50 ± 0.02", r"$-1{,}234.50 \pm 0.02$"),
-        ("h²Ω < 1.0e-12", r"$h^2\Omega < 1.0 \times 10^{-12}$"),
         ("1e-12 to 2e+03", r"$10^{-12}$ to $2 \times 10^{3}$"),
         ("to 3, or 68%", r"to $3$, or $68$\%"),
         ("BP-1e5 a_b & #2", r"BP-1e5 a\_b \& \#2"),
@@ -225,14 +229,23 @@ def test_text_becomes_latex(text, expected):
     assert latex(text) == expected
 
 
+def test_cells_hold_their_values_and_typeset_them():
+    found = estimate({"value": -1234.5, "sigma": 0.2}, "Hz")
+    assert (found.latex, found.value.sigma, found.unit) == (r"$-1234.50 \pm 0.20$", 0.2, "Hz")
+    upper = limit(1e-12, ".1e", ("h²Ω", r"h^2\Omega"))
+    assert (upper.text, upper.latex) == ("h²Ω < 1.0e-12", r"$h^2\Omega < 1.0 \times 10^{-12}$")
+    assert number(-1234.5, ",.2f").latex == "$-1{,}234.50$"
+
+
 def test_a_table_takes_numbers_and_any_text(compiles):
-    text = tabular(["point", "SNR"], [["[a]", 12345], ["*b", 1.23456e-7], [np.int64(3), np.nan]])
+    rows = [["[a]", number(12345, "d")], ["*b", number(1.23456e-7, ".4g")], ["3", number(np.nan)]]
+    text = Table(["point", "SNR"], rows).to_latex()
     assert r"{}[a] & $12345$ \\" in text
     assert r"{}*b & $1.235 \times 10^{-7}$ \\" in text
     assert r"$3$ & -- \\" in text
     characters = [*map(chr, [*range(0x500), *range(0x1E00, 0x2300)]), "😀"]
     rows = [
-        [c + "x", f"1 {c}{c}", symbol_of(rf"\mathrm{{é{c}}}" if c > "\x7f" else "x")]
+        [latex(c + "x"), latex(f"1 {c}{c}"), symbol_of(rf"\mathrm{{é{c}}}" if c > "\x7f" else "x")]
         for c in characters
     ]
     pages = (tabular(["a", "b", "c"], rows[i : i + 100]) for i in range(0, len(rows), 100))

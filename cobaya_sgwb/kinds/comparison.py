@@ -1,0 +1,151 @@
+"""The record of a comparison of models by their evidence."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar
+
+from cobaya_sgwb.inference.models.comparison import Candidate
+from cobaya_sgwb.inference.records.record import SMOOTH_BANDS, Entry, Figures, Record
+from cobaya_sgwb.inference.records.report import (
+    Report,
+    Table,
+    as_estimate,
+    estimate,
+    number,
+)
+from cobaya_sgwb.kinds import verdicts
+from cobaya_sgwb.kinds.common import INPUT_FILES, REPORT_FILES, SMOOTH_INPUT_FILES, Common
+from cobaya_sgwb.kinds.fit import OF_A_MODEL
+
+
+class ComparisonRecord(Common, name="comparison"):
+    own_files: ClassVar = {
+        "kind": (*REPORT_FILES, "smooth_bands.csv", "comparison.png"),
+        "signal": (*INPUT_FILES, *SMOOTH_INPUT_FILES),
+    }
+    preferred = Entry()
+
+    @property
+    def ranking(self) -> list[Candidate]:
+        """In a folder of an earlier release, each `result` is None."""
+        return [
+            Candidate(
+                model["name"],
+                self.part(model["name"], self._chains_of(model["name"])) if self.parts else None,
+                *(model["n_parameters"], model["aic"]),
+                *(as_estimate(model["log_evidence"]), model["evidence_method"]),
+            )
+            for model in self.summary["models"]
+        ]
+
+    def __getitem__(self, name: str) -> Candidate:
+        return {candidate.name: candidate for candidate in self.ranking}[name]
+
+    @property
+    def detection(self) -> Any:
+        return super().detection if "detection" in self.summary else None
+
+    def describe(self) -> Report:
+        summary = self.summary
+        if "experiments" in summary:
+            yield f"The models were fitted to {' and '.join(summary['experiments'])}."
+        if "detection" in summary:
+            yield from verdicts.answer(summary)
+        yield from summary["notes"]
+        yield self._table_of_models()
+        yield f"\nPreferred: {self.preferred} (the simplest whose ln Z is within 1 of the best)"
+        if parameters := summary["parameters"]:
+            yield self.parameter_table(parameters, {f"{self.preferred} (preferred)": parameters})
+        if "detection" in summary:
+            yield ""
+            yield from verdicts.significances(summary)
+
+    def _table_of_models(self) -> Table:
+        models = self.summary["models"]
+        methods = list(dict.fromkeys(model["evidence_method"] for model in models))
+        best_aic = min(model["aic"] for model in models)
+        best = max(model["log_evidence"]["value"] for model in models)
+        rows = []
+        for model in models:
+            behind = model["log_evidence"] | {"value": model["log_evidence"]["value"] - best}
+            rows.append(
+                [
+                    model["name"],
+                    number(model["n_parameters"]),
+                    number(model["aic"] - best_aic, ",.1f"),
+                    estimate(behind, form="z,.2f"),
+                    f"[{methods.index(model['evidence_method']) + 1}]",
+                    number(model.get("goodness_of_fit", {}).get("p_value"), ".2g"),
+                ]
+            )
+        header = "model", "parameters", "ΔAIC", "Δln Z", "method", "fit p-value"
+        return Table(header, rows, notes=[f"[{i}] {text}" for i, text in enumerate(methods, 1)])
+
+    def instead(self) -> str:
+        if self.preferred == "smooth" and self.parts:
+            return f"For the smooth fit, run 'cobaya-sgwb sample {self.path} --sample smooth'."
+        data = self.summary["settings"].get("input", "DATA.h5")
+        name = next(
+            m["name"] for m in self.summary["models"] if m["name"] not in ("noise only", "smooth")
+        )
+        return f"Fit a model, as in {self.command('fit', data, '--signal', name)}, and sample that."
+
+    def _chains_of(self, candidate: str) -> list[str]:
+        if candidate == "smooth":
+            return ["smooth"]
+        return OF_A_MODEL if candidate == self.preferred else []
+
+    def sampled_by(self, name: str) -> Record:
+        candidate = "smooth" if name == "smooth" else self.preferred
+        return self.part(candidate, self._chains_of(candidate)).sampled_by(name)
+
+    def quoted_chain(self, chains: Sequence[str]) -> str | None:
+        return next((name for name in chains if name in self._chains_of(self.preferred)), None)
+
+    def triangles(self, chains: Sequence[str]) -> dict[str, tuple[list[str], list[str]]]:
+        if of_model := [name for name in chains if name != "smooth"]:
+            return self.sampled_by(of_model[0]).triangles(of_model)
+        return self.sampled_by("smooth").triangles(chains)
+
+    def chain_doubts(self) -> Iterator[str]:
+        """The ranking rests on the evidence that the comparison found."""
+        own = self.summary["models"][0]["log_evidence"]
+        for name, chain in self.summary["chains"].items():
+            found = chain.get("log_evidence")
+            if found and abs(found["value"] - own["value"]) > 1 + 4 * found["sigma"]:
+                yield (
+                    f"{name} gives ln Z = {estimate(found)} for {self.preferred}, and the ranking "
+                    f"has {estimate(own)}. Check the other models with 'fit' and a sampler too."
+                )
+
+    def figures(self, *, simultaneous: bool = False) -> Figures:
+        from cobaya_sgwb.plots.comparison import plot_comparison
+
+        def draw() -> Any:
+            return plot_comparison(
+                lambda axes: self.draw_panel(axes, simultaneous=simultaneous),
+                list(self.curve("best_fits")),
+                self.summary["models"],
+            )
+
+        return {"comparison": draw}
+
+    def draw_panel(self, axes: Any, *, simultaneous: bool) -> tuple[list[Any], str | None]:
+        from cobaya_sgwb.plots import style
+        from cobaya_sgwb.plots.comparison import draw_best_fits
+        from cobaya_sgwb.plots.observations import Observed, draw_observations
+        from cobaya_sgwb.plots.spectrum import draw_spectrum
+
+        bands, best_fits = [], self.curve("best_fits")
+        if SMOOTH_BANDS in self.bands:
+            bands.append(self.drawn_band("Smooth", SMOOTH_BANDS, ["smooth"], simultaneous))
+        if set(self.chain_bands) - {"smooth"} and not simultaneous:
+            title = style.title_of(self.preferred, capital=True)
+            bands.append(self.drawn_band(title, "", OF_A_MODEL, False, colour=style.ORANGE))
+        entries = draw_best_fits(axes, best_fits)
+        axes.set_xlabel(style.FREQUENCY_LABEL)
+        if "observations" in self.curves:
+            observed = Observed(**self.curves["observations"])
+            entries += draw_observations(axes, observed, bands, list(best_fits.values()))
+        else:
+            entries += draw_spectrum(axes, self.drawn_curves(), bands)
+        return entries, verdicts.mark(self.summary)
