@@ -16,7 +16,7 @@ from cobaya_sgwb.inference.problems.observation import Observation
 class SpectrumLikelihood(Credited, Likelihood):
     """A subclass names its `_experiment`, sets `points`, and defines `log_likelihood`.
 
-    Or it gives `_use` an Observation, which has those.
+    The points are `Frequencies`, and are set in `initialize`. Or it gives `_use` an Observation.
     """
 
     # These have no default in the YAML file: Cobaya would not resume a chain that lacks them.

@@ -11,6 +11,7 @@ from cobaya.log import LoggedError
 from cobaya.yaml import yaml_load_file
 
 import cobaya_sgwb as sgwb
+from cobaya_sgwb.components.base import Frequencies, SpectrumLikelihood
 from cobaya_sgwb.components.batched import batched_terms
 
 NOISE = {"A": 3.01, "P": 15.001}
@@ -232,4 +233,21 @@ def test_batches_follow_edited_priors_prefixes_and_derived_parameters(like):
 )
 def test_a_model_with_a_users_code_is_not_batched(like, blocks):
     model = get_model({"likelihood": {"lisa": like(thin=False)}, "theory": THEORY} | blocks)
+    assert batched_terms(model) is None
+
+
+def test_a_users_own_likelihood():
+    class Decihertz(SpectrumLikelihood):
+        _experiment = "decihertz"
+
+        def initialize(self):
+            self.points = Frequencies(np.array([0.1, 1.0]))
+
+        def log_likelihood(self, omega):
+            return -0.5 * np.sum((omega / 1e-12) ** 2)
+
+    model = get_model(
+        {"likelihood": {"mine": Decihertz}, "theory": {"cobaya_sgwb.SignalModel": None}}
+    )
+    assert model.loglike({"log10_omega": -12, "tilt": 0})[0] == pytest.approx(-1)
     assert batched_terms(model) is None
