@@ -112,6 +112,23 @@ def test_lisa(kind, tmp_path):
     check_against_cobaya(Problem(signal, [observation]), tmp_path)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("phases", [None, 12])
+def test_lisa_with_a_faulty_t_left_out(phases, tmp_path):
+    data = mock(phases=phases) if phases else mock()
+    t = replace(data.channels["TT"], omega=3 * data.channels["TT"].omega)
+    data = replace(data, channels=data.channels | {"TT": t})
+    if phases:
+        spectra = data.phases.spectra["TT"].copy()
+        spectra[0] *= 3
+        data = replace(
+            data, phases=replace(data.phases, spectra=data.phases.spectra | {"TT": spectra})
+        )
+    observation = lisa(data, realistic=True)
+    assert observation.analysis.left_out_t
+    check_against_cobaya(Problem(sgwb.spectrum("power_law"), [observation]), tmp_path)
+
+
 @pytest.fixture
 def other_lvk(mock_lvk, tmp_path):
     np.savetxt(path := tmp_path / "other.dat", np.loadtxt(mock_lvk) * [1, -1, 1])
@@ -224,6 +241,8 @@ def test_starts_from_draws_and_with_lisa(mock_pta):
 
 
 TOY = """
+from __future__ import annotations
+
 from dataclasses import dataclass
 from pathlib import Path
 
