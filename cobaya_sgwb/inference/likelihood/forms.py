@@ -9,15 +9,15 @@ as a χ². With m modes in a point and r = data/model:
     mix         ⅓ gaussian + ⅔ lognormal, as in Flauger et al., section 3.1
 """
 
-from typing import Literal, get_args
+from typing import get_args
 
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import unknown
+from cobaya_sgwb.base.options.analysis import Form
 from cobaya_sgwb.inference.likelihood.points import Points
 
-Form = Literal["whittle", "gaussian", "lognormal", "mix"]
 FORMS: tuple[Form, ...] = get_args(Form)
 
 _GAUSSIAN_SHARE = {"gaussian": 1.0, "lognormal": 0.0, "mix": 1 / 3}

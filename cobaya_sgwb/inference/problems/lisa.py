@@ -9,10 +9,10 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array, log_grid, rounded
 from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.options.analysis import AnalysisSettings
 from cobaya_sgwb.base.resolution import Resolution
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
 from cobaya_sgwb.inference.likelihood.forms import Likelihood
 from cobaya_sgwb.inference.likelihood.marginal import MarginalLikelihood
 from cobaya_sgwb.inference.likelihood.points import Points

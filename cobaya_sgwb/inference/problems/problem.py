@@ -135,9 +135,7 @@ class Problem:
                 f"{clash[0]} is a parameter of two things in this fit, such as the signal and a "
                 "foreground. Rename one."
             )
-        if not (sampled := [p for p in (*own, *shared.values()) if p.free]):
-            raise InputError("there is nothing to fit. Give a signal with a free parameter.")
-        return sampled
+        return [p for p in (*own, *shared.values()) if p.free]
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -186,49 +184,39 @@ class Problem:
         return None
 
     @property
-    def can_be_written(self) -> bool:
-        return self.why_not_written is None
-
-    @property
     def covmat(self) -> Path:
         """The file that the inputs expect to hold the start's covariance of `names`."""
         return Path("smooth.covmat" if isinstance(self.signal, SmoothModel) else "proposal.covmat")
 
-    def _theory(self, definition: Any = None) -> dict[str, Any]:
+    def _theory(self) -> dict[str, Any]:
         signal, theory = self.signal, dict[str, Any]()
         if isinstance(signal, Bins):
             theory["cobaya_sgwb.BinnedPowerLaw"] = {"edges": signal.edges}
         elif isinstance(signal, SmoothModel):
             theory["cobaya_sgwb.SmoothSpectrum"] = signal.definition
         elif signal.parameters:
-            theory["cobaya_sgwb.SignalModel"] = {
-                "signal": definition or signal.definition or signal
-            }
+            theory["cobaya_sgwb.SignalModel"] = {"signal": signal.definition or signal}
         for observation in self.observations:
             theory |= observation._theories()
         return theory
 
-    def blocks(self, start: Start | None = None, definition: Any = None) -> dict[str, Any]:
-        """Cobaya's `likelihood`, `theory` and `params`. A relative Path is in the result's folder.
-
-        `definition` replaces the signal's own, as when its table has been copied.
-        """
-        likelihood = {}
-        for observation in self.observations:
+    def blocks(self, start: Start | None = None) -> dict[str, Any]:
+        """Cobaya's `likelihood`, `theory` and `params`. Relative Paths are in the folder."""
+        likelihood, kinds = {}, [observation.component for observation in self.observations]
+        for i, observation in enumerate(self.observations):
             name, options = observation._likelihood_entry()
-            alike = [one for one in self.observations if one.component == observation.component]
-            if len(alike) > 1:  # a class can be listed only once under its own name
-                number = next(n for n, one in enumerate(alike, 1) if one is observation)
-                name, options = f"{observation.component}_{number}", {"class": name} | options
+            if kinds.count(kinds[i]) > 1:  # a class can be listed only once under its own name
+                number = kinds[: i + 1].count(kinds[i])
+                name, options = f"{kinds[i]}_{number}", {"class": name} | options
             likelihood[name] = dict(options)
         params = {parameter.name: parameter.as_cobaya() for parameter in self.parameters}
         if start:
             params = start.params(self.parameters)
         if any(isinstance(observation, Lisa) for observation in self.observations):
             params["snr"] = {"latex": r"\mathrm{SNR}"}
-        return {"likelihood": likelihood, "theory": self._theory(definition), "params": params}
+        return {"likelihood": likelihood, "theory": self._theory(), "params": params}
 
-    def inputs(self, start: Start, definition: Any = None) -> dict[str, dict[str, Any]]:
+    def inputs(self, start: Start) -> dict[str, dict[str, Any]]:
         """The `blocks` and a `sampler`, by the name of each input."""
         peaks = [{n: float(f"{peak[n]:.7g}") for n in self.names} for peak in start.peaks]
         chosen = samplers(self.covmat, peaks)
@@ -238,7 +226,7 @@ class Problem:
             # The proposal comes from thousands of draws; a random walk needs far longer to match.
             stop = {"Rminus1_stop": 0.05, "learn_proposal": False}
             chosen = {"smooth": {"mcmc": chosen["mcmc"]["mcmc"] | stop}}
-        return {n: self.blocks(start, definition) | {"sampler": s} for n, s in chosen.items()}
+        return {n: self.blocks(start) | {"sampler": s} for n, s in chosen.items()}
 
 
 def _extremes(prior: Prior) -> list[float]:

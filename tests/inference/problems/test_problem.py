@@ -81,7 +81,7 @@ def cobaya_model(problem, folder):
     for observation in problem.observations:
         if isinstance(observation, Lisa):
             observation.analysis.whole_data.save(folder / "data.h5")
-    assert problem.can_be_written
+    assert problem.why_not_written is None
     return get_model(
         yaml.safe_load(yaml.safe_dump(written(problem.blocks(), folder), sort_keys=False))
     )
@@ -188,6 +188,13 @@ def test_a_model_that_misses_the_pulsars_signal_is_doubted(mock_pta):
     assert re.search("ln L is 6[23] under", array.doubts(faint)[0])
 
 
+def test_no_signal_has_a_likelihood_without_any_parameter(mock_lvk):
+    _, estimate, sigma = np.loadtxt(mock_lvk).T
+    problem = Problem(sgwb.spectrum(None), observations_of(lvk=mock_lvk)[0])
+    expected = -np.sum((estimate / sigma) ** 2) / 2
+    assert problem.log_likelihood(np.empty((1, 0))) == pytest.approx([expected])
+
+
 def test_a_repeated_spectrum_counts_once(mock_lvk):
     observations, (warning,) = observations_of(lvk=[mock_lvk, str(mock_lvk)])
     assert len(observations) == 1
@@ -202,7 +209,6 @@ def test_a_repeated_spectrum_counts_once(mock_lvk):
         (WALLS, {"pta": None, "bins": 3}, "bins is for pulsar timing"),
         (WALLS, {"calibration": 0.1}, "calibration is for LVK"),
         (WALLS, {"pta": None, "binaries": True}, "binaries are those of"),
-        (None, {}, "nothing to fit"),
         ("galactic", {}, "defined only from"),
         (lambda f: f - 1e-8, {}, "needs the spectrum from"),
         (lambda f, log10_A_smbhb=1: f, {"binaries": True}, "log10_A_smbhb is a parameter of two"),
@@ -215,7 +221,6 @@ def test_refusals(mock_pta, signal, options, message):
 
 def test_a_python_object_cannot_be_written(mock_pta):
     problem = Problem(sgwb.spectrum(lambda f: f), observations_of(mock_pta)[0])
-    assert not problem.can_be_written
     assert "Python object" in problem.why_not_written
 
 
