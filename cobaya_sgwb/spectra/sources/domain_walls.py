@@ -5,8 +5,8 @@ import numpy as np
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.parameters import LogUniform, Parameter, Uniform
 from cobaya_sgwb.base.resolution import Resolution
-from cobaya_sgwb.spectra import shapes
 from cobaya_sgwb.spectra.model import Value, define
+from cobaya_sgwb.spectra.shapes import softplus
 from cobaya_sgwb.spectra.sources.cosmology import redshifted
 
 EFFICIENCY = 0.7  # ε̃, from simulations
@@ -38,10 +38,7 @@ EFFICIENCY = 0.7  # ε̃, from simulations
 def domain_walls(f: Array, *, alpha: Value, temperature: Value, b: Value, c: Value) -> Array:
     """Domain walls that annihilate into the Standard Model's plasma: eq. (7.26) of the method."""
     hubble, dilution = redshifted(temperature)
-    peak, width = 3 / (32 * np.pi) * EFFICIENCY * alpha**2 * dilution, c / (3 + b)
-    # The break of eq. (7.2) for which the peak is at f_H, and the height there.
-    f_break = hubble * (b / 3) ** width
-    at_break = peak * (b / 3) ** (3 * width) * ((1 + 3 / b) / 2) ** c
-    return shapes.broken_power_law.formula(
-        f, log10_omega=np.log10(at_break), f_break=f_break, n1=3, n2=-b, smoothness=width
-    )
+    peak = 3 / (32 * np.pi) * EFFICIENCY * alpha**2 * dilution
+    log_x = np.log(f) - np.log(hubble)
+    bend = softplus((3 + b) / c * log_x + np.log(3 / b))
+    return np.exp(np.log(peak * (1 + 3 / b) ** c) + 3 * log_x - c * bend)
