@@ -1,6 +1,7 @@
 """Are forecasts for many points right, and quick?  python benchmarks/points.py [CHECK ...]
 
 The points are random phase transitions, of which about one in ten has no hydrodynamic solution.
+The check `agreement` also takes other models, and fits their Asimov data.
 """
 
 import os
@@ -32,6 +33,31 @@ def transitions(count: int, seed: int) -> Table:
     }
 
 
+def cases(count: int, seed: int) -> dict[str, Table]:
+    """For each model, parameters that give from nothing to well over 30σ."""
+    rng = np.random.default_rng([seed, 1])
+
+    def flat(low: float, high: float) -> np.ndarray:
+        return rng.uniform(low, high, count)
+
+    return {
+        SIGNAL: transitions(count, seed),
+        "domain_walls": {
+            "alpha": 10 ** flat(-2.5, -0.5),
+            "temperature": 10 ** flat(2, 4),
+            "b": flat(0.5, 1),
+            "c": flat(0.3, 3),
+        },
+        "cosmic_strings": {"log10_gmu": flat(-17, -9)},
+        "power_law": {"log10_omega": flat(-13.5, -9.5), "tilt": flat(-3, 4)},
+        "bump": {
+            "log10_omega": flat(-12.5, -9),
+            "f_peak": 10 ** flat(-3.5, -1.5),
+            "width": flat(0.05, 0.6),
+        },
+    }
+
+
 def single(table: Table, row: int) -> tuple[float, ...]:
     found = sgwb.forecast(sgwb.spectrum(SIGNAL, **{n: float(x[row]) for n, x in table.items()}))
     snrs = found.snr["AET"], found.snr_with_foregrounds["AET"]
@@ -44,7 +70,7 @@ def accuracy(seed: int) -> None:
     points = sgwb.forecast_points(SIGNAL, table)
     quick = np.transpose([points[name] for name in points.keys()[-5:-1]])
     rows = [["Robust σ", "Points", "SNRs", "Exact σ", "Robust σ", "Share of 0.2σ + 10%"]]
-    for low, high in ((0.05, 0.5), (0.5, 2.5), (2.5, 5), (5, 10), (10, np.inf)):
+    for low, high in ((0.05, 0.5), (0.5, 2.5), (2.5, 5), (5, 10), (10, 30), (30, np.inf)):
         chosen = np.flatnonzero((low <= quick[:, 3]) & (quick[:, 3] < high))[:100]
         full = np.array([single(table, row) for row in chosen])
         errors = quick[chosen] / full - 1
@@ -62,6 +88,32 @@ def accuracy(seed: int) -> None:
     print(*markdown(rows), sep="\n")
     within = np.mean(np.abs(errors[:, 3]) < 0.1)
     print(f"In the last row, {within:.0%} agree to 10%, and none is under {full[:, 3].min():.1f}σ.")
+
+
+def agreement(seed: int, count: int = 30) -> None:
+    """A table of points and a fit's `model_sigma`, against the forecasts that give 1σ to 30σ."""
+    rows = [["Model", "Cases", "Above 10σ", "Table of points", "Fit", "Both within 5%"]]
+    for name, table in cases(50 * count, seed).items():
+        found = []
+        for values in zip(*table.values(), strict=True):
+            point = dict(zip(table, map(float, values), strict=True))
+            model = sgwb.spectrum(name, **point)
+            forecast = sgwb.forecast(model)
+            if forecast.detection.vetoes or not 1 < (sigma := forecast.detection.model_sigma) < 30:
+                continue
+            quick = sgwb.forecast_points(name, {n: [x] for n, x in point.items()}, workers=1)
+            data = sgwb.simulate(model, asimov=True, foregrounds=forecast.foregrounds)
+            fitted = sgwb.fit(data, model).detection.model_sigma
+            found.append((sigma, quick.robust_sigma[0] / sigma - 1, fitted / sigma - 1))
+            if np.abs(found[-1][1:]).max() > 0.05:
+                print(f"{name} {point}: {sigma:.1f}σ, {quick.robust_sigma[0]:.1f}σ, {fitted:.1f}σ")
+            if len(found) == count:
+                break
+        sigmas, *errors = np.transpose(found)
+        spans = [f"{error.min():+.1%} to {error.max():+.1%}" for error in errors]
+        within = np.sum(np.abs(errors).max(axis=0) < 0.05)
+        rows.append([name, str(len(found)), str(np.sum(sigmas > 10)), *spans, str(within)])
+    print(*markdown(rows), sep="\n")
 
 
 def _cost(count: int, seed: int) -> tuple[float, float]:
@@ -83,7 +135,7 @@ def speed(seed: int) -> None:
 
 
 if __name__ == "__main__":
-    checks = {"accuracy": accuracy, "speed": speed}
+    checks = {"accuracy": accuracy, "agreement": agreement, "speed": speed}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="CHECK", help=" or ".join(checks))
     parser.add_argument("--seed", type=int, default=100)

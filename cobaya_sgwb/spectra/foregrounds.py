@@ -1,10 +1,12 @@
 """Astrophysical foregrounds. Each has an amplitude, and some have a shape that can be freed."""
 
+import math
 from functools import partial
 
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.options.analysis import TURNOVER_WIDTH
 from cobaya_sgwb.base.parameters import Normal, Parameter, Uniform
 from cobaya_sgwb.base.resolution import near_a_power_law
 from cobaya_sgwb.spectra import shapes
@@ -14,8 +16,6 @@ PIVOT = 1e-3
 """Hz. Smooth deviations from a foreground's formula are zero here."""
 SHAPE_WIDTH = 0.3
 """Of the priors on the Galaxy's shape. A mission twice as long moves its knee by 26%."""
-TURNOVER_WIDTH = 0.5
-"""Of the prior on the white dwarfs' turnover. It puts a factor of two at 1.4σ."""
 # The Galaxy's knee is always in the data, and the thinning finds it there.
 _define = partial(define, resolution=near_a_power_law)
 # These formulas are fits to LISA's band. Extended to nanohertz, they would be far too high.
@@ -42,6 +42,17 @@ def _shift(
     meaning, latex = f"ln of a factor on {meaning}", rf"\Delta\ln {label}"
     prior, valid = Normal(0, width), (-largest, largest)
     return Parameter(f"{name}_shift", 0, prior, latex, meaning, valid=valid, free=False)
+
+
+def _factor(shift: Value) -> Value:
+    """exp(shift), rounded alike for one draw and for many.
+
+    NumPy's `exp` and `**` are not, and the smooth fit amplifies rounding. So the amplitudes use
+    `float_power` too.
+    """
+    if not isinstance(shift, np.ndarray):
+        return math.exp(shift)
+    return np.array([*map(math.exp, shift.flat)]).reshape(shift.shape)
 
 
 def names_a_galaxy(name: str) -> bool:
@@ -71,6 +82,7 @@ _KNEE = (
         _shift("wiggle", r"b_\mathrm{sin}", "the amplitude of the sine in the exponent"),
         _shift("wiggle_rate", r"\omega_\mathrm{sin}", "the angular rate of that sine"),
     ),
+    starts=({"knee_shift": 7, "knee_width_shift": 6},),
 )
 def galactic(
     f: Array,
@@ -85,12 +97,12 @@ def galactic(
 
     The sign of the sine is the paper's. Robson, Cornish and Liu's code has the other.
     """
-    steepness = 1680 / np.exp(knee_width_shift)
+    steepness = 1680 / _factor(knee_width_shift)
     # Far beyond the knee, a wiggle that outgrew it would bring the Galaxy back.
-    height = np.minimum(221 * np.exp(wiggle_shift), steepness)
-    wiggle = height * f * np.sin(521 * np.exp(wiggle_rate_shift) * f)
-    knee = _knee(steepness * (1.13e-3 * np.exp(knee_shift) - f))
-    return 10**log10_galactic * f ** (2 / 3) * np.exp(-(f**0.138) + wiggle + knee)
+    height = np.minimum(221 * _factor(wiggle_shift), steepness)
+    wiggle = height * f * np.sin(521 * _factor(wiggle_rate_shift) * f)
+    knee = _knee(steepness * (1.13e-3 * _factor(knee_shift) - f))
+    return np.float_power(10, log10_galactic) * f ** (2 / 3) * np.exp(-(f**0.138) + wiggle + knee)
 
 
 @_define(
@@ -117,6 +129,16 @@ _SHAPE_2021 = (
     _shift("cutoff", r"f_\mathrm{cut}", "the frequency of the exponential cutoff"),
     _shift("exponent", r"\gamma_\mathrm{Gal}", "the exponent in that cutoff"),
 )
+# The ways in which the Galaxy imitates a peak beside it, in widths of the priors. A start is used
+# if its first parameter is fitted.
+_STARTS_2021: tuple[dict[str, float], ...] = (
+    # It reaches to higher frequencies.
+    {"knee_shift": 12, "cutoff_shift": 5, "exponent_shift": 1, "log10_galactic_2021": 3},
+    # It is far louder, and falls slowly until a late knee.
+    {"knee_shift": 13, "cutoff_shift": -8, "exponent_shift": -6, "log10_galactic_2021": 10},
+    # It has a long tail.
+    {"knee_width_shift": 12, "cutoff_shift": -1, "exponent_shift": -7, "log10_galactic_2021": 7},
+)
 
 
 @_define_near_lisa(
@@ -124,6 +146,7 @@ _SHAPE_2021 = (
     _YEARS,
     source="Karnesis et al., arXiv:2103.14598, table II",
     shape=_SHAPE_2021,
+    starts=_STARTS_2021,
 )
 def galactic_2021(
     f: Array,
@@ -136,10 +159,10 @@ def galactic_2021(
     exponent_shift: Value = 0,
 ) -> Array:
     """Unresolved Galactic binaries after any observing time: eq. (7.18) of the method."""
-    f1 = 10**-2.72 * years**-0.15 * np.exp(cutoff_shift)
-    knee, width = 10**-2.49 * years**-0.37 * np.exp(knee_shift), 6.7e-4 * np.exp(knee_width_shift)
-    cutoff = np.exp(_knee((knee - f) / width) - (f / f1) ** (1.56 * np.exp(exponent_shift))) / 2
-    return 10**log10_galactic_2021 * f ** (2 / 3) * cutoff
+    f1 = 10**-2.72 * years**-0.15 * _factor(cutoff_shift)
+    knee, width = 10**-2.49 * years**-0.37 * _factor(knee_shift), 6.7e-4 * _factor(knee_width_shift)
+    cutoff = np.exp(_knee((knee - f) / width) - (f / f1) ** (1.56 * _factor(exponent_shift))) / 2
+    return np.float_power(10, log10_galactic_2021) * f ** (2 / 3) * cutoff
 
 
 @_define_near_lisa(
@@ -154,6 +177,7 @@ def galactic_2021(
     _YEARS,
     source="as galactic_2021",
     shape=_SHAPE_2021,
+    starts=_STARTS_2021,
 )
 def galactic_optional(f: Array, *, galactic_scale: Value, **shape: Value) -> Array:
     """The spectrum of galactic_2021 times a factor that may be zero."""
@@ -202,13 +226,14 @@ def compact_binaries(f: Array, *, log10_compact_binaries: Value) -> Array:
 
 
 _TURNOVER = _shift("turnover", r"f_\mathrm{WD}", "the frequency of the turnover", TURNOVER_WIDTH, 9)
-TURNOVER = _TURNOVER.name
 
 
 @_define_near_lisa(
     _amplitude("white_dwarfs", -11.104, 0.35, "WD", "log10 amplitude"),
     source="Hofman and Nelemans, arXiv:2407.10642: Ω = 1.72e-11, h = 0.6766, a range of a factor 5",
     shape=(_TURNOVER,),
+    # The extragalactic binaries are loud, and turn over early.
+    starts=({"turnover_shift": -3.5, "log10_white_dwarfs": 4, "log10_compact_binaries": 3},),
 )
 def white_dwarfs(f: Array, *, log10_white_dwarfs: Value, turnover_shift: Value = 0) -> Array:
     """Extragalactic white-dwarf binaries: eq. (7.20) of the method.
@@ -216,8 +241,8 @@ def white_dwarfs(f: Array, *, log10_white_dwarfs: Value, turnover_shift: Value =
     The break and the cutoff move together, since both come from the frequencies at which the stars
     touch. The inspirals below them stay as they are, so the amplitude keeps its prior.
     """
-    x, stretch = f / 7.2e-3, np.exp(turnover_shift)
-    inspirals = 10**log10_white_dwarfs * x**0.741
+    x, stretch = f / 7.2e-3, _factor(turnover_shift)
+    inspirals = np.float_power(10, log10_white_dwarfs) * x**0.741
     return inspirals * (1 + (x / stretch) ** 4.15) ** -0.255 * np.exp(-1.54e4 * (f / stretch) ** 3)
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from cobaya_sgwb.base.errors import InputError, unknown
+from cobaya_sgwb.base.options.analysis import AnalysisSettings
 from cobaya_sgwb.base.parameters import Normal
 from cobaya_sgwb.data.dataset import Dataset
-from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
 from cobaya_sgwb.inference.likelihood.deviations import Deviations, checked_width
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.terms import Term, foreground_term, noise_terms

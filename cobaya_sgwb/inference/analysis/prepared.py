@@ -7,12 +7,13 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.options.analysis import AnalysisSettings
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.assumptions import Assumptions
-from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
 from cobaya_sgwb.inference.analysis.verdicts import Verdicts
 from cobaya_sgwb.inference.checks.detection import Detection
 from cobaya_sgwb.inference.likelihood.points import Points
+from cobaya_sgwb.inference.numerics.optimize import Maximum
 from cobaya_sgwb.inference.year.galaxy import FreeGalaxy
 from cobaya_sgwb.inference.year.modulation import modulation_of
 from cobaya_sgwb.spectra.foregrounds import is_galaxy
@@ -107,6 +108,12 @@ class Analysis:
                 f"{clash[0]} is in the signal and in the noise or foregrounds. Rename it, or pass "
                 "other --foregrounds."
             )
+
+    @cached_property
+    def null_maximum(self) -> Maximum:
+        """The best fit to all the points without a background, with the analysis's own shapes."""
+        fit = self.verdicts.null_fit(self.nuisance)
+        return fit.maximum_on(self.points, self.settings.likelihood)
 
     @property
     def detection(self) -> Detection:

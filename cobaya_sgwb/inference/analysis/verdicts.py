@@ -11,7 +11,7 @@ from cobaya_sgwb.base.parameters import Normal
 from cobaya_sgwb.data.checks import T_CAUSES, is_about_t
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.assumptions import Assumptions
-from cobaya_sgwb.inference.checks.detection import Detection, NullFit, verdict
+from cobaya_sgwb.inference.checks.detection import Detection, Search, verdict
 from cobaya_sgwb.inference.checks.gaussianity import (
     NonGaussian,
     allowing_for,
@@ -21,20 +21,21 @@ from cobaya_sgwb.inference.checks.gaussianity import (
 from cobaya_sgwb.inference.checks.instrument import Mismatch, mismatches
 from cobaya_sgwb.inference.checks.t_check import Contradiction, TCheck
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
+from cobaya_sgwb.inference.likelihood.null import POINTS_PER_DECADE, NullFit
 from cobaya_sgwb.inference.likelihood.points import Points
 
 RESTS_ON_T = (
-    "With realistic shapes, the background is detected only if T is used, and channel T does not "
-    "fit the nominal noise shapes. An error of a few percent in T alone would look the same. To "
-    "see the result without it, set analysis.channels: AE."
+    "With realistic shapes, the evidence for a background needs channel T, which does not fit the "
+    "nominal noise shapes. An error of a few percent in T alone would look the same. To see the "
+    "result without it, set analysis.channels: AE."
 )
 _NOTABLE_SHARE, _LARGE_SHARE = 0.15, 0.5
 """Of the power that is not Gaussian. The first is warned of, and the second spoils any result."""
 _ARMS_MATTER_FROM = 0.015  # Hz
 RESTS_ON_ARMS = (
-    f"With realistic shapes, the background is detected only above {format_hz(_ARMS_MATTER_FROM)}. "
-    "At those frequencies an error of 0.4% in the arm length also looks like a background. Check "
-    "the noise preset, and give the true arms with --orbits or --arms."
+    "With realistic shapes, the evidence for a background needs the frequencies above "
+    f"{format_hz(_ARMS_MATTER_FROM)}. There an error of 0.4% in the arm length also looks like a "
+    "background. Check the noise preset, and give the true arms with --orbits or --arms."
 )
 
 
@@ -46,8 +47,7 @@ class Verdicts:
         self._t_check = TCheck(data)
         self._contradictions: dict[Nuisance, Contradiction | None] = {}
         self._points: dict[bool, Points] = {}
-        self._coarse: dict[bool, Points] = {}
-        self._null_fits: dict[tuple[Nuisance, bool], NullFit] = {}
+        self._searches: dict[tuple[Nuisance, bool], Search] = {}
 
     def keeps_t(self, view: Nuisance) -> bool:
         return self._always_keep_t or not self.contradiction(view)
@@ -68,7 +68,7 @@ class Verdicts:
             # Free shapes can turn a fault of T into a background. It is none if A and E are pure
             # noise of the exact shapes.
             is_suspect = not found and view is self._views.realistic and self._rests_on_t
-            if is_suspect and not self._null_fit(exact, with_t=False).detects:
+            if is_suspect and not self._search(exact, with_t=False).detects:
                 found = self._t_check.doubt(exact)
             self._contradictions[view] = found
         return self._contradictions[view]
@@ -79,11 +79,15 @@ class Verdicts:
 
     @cached_property
     def _significances(self) -> Detection:
-        chosen, exact, robust = (
-            self._null_fit(view, with_t=self.keeps_t(view))
-            for view in (self._views.chosen, self._views.exact, self._views.realistic)
-        )
-        return verdict(chosen, exact, robust)
+        views = self._views
+        log_ps = [
+            self._search(view, with_t=self.keeps_t(view)).log_p
+            for view in (views.chosen, views.exact, views.realistic)
+        ]
+        return verdict(log_ps, views.exact, self.null_fit(views.realistic).posterior)
+
+    def null_fit(self, view: Nuisance) -> NullFit:
+        return self._search(view, with_t=self.keeps_t(view)).fit
 
     @cached_property
     def _mismatches(self) -> list[Mismatch]:
@@ -124,7 +128,7 @@ class Verdicts:
         """Whether a robust detection remains if such shares of the power are unknown."""
         with_t = with_t and self.keeps_t(self._views.realistic)
         points = allowing_for(faults, self.points(with_t=with_t))
-        return np.sum(~points.is_t) >= 30 and self._robustly_detected_in(NullFit.coarse(points))
+        return np.sum(~points.is_t) >= 30 and self._robustly_detected_in(points)
 
     def data_warnings(self) -> list[str]:
         found = self.contradiction(self._views.chosen)
@@ -155,32 +159,31 @@ class Verdicts:
         low = points[points.f < _ARMS_MATTER_FROM]
         if len(low) == len(points):
             return False
-        return len(low) < 10 or not self._robustly_detected_in(NullFit.coarse(low))
+        return len(low) < 10 or not self._robustly_detected_in(low)
 
     def _robustly_detected_in(self, points: Points) -> bool:
-        # Pure noise is fitted in a few steps, and a longer way means a background.
-        return NullFit(points, self._views.realistic, is_realistic=True, max_steps=10).detects
+        fit = NullFit(points.coarsened(POINTS_PER_DECADE), self._views.realistic)
+        return Search(fit, is_realistic=True).detects
 
     @cached_property
     def _rests_on_t(self) -> bool:
         """Whether T is in doubt, and realistic shapes detect a background only with it."""
         realistic = self._views.realistic
-        is_in_doubt = self._t_check.doubt(self._views.exact)
-        if not (is_in_doubt and self._null_fit(realistic, with_t=True).detects):
-            return False
-        return not self._robustly_detected_in(self._coarse_points(with_t=False))
+        return bool(
+            self._t_check.doubt(self._views.exact)
+            and self._search(realistic, with_t=True).detects
+            and not self._search(realistic, with_t=False).detects
+        )
 
-    def _coarse_points(self, *, with_t: bool) -> Points:
-        if with_t not in self._coarse:
-            self._coarse[with_t] = NullFit.coarse(self.points(with_t=with_t))
-        return self._coarse[with_t]
-
-    def _null_fit(self, view: Nuisance, *, with_t: bool) -> NullFit:
-        if (view, with_t) not in self._null_fits:
-            is_realistic = view is self._views.realistic
-            fit = NullFit(self._coarse_points(with_t=with_t), view, is_realistic=is_realistic)
-            self._null_fits[view, with_t] = fit
-        return self._null_fits[view, with_t]
+    def _search(self, view: Nuisance, *, with_t: bool) -> Search:
+        if (view, with_t) not in self._searches:
+            if view is self._views.exact:
+                fit = NullFit(self.points(with_t=with_t).coarsened(POINTS_PER_DECADE), view)
+            else:
+                exact = self._search(self._views.exact, with_t=with_t).fit
+                fit = NullFit(exact.posterior.points, view, exact)
+            self._searches[view, with_t] = Search(fit, is_realistic=view is self._views.realistic)
+        return self._searches[view, with_t]
 
     def _about_t(self, found: Contradiction) -> str:
         outcome = "So T is left out, and the results are from channels A and E."

@@ -5,21 +5,20 @@ bumps, after the nuisance directions are projected out. The statistic is the lar
 p-value includes the look-elsewhere effect. See eqs. (5.2) to (5.6).
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from operator import attrgetter
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.errors import Notice
 from cobaya_sgwb.inference.checks.explanation import explain
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
-from cobaya_sgwb.inference.likelihood.points import Points
+from cobaya_sgwb.inference.likelihood.null import NullFit
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
-from cobaya_sgwb.inference.numerics.optimize import Maximum
 from cobaya_sgwb.inference.numerics.residuals import normal_scores
 
 FALSE_ALARM_LEVEL = 0.01
@@ -27,7 +26,6 @@ NOT_FINITE = (
     "A test statistic is not finite, so the model cannot describe these data. Check the units, the "
     "arm lengths and the noise model."
 )
-_POINTS_PER_DECADE = 40
 _BUMP_WIDTHS = (0.1, 0.25, 0.6, 1.5)  # standard deviations in ln f
 _FINER_BUMP_WIDTHS = (0.1, 0.16, 0.25, 0.35, 0.5, 0.8, 1.5)
 """Free shapes leave only the sharp part of a signal, which a template has to match more closely."""
@@ -48,16 +46,22 @@ class Detection:
         The same as a one-sided Gaussian significance, or 0 if that is negative. This is the
         significance to report.
     robust_detected : bool
-        Whether that p-value is under 1%, and nothing vetoes the detection.
+        Whether that p-value is under 1%, and there is no veto. The reports call that evidence, and
+        say "detected" only from 5σ.
     p_value, sigma, detected
         The same three, with the shapes that the fit itself assumes.
     exact_sigma : float
         The significance if the shapes are exact.
     explanation : str or None
-        If a background is detected, but not robustly, an error of shape that would explain it.
+        If p is under 1%, but not with realistic shapes, an error of shape that would explain it.
     vetoes : list of str
         The reasons for which no detection can be claimed, whatever the significance: for example
         power that is not Gaussian, or data that contradict the assumed instrument.
+    model_sigma : float or None
+        In the fit of a model, the robust significance of that model: √Δχ² between the fits with
+        and without it, both with realistic shapes. It is what a forecast predicts, and there it
+        equals `robust_sigma`. It makes no allowance for the model's free parameters, and the vetoes
+        apply to it too. It is None for a reconstruction, and for a fit of noise alone.
     """
 
     p_value: float
@@ -80,12 +84,12 @@ class Detection:
     def warnings(self) -> list[str]:
         if self.vetoes or self.robust_detected or not self.detected:
             return list(self.vetoes)
-        return [
-            f"The detection at {self.sigma:,.1f}σ does not survive realistic errors in the shapes "
-            f"of noise and foregrounds, which leave {self.robust_sigma:.1f}σ. "
-            f"{self.explanation} "
-            "The detection stands only if the shapes are known better than that."
-        ]
+        text = (
+            f"The excess of {self.sigma:,.1f}σ does not survive realistic errors in the shapes "
+            f"of noise and foregrounds, which leave {self.robust_sigma:.1f}σ. {self.explanation} "
+            "It counts only if the shapes are known better than that."
+        )
+        return [Notice(text, "fragile_excess")]
 
 
 def _p_sigma_detected(log_p: float) -> tuple[float, float, bool]:
@@ -97,26 +101,11 @@ def _sigma(log_p: float) -> float:
     return abs(float(np.minimum(ndtri_exp(log_p), 0.0)))
 
 
-class NullFit:
-    """The maximum of the posterior under the null hypothesis of no background."""
+class Search:
+    """The matched filters on the residuals of a null fit."""
 
-    def __init__(
-        self, points: Points, nuisance: Nuisance, *, is_realistic: bool = False, max_steps: int = 40
-    ) -> None:
-        self._is_realistic = is_realistic
-        self.posterior = Posterior(points, nuisance)
-        # With free shapes, a loud signal sends the fit on a long way that changes no verdict.
-        options: dict[str, Any] = (
-            {} if nuisance.has_exact_shapes else {"tolerance": 1e-2, "max_steps": max_steps}
-        )
-        self.maximum = self._maximized(**options)
-
-    def _maximized(self, **options: Any) -> Maximum:
-        return self.posterior.highest_maximum(self.posterior.maximum(**options), **options)
-
-    @staticmethod
-    def coarse(points: Points) -> Points:
-        return points.coarsened(_POINTS_PER_DECADE)
+    def __init__(self, fit: NullFit, *, is_realistic: bool = False) -> None:
+        self.fit, self._is_realistic = fit, is_realistic
 
     @property
     def detects(self) -> bool:
@@ -141,7 +130,7 @@ class NullFit:
     @cached_property
     def _search(self) -> tuple[Array, float]:
         """The unit filters and the largest of their outputs: eqs. (5.3) and (5.4)."""
-        posterior, position = self.posterior, self.maximum.position
+        posterior, position = self.fit.posterior, self.fit.maximum.position
         points, nuisance = posterior.points, posterior.nuisance
         model, jacobian = posterior.model(position)
         whiten = np.sqrt(posterior.likelihood.information(model))
@@ -158,23 +147,15 @@ class NullFit:
         return filters, float(np.max(filters @ residuals, initial=-np.inf))
 
 
-def verdict(
-    chosen: NullFit,
-    exact: NullFit,
-    robust: NullFit,
-    log_p: Callable[[NullFit], float] = attrgetter("log_p"),
-) -> Detection:
-    """Combine the null fits with the analysis's own, with exact and with realistic shapes.
-
-    `log_p` gives the logarithm of the p-value from a null fit.
-    """
-    own, exact_log_p, robust_log_p = (log_p(fit) for fit in (chosen, exact, robust))
+def verdict(log_ps: Sequence[float], exact: Nuisance, robust: Posterior) -> Detection:
+    """Combine ln p with the analysis's own shapes, with `exact` ones, and with `robust` ones."""
+    own, exact_log_p, robust_log_p = log_ps
     is_fragile = min(own, exact_log_p) < np.log(FALSE_ALARM_LEVEL) <= robust_log_p
-    explanation = explain(exact.posterior.nuisance, robust.posterior) if is_fragile else None
+    explanation = explain(exact, robust) if is_fragile else None
     found = Detection(
         *_p_sigma_detected(own), *_p_sigma_detected(robust_log_p), _sigma(exact_log_p), explanation
     )
-    return found.vetoed([] if np.isfinite([own, exact_log_p, robust_log_p]).all() else [NOT_FINITE])
+    return found.vetoed([] if np.isfinite(log_ps).all() else [NOT_FINITE])
 
 
 def _bank(f: Array, *, finer: bool) -> Array:

@@ -1,6 +1,7 @@
 """The Asimov data of a mission, prepared for analysis, and the posterior at their true values."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,19 +25,16 @@ def asimov_analysis(
     settings: ForecastSettings, signal: Model, foregrounds: Sequence[Model], **changes: Any
 ) -> Analysis:
     """`changes` are made to the settings of the analysis."""
-    given = settings.data
-    data = expected_data(
-        signal,
-        foregrounds,
-        settings.lisa(),
-        given.channels,
-        (given.fmin, given.fmax),
-        settings.observing_time,
-        given.phases,
-        given.sky,
-    )
-    changes["foregrounds"] = list(foregrounds)
-    return Analysis(data, settings.analysis.model_copy(update=changes))
+    given, changes["foregrounds"] = settings.data, list(foregrounds)
+    mission = settings.lisa(), given.channels, (given.fmin, given.fmax), settings.observing_time
+    data = expected_data(signal, foregrounds, *mission, given.phases, given.sky)
+    chosen = settings.analysis.model_copy(update=changes)
+    analysis = Analysis(data, chosen)
+    if data.phases and not (analysis.modulation and analysis.modulation.covers_the_year):
+        # Part of a year has another Galaxy than the yearly mean, on which the priors are centred.
+        mean = expected_data(signal, foregrounds, *mission)
+        return Analysis(replace(mean, phases=data.phases), chosen)
+    return analysis
 
 
 def mission_warnings(settings: ForecastSettings, analysis: Analysis) -> list[str]:

@@ -1,7 +1,6 @@
 """Forecasting the rows of a table or a scan, over processes or MPI ranks."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.pool import WorkerDied, one_thread, over_processes, over_ranks
+from cobaya_sgwb.base.pool import Pool, WorkerDied, one_thread
 from cobaya_sgwb.base.terminal import progress
 from cobaya_sgwb.inference.forecasts.quick import Outlook, QuickForecasts
 from cobaya_sgwb.inference.forecasts.settings import ForecastSettings
@@ -56,13 +55,10 @@ class Job:
         rows = range(len(self)) if rows is None else rows
         # A row takes milliseconds, or with phases a good part of a second.
         per_rank = 8 if self.quick.analysis.modulation else 200
-        outcomes = (
-            over_ranks(self, rows, comm, per_rank) if comm else over_processes(self, rows, workers)
-        )
         bar = progress(label, total=len(rows), disable=bool(comm and comm.rank))
         finished = {}
-        with one_thread(), closing(outcomes), bar:
-            for row, outcome in outcomes:
+        with one_thread(), Pool(self, workers, comm) as pool, bar:
+            for row, outcome in pool.results(rows, per_rank):
                 is_lost = isinstance(outcome, WorkerDied)
                 finished[row] = (_NO_RESULT, f"Not finished: {outcome}.") if is_lost else outcome
                 if on_row:

@@ -13,10 +13,10 @@ from scipy.special import expit
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.options.analysis import MAX_WIDTH
 from cobaya_sgwb.instrument.noise import ACCELERATION_PIVOT, METROLOGY_PIVOT, NoiseModel
 from cobaya_sgwb.spectra.foregrounds import PIVOT
 
-MAX_WIDTH = 0.3
 _STANDARD = NoiseModel()
 
 

@@ -97,6 +97,11 @@ class Nuisance:
     def indices(self, *names: str) -> list[int]:
         return [self.names.index(name) for name in names]
 
+    def like(self, other: "Nuisance", values: Array) -> Array:
+        """The `values` of another model's parameters, and for those it lacks the priors' means."""
+        named = dict(zip(other.names, values, strict=True))
+        return np.array([named.get(*pair) for pair in zip(self.names, self.mean, strict=True)])
+
     @cached_property
     def box(self) -> Array:
         """Rows of lower bounds, upper bounds, and prior widths."""

@@ -135,7 +135,7 @@ class CoarsePoints(Points):
 
 
 def _average(groups: Groups, scale: Array | float, order: Array, values: Array) -> Array:
-    return (scale * groups.mean(values))[order]
+    return (scale * groups.mean(values))[..., order]
 
 
 def _same_model(first: Channel, second: Channel) -> bool:

@@ -2,7 +2,6 @@
 
 from copy import copy
 from dataclasses import replace
-from operator import attrgetter
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +12,6 @@ from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.signals import Signal
 from cobaya_sgwb.inference.numerics.optimize import Maximum, invert, maximize
-from cobaya_sgwb.spectra.foregrounds import TURNOVER
 
 
 class Posterior:
@@ -73,20 +71,6 @@ class Posterior:
         # From a source that exists, no step may lead to one that does not.
         objective = self._where_it_exists if self._exists(start) else self
         return maximize(objective, start, self.lower, self.upper, self.scale, **options)
-
-    def highest_maximum(self, direct: Maximum, **options: Any) -> Maximum:
-        """The `direct` maximum from the prior's mean, or with a free turnover any better one.
-
-        Either the white dwarfs or the black holes can take up a rising spectrum, so there are two
-        peaks. The second search frees the turnover last, and so cannot do worse than a fixed one.
-        """
-        if TURNOVER not in self.nuisance.names:
-            return direct
-        row = self.n_signal + self.nuisance.names.index(TURNOVER)
-        lower, upper = self.lower.copy(), self.upper.copy()
-        lower[row] = upper[row] = self.prior_mean[row]
-        held = maximize(self, self.prior_mean, lower, upper, self.scale, **options)
-        return max(direct, self.maximum(held.position, **options), key=attrgetter("value"))
 
     def _exists(self, position: Array) -> bool:
         return self.signal.exists is None or self.signal.exists(position[: self.n_signal])

@@ -1,194 +1,164 @@
-"""A quick fit of the noise and foregrounds to Asimov data, by variable projection.
+"""The posterior without a background, maximized over the deviations by variable projection.
 
 The model is linear in the hundreds of deviation modes, so for a Gaussian likelihood they can be
 eliminated in closed form, which is eq. (9.4). Only a dozen amplitudes and shape parameters are left
-to search (Golub and Pereyra 1973, with the Hessian of Kaufman 1975).
+to search (Golub and Pereyra 1973, with the Hessian of Kaufman 1975). That search has none of the
+curved ridges and kinks on which one in all parameters stalls.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import partial
-from operator import attrgetter
-from typing import Any
+from functools import cached_property, partial
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
-from scipy.linalg.lapack import dpotrf, dpotrs
+from scipy.linalg.lapack import dpotrf, dtrtrs
 from scipy.optimize import nnls
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.parameters import Normal
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
-from cobaya_sgwb.inference.likelihood.terms import Linearization, ShapedTerm, Term
+from cobaya_sgwb.inference.likelihood.terms import MIN_FACTOR, Linearization
 from cobaya_sgwb.inference.numerics.optimize import Maximum, maximize
-from cobaya_sgwb.spectra.binned import LN10
-from cobaya_sgwb.spectra.foregrounds import TURNOVER
 
-_STEP = 1e-6
-_LEAST_FACTOR = 0.02
-"""Just above the floor on eq. (4.1), where the likelihood has a kink that stalls a search."""
-
-
-@dataclass(frozen=True, eq=False)
-class _Start:
-    """Another way in which the foregrounds can imitate a peak, and so another local maximum."""
-
-    needs: str
-    """The parameter without which there is no such way."""
-    offsets: Mapping[str, float]
-    """From the priors' means, in their widths."""
-    likely_between: tuple[float, float]
-    """The significances in σ, from the searches so far, at which it has proved worth its time."""
-
-
-_LEAST_COST = 5.0
-"""σ. Either start is further than this from the priors' means, so it cannot beat a lower one."""
-_OTHER_STARTS = (
-    # The Galaxy reaches to higher frequencies.
-    _Start(
-        "knee_shift",
-        {"knee_shift": 7, "knee_width_shift": 6, "cutoff_shift": 3, "exponent_shift": -3},
-        (20, np.inf),
-    ),
-    # The extragalactic binaries are loud, and turn over early.
-    _Start(
-        TURNOVER,
-        {"log10_compact_binaries": 3, "log10_white_dwarfs": 3, TURNOVER: -4},
-        (_LEAST_COST, 11.5),
-    ),
-)
+_PRECISION = 6e-3
+"""A search ends when a step gains less than this share of χ²."""
+_NEAR_FLOOR = 0.3
+"""A factor under this may reach the floor when others are lifted to it."""
+_UNSEEN = 3.0
+"""A term whose factor a point measures no better than this is of no account there."""
 
 
 class Profile:
-    """The ln posterior of a model without a background, maximized over its deviations.
-
-    A position holds only the other parameters. The data `omega` are h²Ω at `points`.
-    """
+    """A position holds only the parameters in `names`. The `data` are h²Ω at the points."""
 
     def __init__(self, points: Points, nuisance: Nuisance) -> None:
-        self._modes = points.modes
+        self._points, self._nuisance = points, nuisance
         self._terms: list[tuple[Linearization, slice]] = []
-        self._deviations: list[tuple[int, slice, Array, Array]] = []
-        variances, searched = 1 / nuisance.precision.diagonal(), np.empty(0, int)
+        self._bases: dict[int, Array] = {}
+        """Of the terms with deviations, by their index."""
+        widths, searched, kernels = nuisance.box[2], np.empty(0, int), []
         for i, (term, (own, modes)) in enumerate(zip(nuisance.terms, nuisance.slices, strict=True)):
             rows = np.r_[own] if term.deviations else np.r_[own, modes]
             place = slice(len(searched), len(searched) + len(rows))
-            self._terms.append((_linearization(term, points, nuisance.mean[own]), place))
+            self._terms.append(((term.on if term.deviations else term.with_modes)(points), place))
             searched = np.append(searched, rows)
             if term.deviations:
                 basis = term.deviations.basis(points.f)
-                kernel = basis.T @ (basis * variances[modes, None])
-                self._deviations.append((i, modes, basis, kernel))
-        self._variances = variances
+                self._bases[i] = basis * widths[modes, None] ** 2
+                kernels.append(basis.T @ self._bases[i])
+        self._kernels = np.reshape(kernels, (-1, len(points), len(points)))
         self._searched, self._box = searched, nuisance.box[:, searched]
-        self.mean, self._precision = nuisance.mean[searched], 1 / variances[searched]
-        names = [nuisance.names[row] for row in searched]
-        self._starts = {
-            start: self.mean + [start.offsets.get(name, 0) for name in names] / self._precision**0.5
-            for start in _OTHER_STARTS
-            if start.needs in names
-        }
+        self.names = [nuisance.names[row] for row in searched]
+        self.mean, self.widths = nuisance.mean[searched], widths[searched]
 
-    def maximum(self, omega: Array, *, is_thorough: bool = True) -> Maximum:
-        """The best of the searches from the priors' means and from `_OTHER_STARTS`."""
+    def linear_sigma(self, data: Array) -> float:
+        """√χ² at the maximum, if the model were linear in all its parameters."""
+        model, absorbed = self._linear
+        residual = (data / model - 1) * np.sqrt(self._points.modes)
+        chi2 = residual @ residual - np.sum((absorbed @ residual) ** 2)
+        return float(np.sqrt(np.maximum(chi2, 0)))
 
-        def climb(start: Array) -> Maximum:
-            options: dict[str, Any] = {"tolerance": 0.05, "relative": 3e-3, "max_steps": 40}
-            return maximize(partial(self._objective, omega), start, *self._box, **options)
+    @cached_property
+    def _linear(self) -> tuple[Array, Array]:
+        """The model at the priors' means, and the directions of a residual that a fit absorbs."""
+        points, nuisance = self._points, self._nuisance
+        model, jacobian = nuisance.on(points).with_derivatives(nuisance.mean)
+        design = jacobian * nuisance.box[2, :, None] * np.sqrt(points.modes) / model
+        return model, _whitened(_root(np.eye(len(design)) + design @ design.T), design)
 
-        best = climb(self.mean)
-        for start, position in self._starts.items():
-            low, high = (_LEAST_COST, np.inf) if is_thorough else start.likely_between
-            if low**2 < -2 * best.value < high**2:
-                best = max(best, climb(position), key=attrgetter("value"))
-        return best
+    def maximum(self, data: Array, start: Array, *, with_floor: bool) -> Maximum:
+        """Without the floor of eq. (4.1) the search is quicker, and its maximum is no lower."""
+        objective = partial(self._objective, data, with_floor=with_floor)
+        return maximize(
+            objective, start, *self._box, tolerance=1e-6, relative=_PRECISION, max_steps=40
+        )
 
-    def completed(self, omega: Array, position: Array) -> tuple[Array, bool]:
-        """All nuisance parameters at `position`, and whether no deviation made a term negative.
+    @np.errstate(all="ignore")
+    def is_above_floor(self, data: Array, position: Array) -> bool:
+        forces = self._solved(data, position, with_floor=False)[0]
+        return bool(np.all(self._factors(forces) >= MIN_FACTOR))
 
-        If one did, they are moved to the best fit of the linearized model in which none does.
-        """
-        spectra, jacobian = self._spectra(position)
-        weights = self._solved(omega, spectra)[1]
-        size = len(self._variances)
-        values, design, bases = np.zeros(size), np.zeros((size, len(omega))), [np.zeros((size, 0))]
-        values[self._searched], design[self._searched] = position, jacobian
-        for i, modes, basis, _ in self._deviations:
-            design[modes] = basis * spectra[i]
-            values[modes] = self._variances[modes] * (design[modes] @ weights)
-            design[self._searched[self._terms[i][1]]] *= 1 + values[modes] @ basis
-            bases.append(np.zeros_like(design))
-            bases[-1][modes] = basis
-        factors = 1 + values @ (basis := np.hstack(bases))
-        if np.all(factors > 0):
-            return values, True
-        fisher = (design * self._modes / omega**2) @ design.T + np.diag(1 / self._variances)
-        return values + _least_step(fisher, basis, _LEAST_FACTOR - factors), False
+    @np.errstate(all="ignore")
+    def completed(self, data: Array, position: Array) -> Array:
+        """All nuisance parameters: those of `position`, and the best deviations there."""
+        values, forces = (
+            self._nuisance.mean.copy(),
+            self._solved(data, position, with_floor=True)[0],
+        )
+        values[self._searched] = position
+        for (i, basis), force in zip(self._bases.items(), forces, strict=True):
+            values[self._nuisance.slices[i][1]] = basis @ force
+        return values
 
-    def _spectra(self, position: Array) -> tuple[Array, Array]:
-        spectra = np.empty((len(self._terms), len(self._modes)))
-        jacobian = np.empty((len(position), len(self._modes)))
+    def _objective(
+        self, data: Array, position: Array, *, with_floor: bool
+    ) -> tuple[float, Array, Array]:
+        _, residual, jacobian = self._solved(data, position, with_floor=with_floor)
+        pulls = (position - self.mean) / self.widths
+        value = -(residual @ residual + pulls @ pulls) / 2
+        fisher = jacobian.T @ jacobian + np.diag(self.widths**-2)
+        return value, residual @ jacobian - pulls / self.widths, fisher
+
+    def _factors(self, forces: Array) -> Array:
+        """The factors of eq. (4.1), as (term, point), when the data pull on them with `forces`."""
+        return 1 + (self._kernels @ forces[..., None])[..., 0]
+
+    def _solved(
+        self, data: Array, position: Array, *, with_floor: bool
+    ) -> tuple[Array, Array, Array]:
+        """The forces at the best deviations; and r of eq. (9.4) and its derivatives, whitened."""
+        spectra, jacobian = (
+            np.empty((len(self._terms), len(data))),
+            np.empty((len(position), len(data))),
+        )
         for i, (linearized, rows) in enumerate(self._terms):
             spectra[i], jacobian[rows] = linearized(position[rows])
-        return spectra, jacobian
-
-    def _solved(self, omega: Array, spectra: Array) -> tuple[Array, Array]:
-        """The Cholesky factor of C, and C⁻¹r, in eq. (9.4). They are NaN if C is singular."""
-        covariance = np.diag(omega**2 / self._modes)
-        for i, _, _, kernel in self._deviations:
-            scaled = kernel * spectra[i]
-            scaled *= spectra[i, :, None]
+        # A point of few modes that is low by chance must not count as precise.
+        errors = np.maximum(data, self._points.smoothed) / np.sqrt(self._points.modes)
+        deviating, covariance = spectra[list(self._bases)] / errors, np.eye(len(data))
+        for kernel, spectrum in zip(self._kernels, deviating, strict=True):
+            scaled = kernel * spectrum
+            scaled *= spectrum[:, None]
             covariance += scaled
-        root, failure = dpotrf(covariance.T, lower=True, clean=False, overwrite_a=True)
-        residual = omega - spectra.sum(axis=0) + (np.nan if failure else 0)
-        return root, dpotrs(root, residual, lower=True)[0]
+        root = _root(covariance)
+        residual = _whitened(root, (data - spectra.sum(axis=0)) / errors)
+        forces = deviating * _whitened(root, residual, trans=1)
+        factors = self._factors(forces)
+        is_seen = deviating > 1 / _UNSEEN
+        is_lifted = with_floor and np.any(is_seen & (factors < MIN_FACTOR))
+        if is_lifted:
+            # Each factor that would sink through the floor is held there, as by one more datum.
+            terms, where = np.nonzero(is_seen & (factors < _NEAR_FLOOR))
+            shared = _whitened(root, (self._kernels[terms, where] * deviating[terms]).T)
+            prior = self._kernels[terms[:, None], where[:, None], where] * (terms[:, None] == terms)
+            spread = prior - shared.T @ shared + np.diag(deviating[terms, where] ** -2)
+            gaps = MIN_FACTOR - factors[terms, where]
+            lifts = _lifts(spread, gaps)
+            forces = deviating * _whitened(root, residual - shared @ lifts, trans=1)
+            forces[terms, where] += lifts
+            factors = self._factors(forces)
+        for i, factor in zip(self._bases, factors, strict=True):
+            jacobian[self._terms[i][1]] *= factor
+        jacobian = _whitened(root, (jacobian / errors).T)
+        if is_lifted and (held := lifts > 0).any():
+            root = _root(spread[np.ix_(held, held)])
+            residual = np.append(residual, _whitened(root, gaps[held]))
+            jacobian = np.vstack([jacobian, -_whitened(root, shared[:, held].T @ jacobian)])
+        return forces, residual, jacobian
 
-    def _objective(self, omega: Array, position: Array) -> tuple[float, Array, Array]:
-        spectra, jacobian = self._spectra(position)
-        root, weights = self._solved(omega, spectra)
-        for i, _, _, kernel in self._deviations:
-            jacobian[self._terms[i][1]] *= 1 + kernel.dot(spectra[i] * weights)
-        pull = self._precision * (position - self.mean)
-        chi2 = (omega - spectra.sum(axis=0)).dot(weights) + pull.dot(position - self.mean)
-        fisher = jacobian.dot(dpotrs(root, jacobian.T, lower=True)[0]) + np.diag(self._precision)
-        return -chi2 / 2, jacobian.dot(weights) - pull, fisher
+
+def _root(covariance: Array) -> Array:
+    """The Cholesky factor, in the lower triangle. It is NaN if there is none: a step then fails."""
+    root, failure = dpotrf(covariance.T, lower=True, clean=False, overwrite_a=True)
+    return root * np.nan if failure else root
 
 
-def _least_step(metric: Array, normals: Array, gaps: Array) -> Array:
-    """The shortest step with step · normals ≥ gaps: Lawson and Hanson's least-distance problem."""
+def _whitened(root: Array, values: Array, trans: int = 0) -> Array:
+    return dtrtrs(root, values, lower=True, trans=trans)[0]
+
+
+def _lifts(spread: Array, gaps: Array) -> Array:
+    """The least forces, none negative, with spread @ forces ≥ gaps."""
+    root = _root(spread.copy())
     try:
-        root = cholesky(metric, lower=True)
-        system = np.vstack([solve_triangular(root, normals, lower=True), gaps])
-        system /= np.linalg.norm(system, axis=0)
-        target = np.eye(len(system))[-1]
-        residual = system @ nnls(system, target, maxiter=20 * len(gaps))[0] - target
-        return solve_triangular(root, -residual[:-1] / residual[-1], lower=True, trans="T")
-    except (ValueError, RuntimeError):  # the step only improves a start
-        return np.zeros(len(metric))
-
-
-def _linearization(term: Term, points: Points, nominal: Array) -> Linearization:
-    """The term's own, or for a formula one with a third of the evaluations."""
-    if not isinstance(term, ShapedTerm):
-        return term.on(points) if term.deviations else term.with_modes(points)
-    model, f, parameters = term.foreground, points.f, term.parameters
-    names, held = [parameter.name for parameter in parameters], model.held
-    widths = [p.prior.sigma for p in parameters if isinstance(p.prior, Normal)]
-    at_points = model(f, **dict(zip(names, nominal, strict=True)))
-    averaged = term.on(points)(nominal)[0]
-    averaging = np.divide(averaged, at_points, out=np.ones(len(f)), where=at_points > 0)
-
-    def linearized(values: Array) -> tuple[Array, Array]:
-        named = held | dict(zip(names, values.tolist(), strict=True))
-        omega, jacobian = model.formula(f, **named), np.empty((len(names), len(f)))
-        for i, p in enumerate(parameters):
-            if p.is_amplitude:
-                jacobian[i] = LN10 * p.power * omega
-            else:
-                step = _STEP * widths[i]
-                moved = model.formula(f, **named | {p.name: named[p.name] + step})
-                jacobian[i] = (moved - omega) / step
-        return averaging * omega, averaging * jacobian
-
-    return linearized
+        return nnls(np.tril(root).T, _whitened(root, gaps), maxiter=20 * len(gaps))[0]
+    except (ValueError, RuntimeError):  # it is not finite, or has not converged
+        return np.full(len(gaps), np.nan)

@@ -27,7 +27,7 @@ from cobaya_sgwb.spectra.model import Model
 Linearization = Callable[[Array], tuple[Array, Array]]
 """Parameter values -> h²Ω (point,) and its derivatives (parameter, point)."""
 Scaling = Literal["square", "linear", "log10"]
-_MIN_FACTOR = 0.01
+MIN_FACTOR = 0.01
 """The least value of the factor in eq. (4.1)."""
 
 
@@ -118,8 +118,8 @@ class Term(ABC):
 def _multiplied(linearized: Linearization, basis: Array, values: Array) -> tuple[Array, Array]:
     """Apply the factor of eq. (4.1) to a spectrum and its derivatives."""
     omega, jacobian = linearized(values[: -len(basis)])
-    factor = np.maximum(1 + values[-len(basis) :] @ basis, _MIN_FACTOR)
-    return omega * factor, np.vstack([jacobian * factor, basis * (omega * (factor > _MIN_FACTOR))])
+    factor = np.maximum(1 + values[-len(basis) :] @ basis, MIN_FACTOR)
+    return omega * factor, np.vstack([jacobian * factor, basis * (omega * (factor > MIN_FACTOR))])
 
 
 def _added(linearized: Linearization, modes: Array, values: Array) -> tuple[Array, Array]:

@@ -1,42 +1,53 @@
 """The maximum-posterior fit of a parametric model, with the Fisher errors of eq. (9.1)."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
+from cobaya_sgwb.inference.likelihood.null import LAST_STEPS, significance
+from cobaya_sgwb.inference.likelihood.points import CoarsePoints
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.inference.models.result import FitResult
 from cobaya_sgwb.inference.models.search import competing_peaks, find_peaks
 from cobaya_sgwb.inference.numerics.estimates import Gaussian
 from cobaya_sgwb.inference.numerics.optimize import Maximum
-from cobaya_sgwb.inference.posteriors.bands import (
-    WEAK_SIGNAL,
-)
+from cobaya_sgwb.inference.posteriors.bands import WEAK_SIGNAL
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 from cobaya_sgwb.spectra.model import Model
 
 _DEPTH_FOR_WARNING = 2.0
 """How far in ln posterior a peak may be below the highest, to be warned of."""
+_STALLED = 0.1
+"""In ln posterior. A fit that is so far under the one without a background climbs from that too."""
 
 
 def fit_model(analysis: Analysis, model: Model) -> FitResult:
     analysis.check_signal(model)
     points, nuisance, form = analysis.points, analysis.nuisance, analysis.settings.likelihood
     coordinates = Coordinates(model)
-    evaluate_spectrum(model, points.f)
+    omega = evaluate_spectrum(model, points.f)
     posterior = Posterior(points, nuisance, coordinates.signal(points.f), form)
     peaks = find_peaks(points, nuisance, coordinates)
     # Coarse data can rank two close peaks wrongly, so the runner-up is climbed too.
     starts = (coordinates.images(peak.position)[0] for peak in peaks[:2])
     maximum = max(map(posterior.maximum, starts), key=lambda m: m.value)
+    null, size = analysis.null_maximum, posterior.n_signal
+    if maximum.value < null.value - _STALLED:
+        other = posterior.maximum(np.concatenate([maximum.position[:size], null.position]))
+        maximum = max(maximum, other, key=lambda m: m.value)
+    delta_chi2, model_sigma = 0.0, None
+    if size or omega.any():  # or else the model is noise alone
+        delta_chi2 = significance(maximum.value - null.value) ** 2
+        model_sigma = _model_sigma(analysis, coordinates, maximum)
     if nuisance.has_free_shapes:
-        scaled = nuisance.scaled_at(maximum.position[posterior.n_signal :])
+        scaled = nuisance.scaled_at(maximum.position[size:])
         posterior = Posterior(points, scaled, posterior.signal, form)
         maximum = posterior.maximum(maximum.position)
-    without = Posterior(points, posterior.nuisance, form=form).maximum()
-    delta_chi2 = max(0.0, 2 * (maximum.value - without.value))
     joint = as_parameters(coordinates, posterior, maximum)
-    warnings = model.doubts(**coordinates.named(maximum.position[: posterior.n_signal]))
+    warnings = model.doubts(**coordinates.named(maximum.position[:size]))
     warnings += fisher_warnings(coordinates, posterior, maximum, delta_chi2)
     if delta_chi2 >= WEAK_SIGNAL:
         warnings += _other_solutions(coordinates, posterior, maximum, peaks)
@@ -54,7 +65,35 @@ def fit_model(analysis: Analysis, model: Model) -> FitResult:
         maximum=maximum,
         peaks=peaks,
         delta_chi2=delta_chi2,
+        model_sigma=model_sigma,
     )
+
+
+def _model_sigma(analysis: Analysis, coordinates: Coordinates, own: Maximum) -> float:
+    """Eq. (9.2) with realistic shapes, from the model's maximum with the analysis's `own`."""
+    realistic, size = analysis.assumptions.realistic, len(coordinates.names)
+    null = analysis.verdicts.null_fit(realistic)
+    points = null.posterior.points
+    assert isinstance(points, CoarsePoints)
+    signal = coordinates.signal(points.fine.f)
+
+    def averaged(position: Array) -> tuple[Array, Array]:
+        omega, jacobian = signal.with_derivatives(position)
+        return points.average(omega), points.average(jacobian)
+
+    posterior = Posterior(points, realistic, replace(signal, with_derivatives=averaged))
+
+    def sigma_from(start: Array) -> float:
+        return significance(posterior.maximum(start, **LAST_STEPS).value - null.maximum.value)
+
+    nuisance = realistic.like(analysis.nuisance, own.position[size:])
+    sigma = sigma_from(np.concatenate([own.position[:size], nuisance]))
+    found = analysis.detection
+    if realistic is not analysis.nuisance and found.robust_detected and sigma < found.robust_sigma:
+        # Other shapes may have led the model away from the background, to an error in them.
+        best = find_peaks(points.fine, realistic, coordinates, most=2)[0]
+        sigma = max(sigma, sigma_from(best.position))
+    return sigma
 
 
 def _other_solutions(

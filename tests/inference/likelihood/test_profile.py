@@ -28,11 +28,11 @@ def test_its_maximum_is_that_of_a_search_in_all_parameters(analysis):
 
     expected = least_squares(residuals, np.zeros(len(nuisance)), jacobian, method="lm")
     profile = Profile(points, nuisance)
-    found = profile.maximum(points.omega)
+    found = profile.maximum(points.omega, profile.mean, with_floor=False)
     assert 2 * expected.cost > 9
     assert -found.value == pytest.approx(expected.cost, rel=0.01)
-    values, is_positive = profile.completed(points.omega, found.position)
-    assert is_positive
+    assert profile.is_above_floor(points.omega, found.position)
+    values = profile.completed(points.omega, found.position)
     assert np.sum(residuals((values - nuisance.mean) / widths) ** 2) == pytest.approx(
         -2 * found.value, rel=0.01
     )
@@ -41,6 +41,6 @@ def test_its_maximum_is_that_of_a_search_in_all_parameters(analysis):
 def test_data_without_a_background_cost_nothing(analysis):
     points, nuisance = analysis.points.coarsened(20), analysis.assumptions.realistic.centred()
     profile = Profile(points, nuisance)
-    found = profile.maximum(nuisance.on(points)(nuisance.mean))
+    found = profile.maximum(nuisance.on(points)(nuisance.mean), profile.mean, with_floor=True)
     assert found.value == pytest.approx(0, abs=1e-6)
     np.testing.assert_array_equal(found.position, profile.mean)
