@@ -1,7 +1,7 @@
 """The record of a comparison of models by their evidence."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from cobaya_sgwb.inference.models.comparison import Candidate
 from cobaya_sgwb.inference.records.record import SMOOTH_BANDS, Entry, Figures, Record
@@ -14,6 +14,7 @@ from cobaya_sgwb.inference.records.report import (
 )
 from cobaya_sgwb.kinds import verdicts
 from cobaya_sgwb.kinds.common import INPUT_FILES, REPORT_FILES, SMOOTH_INPUT_FILES, Common
+from cobaya_sgwb.kinds.constraints import ConstraintsRecord
 from cobaya_sgwb.kinds.fit import OF_A_MODEL
 
 
@@ -53,7 +54,9 @@ class ComparisonRecord(Common, name="comparison"):
         yield from summary["notes"]
         yield self._table_of_models()
         yield f"\nPreferred: {self.preferred} (the simplest whose ln Z is within 1 of the best)"
-        if parameters := summary["parameters"]:
+        if (parameters := summary["parameters"]) and "experiments" in summary:
+            yield cast(ConstraintsRecord, self.parts[self.preferred]).table_of_posterior()
+        elif parameters:
             yield self.parameter_table(parameters, {f"{self.preferred} (preferred)": parameters})
         if "detection" in summary:
             yield ""
@@ -78,7 +81,9 @@ class ComparisonRecord(Common, name="comparison"):
                 ]
             )
         header = "model", "parameters", "ΔAIC", "Δln Z", "method", "fit p-value"
-        return Table(header, rows, notes=[f"[{i}] {text}" for i, text in enumerate(methods, 1)])
+        notes = [f"[{i}] {text}" for i, text in enumerate(methods, 1)]
+        width = len(header) if "goodness_of_fit" in models[0] else -1
+        return Table(header[:width], [row[:width] for row in rows], notes=notes)
 
     def instead(self) -> str:
         if self.preferred == "smooth" and self.parts:

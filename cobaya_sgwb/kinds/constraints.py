@@ -29,10 +29,11 @@ class ConstraintsRecord(Common, name="constraints"):
 
     @property
     def samples(self) -> dict[str, Array]:
+        if not (self.get_samples or self.summary["parameters"]):
+            return {}
         if not self.get_samples:
             raise self.lacks("draws")
-        samples = self.get_samples()
-        return {name: samples[name] for name in samples.names}
+        return self.get_samples().by_name()
 
     @property
     def detection(self) -> Any:
@@ -41,7 +42,7 @@ class ConstraintsRecord(Common, name="constraints"):
     def describe(self) -> Report:
         summary = self.summary
         yield self._what_was_fitted()
-        yield self.table_of_stages({"median": summary | {"log_evidence": self.own_evidence}}, [])
+        yield self.table_of_posterior()
         if "detection" in summary:
             yield "\nFrom LISA's data alone:"
             yield from verdicts.headline(summary)
@@ -51,6 +52,11 @@ class ConstraintsRecord(Common, name="constraints"):
     def _what_was_fitted(self) -> str:
         name = "binaries alone" if self.summary["signal"] == [] else self.summary["signal_name"]
         return f"The model {name} was fitted to {' and '.join(self.summary['experiments'])}."
+
+    def table_of_posterior(self) -> Table:
+        return self.table_of_stages(
+            {"median": self.summary | {"log_evidence": self.own_evidence}}, []
+        )
 
     def table_of_stages(self, stages: Mapping[str, Summary], notes: list[str]) -> Table:
         """Such posteriors are too skewed for a mean ± σ."""

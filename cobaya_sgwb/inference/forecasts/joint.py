@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from cobaya_sgwb.inference.forecasts.settings import ForecastSettings
 from cobaya_sgwb.inference.models.constraints import Constraints, adding_lisa, constrain
 from cobaya_sgwb.inference.models.observed import Observed, split_keywords
 from cobaya_sgwb.inference.numerics.estimates import Estimate, plain_estimates
+from cobaya_sgwb.inference.numerics.quantiles import evenly_spaced
 from cobaya_sgwb.inference.problems.problem import Problem
 from cobaya_sgwb.inference.problems.start import Start
 from cobaya_sgwb.inference.records.provenance import entry_point
@@ -28,10 +29,10 @@ from cobaya_sgwb.inference.results import curves
 from cobaya_sgwb.instrument.constants import YEAR
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 from cobaya_sgwb.spectra.catalogue import spectrum
-from cobaya_sgwb.spectra.extra_radiation import LIMIT, extra_radiation
+from cobaya_sgwb.spectra.extra_radiation import LIMIT, delta_neffs
 from cobaya_sgwb.spectra.model import Model
 
-_EFFECTIVE, _FORECAST_DRAWS, _RADIATION_DRAWS = 3000, 200, 50
+_EFFECTIVE, _FORECAST_DRAWS, _RADIATION_DRAWS = 3000, 200, 200
 
 
 @dataclass(eq=False, repr=False)
@@ -212,10 +213,8 @@ def _checked_lisa(
 
 
 def _radiation_warnings(today: Constraints) -> Iterator[str]:
-    model, draws = today.model, today.points(_RADIATION_DRAWS)
-    points = (dict(zip(draws, row, strict=True)) for row in zip(*draws.values(), strict=True))
-    energies = [extra_radiation(partial(model, **point), model.counted_hz) for point in points]
-    if (share := np.mean([energy.delta_neff > LIMIT for energy in energies])) > 0.05:
+    energies = delta_neffs(today.model, evenly_spaced(today.signal_draws, _RADIATION_DRAWS))
+    if (share := np.mean(energies > LIMIT)) > 0.05:
         yield (
             f"In {share:.0%} of the posterior the waves give ΔN_eff above {LIMIT:g}, which the CMB "
             "excludes. These results do not impose that bound, and today.yaml shows how to."

@@ -101,6 +101,8 @@ class Comparison(Recorded):
             "log_evidence": asdict(best.log_evidence),
             "notes": [note for fit in fits.values() for note in fit.model.notes],
         }
+        if not smooth and any(one.backgrounds for one in best.result.others):
+            summary["notes"].append("The binaries are in every candidate, and 'noise only' too.")
         if self.detection:
             summary["detection"] = asdict(replace(self.detection, model_sigma=None))
         drawn: dict[str, Any] = {"best_fits": lambda: {n: f.best_curve() for n, f in fits.items()}}
@@ -164,7 +166,7 @@ def compare_models(observed: Observed, models: Sequence[Model]) -> Comparison:
         observed.check(model)
     candidates = []
     entries = [(NOISE_ONLY, spectrum(None)), *zip(_labels(models), models, strict=True)]
-    for label, model in progress("Models", entries, delay=2):
+    for label, model in progress("Models", entries, delay=2, disable=bool(observed.others)):
         result = observed.fit(model)
         candidates.append(Candidate(label, result, len(model.free), result.aic, *result.evidence))
     if analysis and not observed.others:  # the spline is not defined in the other bands

@@ -20,6 +20,8 @@ from cobaya_sgwb.inference.numerics.importance.run import importance_sample
 from cobaya_sgwb.inference.numerics.quantiles import evenly_spaced, resampled
 from cobaya_sgwb.inference.posteriors.bands import ModelCurve
 from cobaya_sgwb.inference.posteriors.samples import N_DRAWS, Samples, labels_of
+from cobaya_sgwb.inference.problems.lisa import Lisa
+from cobaya_sgwb.inference.problems.observation import Observation
 from cobaya_sgwb.inference.problems.problem import Problem
 from cobaya_sgwb.inference.problems.start import Start
 from cobaya_sgwb.inference.records.record import BANDS, Lazy, Record, Recorded
@@ -29,7 +31,7 @@ from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 from cobaya_sgwb.spectra.model import Model
 
 _SHOWN_HZ = (8e-10, 2e3)
-_BAND_DRAWS, _CHECKED_DRAWS = 2000, 100
+_CHECKED_DRAWS = 100
 _EDGE, _MOST_AT_AN_EDGE = 0.02, 0.2
 """A posterior with more than the second share in the first share of its prior presses on it."""
 _TENSION = 5.0
@@ -90,8 +92,7 @@ class Constraints(ModelCurve, Recorded):
 
     @cached_property
     def samples(self) -> dict[str, Array]:
-        draws = self.parameter_draws()
-        return {name: draws[name] for name in draws.names}
+        return self.parameter_draws().by_name()
 
     @property
     def parameters(self) -> dict[str, Estimate]:
@@ -117,6 +118,11 @@ class Constraints(ModelCurve, Recorded):
     @property
     def detection(self) -> Detection | None:
         return self.lisa.detection if self.lisa else None
+
+    @property
+    def others(self) -> list[Observation]:
+        """The observations other than LISA's."""
+        return [one for one in self.problem.observations if not isinstance(one, Lisa)]
 
     @property
     def files(self) -> list[Path]:
@@ -223,7 +229,7 @@ def constrain(
     signal = values[:, : len(model.free)]
     return Constraints(
         model=model,
-        signal_draws=evenly_spaced(signal, _BAND_DRAWS),
+        signal_draws=signal,
         f=_shown_frequencies(problem, model, signal[:1]),
         problem=problem,
         values=values,

@@ -8,6 +8,7 @@ from typing import Any, Self
 from cobaya_sgwb.base import launcher
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.options.analysis import AnalysisSettings, OtherBands
+from cobaya_sgwb.base.options.declaring import Work
 from cobaya_sgwb.base.pool import CAN_FORK, IN_THIS_PROCESS
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.unused import unused_without_lisa
@@ -63,9 +64,8 @@ class Observed:
         if not (of_lisa or others):
             wanted = "a data set, --pta or --lvk" if settings else "--pta, --lvk or both"
             raise InputError(f"there are no data to fit. Give {wanted}, as in --pta NANOGrav15_v2.")
-        for name, value in {"seed": given.seed, "workers": given.workers}.items():
-            if value is not None and not others:
-                warnings.append(f"The setting {name} has no effect on LISA's data alone.")
+        if not others:
+            warnings += given.unused(Work.FIT)
         analysis = Analysis(of_lisa[0], settings) if of_lisa and settings else None
         sampling = Sampling(1 if given.seed is None else given.seed, checked_workers(given.workers))
         return cls(analysis, others, sampling, warnings)
@@ -102,7 +102,7 @@ class Observed:
         if lisa and not self.others:
             found = lisa
         else:
-            found = constrain(Problem(model, self.others), self.sampling, "Sampling")
+            found = constrain(Problem(model, self.others), self.sampling, f"Sampling {model.name}")
             if lisa:
                 found = constrain_with_lisa(found, lisa, self.sampling)
             found.warnings += found.doubts()

@@ -22,6 +22,7 @@ WEAK_SIGNAL = 50.0
 MEASURED_RATIO = 0.25
 MEASURED_SNR = 3.0
 
+_DECIDING_DRAWS, _BAND_DRAWS = 200, 2000
 _TINY = 1e-300
 _SLOPE_STEP = 1e-5  # in ln f
 
@@ -65,6 +66,13 @@ class ModelCurve(SpectrumPosterior):
 
     def __post_init__(self) -> None:
         self.frequency_range = float(self.f[0]), float(self.f[-1])
+        if self.is_detected is None:
+            some = self.model.at(self.f)(evenly_spaced(self.signal_draws, _DECIDING_DRAWS))
+            self.is_detected = bool(_are_measured(np.log(some.T + _TINY), _TINY).any())
+            # A limit rests on the few highest draws, so it needs them all.
+            self.signal_draws = evenly_spaced(
+                self.signal_draws, _BAND_DRAWS if self.is_detected else None
+            )
 
     def table_frequencies(self) -> Array:
         return self.f
@@ -87,10 +95,8 @@ class ModelCurve(SpectrumPosterior):
         return matrix_root(np.atleast_2d(np.cov(self._tabulated, bias=True)))
 
     def _quantiles(self, f: Array, quantiles: Array) -> Array:
-        if self.is_detected is None:
-            self.is_detected = bool(_are_measured(self._tabulated, _TINY).any())
         log_draws = self._tabulated if np.array_equal(f, self.f) else self.log_draws(f)
-        return band_or_limits(log_draws, self.weights, self.is_detected, quantiles)
+        return band_or_limits(log_draws, self.weights, bool(self.is_detected), quantiles)
 
 
 @dataclass(eq=False, kw_only=True, repr=False)

@@ -45,6 +45,9 @@ class Samples:
     def __getitem__(self, name: str) -> Array:
         return self.values[:, self.names.index(name)]
 
+    def by_name(self) -> dict[str, Array]:
+        return dict(zip(self.names, self.values.T, strict=True))
+
     def columns(self, names: Iterable[str]) -> Array:
         """(draw, parameter) for these parameters."""
         return self.values[:, [self.names.index(name) for name in names]]
