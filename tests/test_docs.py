@@ -81,7 +81,8 @@ def quoted_of_induced(page, folder, printed):
 
 
 def quoted_of_contributing(page, folder, printed):
-    assert_quoted(page, "The script prints −#", -float(printed.split()[-1]))
+    assert "The model power_law was fitted to decihertz." in printed
+    assert (folder / "decihertz_fit" / "chains" / "importance.logZ").is_file()
 
 
 @pytest.mark.slow

@@ -93,7 +93,8 @@ class Comparison(Recorded):
         fits = {c.name: c.result for c in self.ranking if c.name not in (NOISE_ONLY, SMOOTH)}
         won = best.result.record()
         shared = ("settings", "data", "parameters", "labels", "realistic", "experiments")
-        summary = {"kind": "comparison"} | {k: won.summary[k] for k in shared if k in won.summary}
+        summary: dict[str, Any] = {"kind": "comparison"}
+        summary |= {k: won.summary[k] for k in shared if k in won.summary}
         summary |= {
             "signal": won.summary.get("signal"),
             "preferred": best.name,
@@ -102,7 +103,7 @@ class Comparison(Recorded):
             "notes": [note for fit in fits.values() for note in fit.model.notes],
         }
         if not smooth and any(one.backgrounds for one in best.result.others):
-            summary["notes"].append("The binaries are in every candidate, and 'noise only' too.")
+            summary["notes"].append("Every candidate has the binaries, so 'noise only' is those.")
         if self.detection:
             summary["detection"] = asdict(replace(self.detection, model_sigma=None))
         drawn: dict[str, Any] = {"best_fits": lambda: {n: f.best_curve() for n, f in fits.items()}}

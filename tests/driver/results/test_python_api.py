@@ -54,6 +54,18 @@ def test_what_is_saved_comes_back(cli, results, tmp_path, kind):
     np.testing.assert_allclose(loaded.band(F[0]), live.band(F[0]), rtol=0.1, atol=1e-16)
 
 
+def test_slopes_curves_and_foregrounds_come_back(results, tmp_path):
+    smooth = results["smooth"]
+    loaded, f = sgwb.load_results(sgwb.save(smooth, tmp_path)), np.array([2e-3, 3e-3, 4e-3])
+    np.testing.assert_allclose(loaded.slope_band(f, 0.68), smooth.slope_band(f, 0.68), atol=0.03)
+    np.testing.assert_allclose(loaded.slope(f), smooth.slope(f), atol=0.03)
+    np.testing.assert_allclose(loaded.draws(f, 200), smooth.draws(f, 200), rtol=0.01)
+    ours, theirs = (one.foregrounds(f / 2)["galactic"] for one in (loaded, smooth))
+    np.testing.assert_allclose(ours, theirs, rtol=0.01)
+    with pytest.raises(sgwb.InputError, match="holds 200 curves"):
+        loaded.draws(f, 201)
+
+
 @pytest.mark.parametrize("kind", ["data", *KINDS])
 def test_drawing_onto_the_users_axes(results, kind):
     figure = Figure()
@@ -131,6 +143,15 @@ def test_a_posterior_file_of_format_version_1_loads(fixtures, tmp_path):
     (out / "posterior.npz").write_bytes((out / "posterior.npz").read_bytes()[:900])
     with pytest.raises(sgwb.InputError, match="damaged"):
         sgwb.load_results(out).band(3e-3)
+
+
+def test_a_posterior_file_of_format_version_2_loads(fixtures, tmp_path):
+    out = shutil.copytree(fixtures / "results_v1", tmp_path / "out")
+    shutil.copy(fixtures / "posterior_v2.npz", out / "posterior.npz")
+    loaded = sgwb.load_results(out)
+    assert loaded.slope(3e-3) == pytest.approx(2 / 3, abs=0.1)
+    assert loaded.draws(3e-3).std() > 0
+    assert sgwb.to_getdist(loaded).ranges.getLower("A") == 0.003
 
 
 @pytest.mark.parametrize("function", [sgwb.plot, sgwb.to_getdist, lambda x: sgwb.save(x, "never")])

@@ -32,3 +32,18 @@ def test_what_could_not_be_computed_is_said_in_words(fixtures, kind):
 def test_so_is_a_fit_that_has_no_p_value():
     (warning,) = Goodness(math.nan, {"TT": ChannelFit(math.nan, "line", 1e-3, 1e-3)}).warnings
     assert "not positive" in warning and not UGLY.search(warning)
+
+
+@pytest.mark.parametrize(
+    ("sigma", "words"),
+    [
+        (2.2, "not detected (2.2σ)"),
+        (2.4, "evidence at 2.4σ"),
+        (4.97, "evidence at 4.9σ"),
+        (5, "detected at 5.0σ"),
+    ],
+)
+def test_evidence_starts_at_one_percent_and_a_detection_at_five_sigma(fixtures, sigma, words):
+    stored = sgwb.load_results(fixtures / "realistic_v1")
+    stored.summary["detection"]["robust_sigma"] = sigma
+    assert repr(stored).startswith(f"Background: {words}")
