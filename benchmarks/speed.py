@@ -31,7 +31,7 @@ from cobaya_sgwb.driver.results.folder import chain_record
 from cobaya_sgwb.inference.analysis.assumptions import Assumptions
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.checks.detection import Search
-from cobaya_sgwb.inference.likelihood.null import POINTS_PER_DECADE, NullFit
+from cobaya_sgwb.inference.likelihood.null import NullFit, coarse
 from cobaya_sgwb.inference.likelihood.points import Points
 
 Row = tuple[str, str, str, bool]
@@ -272,7 +272,7 @@ def realistic(scratch: Path) -> Rows:
 
     def exact(data: sgwb.Dataset) -> object:
         nuisance = Assumptions(data, AnalysisSettings()).exact
-        return Search(NullFit(Points.of(data).coarsened(POINTS_PER_DECADE), nuisance)).log_p
+        return Search(NullFit(coarse(Points.of(data)), nuisance)).log_p
 
     mocks += [sgwb.simulate("power_law", 1), sgwb.simulate(None, 1, **wrong)]
     added = [np.subtract(*best_times(partial(both, d), partial(exact, d))) for d in mocks]

@@ -7,7 +7,7 @@ from scipy import stats
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.inference.checks.detection import Search
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
-from cobaya_sgwb.inference.likelihood.null import POINTS_PER_DECADE, NullFit
+from cobaya_sgwb.inference.likelihood.null import NullFit, coarse
 from cobaya_sgwb.inference.likelihood.points import Points
 
 AT_SNR_100 = {
@@ -74,9 +74,7 @@ def test_false_alarms_and_goodness_on_noise_alone():
     false_alarm, goodness = [], []
     for seed in range(500):
         data = sgwb.simulate(None, seed)
-        null = Search(
-            NullFit(Points.of(data).coarsened(POINTS_PER_DECADE), Nuisance.of(data.noise))
-        )
+        null = Search(NullFit(coarse(Points.of(data)), Nuisance.of(data.noise)))
         false_alarm.append(np.exp(null.log_p))
         if seed < 150:
             goodness.append(

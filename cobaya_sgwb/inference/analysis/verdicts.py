@@ -21,7 +21,7 @@ from cobaya_sgwb.inference.checks.gaussianity import (
 from cobaya_sgwb.inference.checks.instrument import Mismatch, mismatches
 from cobaya_sgwb.inference.checks.t_check import Contradiction, TCheck
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
-from cobaya_sgwb.inference.likelihood.null import POINTS_PER_DECADE, NullFit
+from cobaya_sgwb.inference.likelihood.null import NullFit, coarse
 from cobaya_sgwb.inference.likelihood.points import Points
 
 RESTS_ON_T = (
@@ -162,7 +162,7 @@ class Verdicts:
         return len(low) < 10 or not self._robustly_detected_in(low)
 
     def _robustly_detected_in(self, points: Points) -> bool:
-        fit = NullFit(points.coarsened(POINTS_PER_DECADE), self._views.realistic)
+        fit = NullFit(coarse(points), self._views.realistic)
         return Search(fit, is_realistic=True).detects
 
     @cached_property
@@ -178,7 +178,7 @@ class Verdicts:
     def _search(self, view: Nuisance, *, with_t: bool) -> Search:
         if (view, with_t) not in self._searches:
             if view is self._views.exact:
-                fit = NullFit(self.points(with_t=with_t).coarsened(POINTS_PER_DECADE), view)
+                fit = NullFit(coarse(self.points(with_t=with_t)), view)
             else:
                 exact = self._search(self._views.exact, with_t=with_t).fit
                 fit = NullFit(exact.posterior.points, view, exact)

@@ -12,7 +12,7 @@ from cobaya_sgwb.base.options.analysis import MAX_WIDTH, AnalysisSettings
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.checks.detection import Detection, verdict
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
-from cobaya_sgwb.inference.likelihood.null import POINTS_PER_DECADE, NullFit
+from cobaya_sgwb.inference.likelihood.null import NullFit, coarse
 
 _LEAST_TOLERANCE = 1e-5
 
@@ -20,10 +20,9 @@ _LEAST_TOLERANCE = 1e-5
 def null_fits(analysis: Analysis, *views: Nuisance) -> list[NullFit]:
     """The fits to Asimov data with these nuisance models, whose priors are centred on the truth."""
     points, simplest = analysis.points, analysis.assumptions.exact
-    coarse = points.coarsened(POINTS_PER_DECADE)
     fits: dict[Nuisance, NullFit] = {}
     for view in dict.fromkeys([simplest, *views]):
-        own = points if view.has_exact_shapes else coarse
+        own = points if view.has_exact_shapes else coarse(points)
         fits[view] = NullFit(own, view.centred(), fits.get(simplest))
     return [fits[view] for view in views]
 
@@ -45,7 +44,7 @@ def shape_width(analysis: Analysis) -> float:
 def shape_tolerance(analysis: Analysis) -> float:
     """Eq. (9.3): the error of shape at which the significance falls to 5σ, up to `MAX_WIDTH`."""
     nuisance, width = analysis.assumptions.realistic.centred(), shape_width(analysis)
-    points = analysis.points.coarsened(POINTS_PER_DECADE)
+    points = coarse(analysis.points)
     # A free Galaxy's shape is measured from its modulation, and is not an error to be narrowed.
     measured = (
         p.name for t in nuisance.terms if t.shape_is_unknown for p in (*t.parameters, *t.modes)

@@ -7,6 +7,7 @@ the exact posterior is climbed only from the best.
 
 from collections.abc import Iterator
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -19,8 +20,7 @@ from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.inference.likelihood.profile import Profile
 from cobaya_sgwb.inference.numerics.optimize import Maximum
 
-POINTS_PER_DECADE = 40
-"""For a fit with free shapes, and for the search of its residuals."""
+_POINTS_PER_DECADE = 40
 LAST_STEPS: dict[str, Any] = {"tolerance": 1e-2, "relative": 1e-4, "max_steps": 40}
 """For a climb in all parameters of free shapes, which begins near the top."""
 _LINEAR_BELOW = 0.1
@@ -31,6 +31,11 @@ _ROUGH_ABOVE = 38.0
 """σ. A quick fit that is still above it after its first other start gives up."""
 _HOPELESS_ABOVE = 120.0
 """σ. From here no other start has been seen to lead under 30σ."""
+
+
+def coarse(points: Points, per_decade: float = _POINTS_PER_DECADE) -> CoarsePoints:
+    """The points for a fit with free shapes, and for the search of its residuals."""
+    return replace(points.coarsened(per_decade), has_two_nodes=True)
 
 
 def significance(gain: float) -> float:
@@ -50,8 +55,7 @@ class NullFit:
         self.posterior, self._simpler = Posterior(points, nuisance), simpler
         self._fine = Profile(points, nuisance)
         if not nuisance.has_exact_shapes:
-            fewer = points.coarsened(POINTS_PER_DECADE / 2)
-            assert isinstance(fewer, CoarsePoints)
+            fewer = coarse(points, _POINTS_PER_DECADE / 2)
             self._rough, self._to_fewer = Profile(fewer, nuisance), fewer.average
 
     def adding(self, background: Array, simpler: "NullFit | None" = None) -> Self:

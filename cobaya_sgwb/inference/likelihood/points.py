@@ -71,6 +71,11 @@ class Points:
         """A spectrum of fixed shape at these points, averaged as the data were."""
         return omega(self.f)
 
+    @property
+    def nodes(self) -> Array:
+        """Frequencies as (node, point). The mean of a spectrum at them stands for `template`."""
+        return self.f[None]
+
     def smoothed_at(self, others: "Points") -> Array:
         """`smoothed`, carried to fewer points of the same channels."""
         ratio = np.empty(len(others))
@@ -80,7 +85,7 @@ class Points:
             ratio[there] = np.exp(np.interp(others.f[there], self.f[here], np.log(own)))
         return ratio * others.nominal
 
-    def coarsened(self, edges: Array | float, shape: Array | None = None) -> "Points":
+    def coarsened(self, edges: Array | float, shape: Array | None = None) -> "CoarsePoints":
         """Rebin by inverse variance, eq. (1.10), between `edges` or to so many points a decade.
 
         Channel T is kept apart from the others. A spectrum is then evaluated once for a whole
@@ -97,7 +102,7 @@ class Points:
         scale = 1.0 if shape is None else np.exp(groups.mean(np.log(shape))) / groups.mean(shape)
         return self.averaged(groups, np.exp(groups.mean(np.log(self.f))), scale)
 
-    def averaged(self, groups: Groups, f: Array, scale: Array | float = 1.0) -> "Points":
+    def averaged(self, groups: Groups, f: Array, scale: Array | float = 1.0) -> "CoarsePoints":
         """One point for each group, at `f`, whose spectra are `scale` times the weighted means."""
         order = np.argsort(f, kind="stable")
         average = partial(_average, groups, scale, order)
@@ -129,6 +134,15 @@ class CoarsePoints(Points):
     fine: Points
     average: Callable[[Array], Array]
     """From values at the fine points to values at these."""
+    has_two_nodes: bool = False
+    """For a fit in which a steep foreground may move far from its nominal shape."""
+
+    @property
+    def nodes(self) -> Array:
+        if not self.has_two_nodes:
+            return super().nodes
+        variance = self.template(lambda f: np.log(f) ** 2) - np.log(self.f) ** 2
+        return self.f * np.exp([[-1], [1]] * np.sqrt(variance.clip(0)))
 
     def template(self, omega: OmegaFunction) -> Array:
         return self.average(self.fine.template(omega))

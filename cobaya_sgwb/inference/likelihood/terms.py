@@ -155,18 +155,25 @@ class ShapedTerm(Term):
     foreground: Model
 
     def on(self, points: Points) -> Linearization:
-        at_points, averaged = self.foreground(points.f), points.template(self.foreground)
-        # Averaging over a coarse point changes all nearby shapes by nearly the same factor.
-        averaging = np.divide(averaged, at_points, out=np.ones(len(points)), where=at_points > 0)
-        coordinates = Coordinates(self.foreground)
-        return partial(self._linearized, coordinates, points.f, averaging.clip(0.5, 2))
-
-    def _linearized(
-        self, coordinates: Coordinates, f: Array, averaging: Array, values: Array
-    ) -> tuple[Array, Array]:
+        nodes, coordinates = points.nodes, Coordinates(self.foreground)
+        at_nodes, averaged = sum(map(self.foreground, nodes)), points.template(self.foreground)
+        # What the nodes miss of the average is nearly the same factor for all nearby shapes. On a
+        # steep tail it is not, and two nodes need it only where it is slight.
+        most = 2 if len(nodes) == 1 else 1.01
+        share = np.divide(
+            averaged, at_nodes, out=np.full(len(points), 1 / len(nodes)), where=at_nodes > 0
+        )
+        share = share.clip(1 / most / len(nodes), most / len(nodes))
         order = [coordinates.names.index(parameter.name) for parameter in self.parameters]
-        omega, jacobian = coordinates.with_derivatives(f, values[np.argsort(order)])
-        return averaging * omega, averaging * jacobian[order]
+        return partial(_at_nodes, coordinates, order, nodes, share)
+
+
+def _at_nodes(
+    coordinates: Coordinates, order: list[int], nodes: Array, share: Array, values: Array
+) -> tuple[Array, Array]:
+    omega, jacobian = coordinates.with_derivatives(nodes.ravel(), values[np.argsort(order)])
+    rows = share * np.vstack([omega, jacobian[order]]).reshape(-1, *nodes.shape).sum(axis=1)
+    return rows[0], rows[1:]
 
 
 def noise_parameters(noise: NoiseModel) -> tuple[Parameter, Parameter]:

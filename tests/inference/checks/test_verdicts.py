@@ -8,15 +8,13 @@ from scipy import stats
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.inference.checks.detection import Search
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
-from cobaya_sgwb.inference.likelihood.null import POINTS_PER_DECADE, NullFit
+from cobaya_sgwb.inference.likelihood.null import NullFit, coarse
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.numerics.residuals import normal_scores
 
 
 def false_alarm_chance(data):
-    return np.exp(
-        Search(NullFit(Points.of(data).coarsened(POINTS_PER_DECADE), Nuisance.of(data.noise))).log_p
-    )
+    return np.exp(Search(NullFit(coarse(Points.of(data)), Nuisance.of(data.noise))).log_p)
 
 
 def altered(data, names, change):
