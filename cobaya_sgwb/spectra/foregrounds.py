@@ -129,15 +129,14 @@ _SHAPE_2021 = (
     _shift("cutoff", r"f_\mathrm{cut}", "the frequency of the exponential cutoff"),
     _shift("exponent", r"\gamma_\mathrm{Gal}", "the exponent in that cutoff"),
 )
-# The ways in which the Galaxy imitates a peak beside it, in widths of the priors. A start is used
-# if its first parameter is fitted.
-_STARTS_2021: tuple[dict[str, float], ...] = (
-    # It reaches to higher frequencies.
-    {"knee_shift": 12, "cutoff_shift": 5, "exponent_shift": 1, "log10_galactic_2021": 3},
-    # It is far louder, and falls slowly until a late knee.
-    {"knee_shift": 13, "cutoff_shift": -8, "exponent_shift": -6, "log10_galactic_2021": 10},
-    # It has a long tail.
-    {"knee_width_shift": 12, "cutoff_shift": -1, "exponent_shift": -7, "log10_galactic_2021": 7},
+# The ways in which the foregrounds imitate a peak, in widths of the priors. A start is used if its
+# first parameter is fitted. They were chosen on random peaks, the most helpful first.
+_LOUD_BINARIES = {"turnover_shift": -3.5, "log10_white_dwarfs": 4, "log10_compact_binaries": 3}
+_STARTS_2021 = (
+    {"knee_shift": 14, "cutoff_shift": 3, "exponent_shift": -5} | _LOUD_BINARIES,  # a late knee
+    {"knee_shift": 20, "cutoff_shift": 3, "exponent_shift": -9},  # a very late one
+    {"knee_width_shift": 12, "exponent_shift": -7, "cutoff_shift": -1, "log10_galactic_2021": 7},
+    {"cutoff_shift": -9, "exponent_shift": 6, "log10_galactic_2021": 5},  # an early, sharp cutoff
 )
 
 
@@ -232,8 +231,7 @@ _TURNOVER = _shift("turnover", r"f_\mathrm{WD}", "the frequency of the turnover"
     _amplitude("white_dwarfs", -11.104, 0.35, "WD", "log10 amplitude"),
     source="Hofman and Nelemans, arXiv:2407.10642: Ω = 1.72e-11, h = 0.6766, a range of a factor 5",
     shape=(_TURNOVER,),
-    # The extragalactic binaries are loud, and turn over early.
-    starts=({"turnover_shift": -3.5, "log10_white_dwarfs": 4, "log10_compact_binaries": 3},),
+    starts=(_LOUD_BINARIES,),
 )
 def white_dwarfs(f: Array, *, log10_white_dwarfs: Value, turnover_shift: Value = 0) -> Array:
     """Extragalactic white-dwarf binaries: eq. (7.20) of the method.

@@ -27,10 +27,12 @@ _LINEAR_BELOW = 0.1
 """σ. Above it the foregrounds' shapes move so far that linear theory overstates a significance."""
 _RESOLVED = 0.98
 """The share of the linear significance that half as many points must keep, to be enough."""
+_LEAST_COST = 0.65
+"""A start is tried once σ exceeds this share of its distance from the priors' means."""
 _ROUGH_ABOVE = 38.0
 """σ. A quick fit that is still above it after its first other start gives up."""
 _HOPELESS_ABOVE = 120.0
-"""σ. From here no other start has been seen to lead under 30σ."""
+"""σ. A quick fit that begins above it tries no other start."""
 
 
 def coarse(points: Points, per_decade: float = _POINTS_PER_DECADE) -> CoarsePoints:
@@ -121,12 +123,11 @@ class NullFit:
             sigma = _sigma(_best(tops))
             if is_quick and sigma > (_ROUGH_ABOVE if i else _HOPELESS_ABOVE):
                 break
-            # A maximum near this start would cost about its distance, from the priors alone.
-            if sigma > 0.8 * np.linalg.norm(offsets):
+            if sigma > _LEAST_COST * np.linalg.norm(offsets):
                 start = profile.mean + offsets * profile.widths
                 top = profile.maximum(data, start, with_floor=False)
                 gaps = [np.linalg.norm((top.position - t.position) / profile.widths) for t in tops]
-                if min(gaps) > 1 or top.value > _best(tops).value:
+                if min(gaps) > 1 or _sigma(top) < sigma:
                     tops.append(top)
         if is_quick and _sigma(_best(tops)) > _ROUGH_ABOVE:
             return _best(tops)
@@ -140,17 +141,12 @@ class NullFit:
         return top
 
     def _other_starts(self) -> Iterator[Array]:
-        """In widths of the priors: the first of every foreground together, and then each alone."""
+        """Those that the foregrounds declare, in widths of the priors."""
         names = self._rough.names
-        usable = (
-            [start for start in model.starts if next(iter(start)) in names]
-            for model in self.posterior.nuisance.foregrounds
-        )
-        groups = [[np.array([s.get(n, 0) for n in names]) for s in own] for own in usable if own]
-        if len(groups) > 1:
-            yield np.sum([group[0] for group in groups], axis=0)
-        for group in groups:
-            yield from group
+        for model in self.posterior.nuisance.foregrounds:
+            for start in model.starts:
+                if next(iter(start)) in names:
+                    yield np.array([start.get(name, 0) for name in names])
 
 
 def _best(maxima: list[Maximum]) -> Maximum:

@@ -18,7 +18,7 @@ from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.terms import MIN_FACTOR, Linearization
 from cobaya_sgwb.inference.numerics.optimize import Maximum, maximize
 
-_PRECISION = 6e-3
+_PRECISION = 4e-3
 """A search ends when a step gains less than this share of χ²."""
 _NEAR_FLOOR = 0.3
 """A factor under this may reach the floor when others are lifted to it."""
