@@ -45,7 +45,7 @@ def progress(
     return tqdm(items, label, file=_Lines(), bar_format=line, **options)
 
 
-def notice(text: str) -> None:
+def tell(text: str) -> None:
     """Tell the user of something that casts no doubt on the results."""
     if sys.stderr:
         print(text, file=sys.stderr, flush=True)
@@ -56,7 +56,7 @@ class _Lines(io.TextIOBase):
 
     def write(self, text: str) -> int:
         if text.strip():
-            notice(text.strip())
+            tell(text.strip())
         return len(text)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.pool import IN_THIS_PROCESS
 from cobaya_sgwb.base.settings import no_effect
-from cobaya_sgwb.base.terminal import notice
+from cobaya_sgwb.base.terminal import tell
 from cobaya_sgwb.driver.cli.finishing import finish
 from cobaya_sgwb.driver.results import ownership
 from cobaya_sgwb.driver.results.claims import claimed
@@ -46,12 +46,12 @@ def forecast_table(
     with ranks.entered_on_root(claiming) as claim:
         missing = ranks.on_root(lambda: [i for i in range(len(job)) if i not in kept.rows])
         if continues and claim:
-            notice(f"Resuming with {len(kept.rows):,} of {len(job):,} rows finished.")
+            tell(f"Resuming with {len(kept.rows):,} of {len(job):,} rows finished.")
         try:
             rows = job.run("Points", workers, comm, rows=missing, on_row=keep)
         except KeyboardInterrupt:
             if kept.path.is_file() and claim:
-                notice(f"\nThe finished rows are in {kept.path}. Pass --resume to continue.")
+                tell(f"\nThe finished rows are in {kept.path}. Pass --resume to continue.")
             raise
         if claim:
             recorded = settings.record() | {"points": table, "map": mapped}

@@ -27,7 +27,7 @@ def describe_input(provenance: Summary) -> Iterator[str]:
         count = provenance["n_segments"]
         yield (
             f"Used {days['used']:.1f} of {days['total']:.1f} days at dt = {provenance['dt']:g} s, "
-            f"in {count} segment{'s' * (count != 1)} ({provenance['window']} window). "
+            f"in {count} segment{'' if count == 1 else 's'} ({provenance['window']} window). "
             f"Lost {days['in_gaps']:.2f} days to gaps, and {days['dropped']:.2f} in stretches too "
             "short to use."
         )

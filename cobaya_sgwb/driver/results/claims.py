@@ -12,7 +12,7 @@ from pathlib import Path
 
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import check_writable, checksum, is_among, write_text
-from cobaya_sgwb.base.terminal import notice
+from cobaya_sgwb.base.terminal import tell
 from cobaya_sgwb.data.dataset import is_dataset_file
 from cobaya_sgwb.driver.results import ownership, staging
 from cobaya_sgwb.driver.results.folder import CHAINS, DATA, REALIZATIONS, SUMMARY
@@ -60,7 +60,7 @@ class Claim:
         # These took hours, so even --force only sets them aside.
         retired = [f"{CHAINS}/{path.name}" for path in ownership.chains_of(self.path, ours)]
         if retired:
-            notice(f"The earlier chains are in {staging.spare_name(self.path / CHAINS)}")
+            tell(f"The earlier chains are in {staging.spare_name(self.path / CHAINS)}")
         if REALIZATIONS in ours:
             del ours[REALIZATIONS]
             retired.append(REALIZATIONS)
@@ -71,7 +71,7 @@ class Claim:
             if name in written and os.path.lexists(path):
                 _set_aside_notice(path)
             elif name in kept and not self._is_input(name):
-                notice(f"{path} is not part of these results. It may be yours, so it stays.")
+                tell(f"{path} is not part of these results. It may be yours, so it stays.")
         ownership.write_manifest(new, kept | written)
         if (manifest := self.path / ownership.MANIFEST).is_file():
             removed[manifest.name] = checksum(manifest)
@@ -172,7 +172,7 @@ def _not_ours(path: Path) -> InputError:
 
 
 def _set_aside_notice(path: Path) -> None:
-    notice(f"{path} may hold your own changes, so it is kept as {staging.spare_name(path).name}")
+    tell(f"{path} may hold your own changes, so it is kept as {staging.spare_name(path).name}")
 
 
 def _summary_checksum(output: Path) -> str | None:

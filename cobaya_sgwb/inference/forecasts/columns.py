@@ -122,7 +122,7 @@ class Match:
         )
 
     def __str__(self) -> str:
-        steps = [f"times {self.factor:g}"] * (self.factor != 1)
+        steps = [] if self.factor == 1 else [f"times {self.factor:g}"]
         if bool(self.heading.logarithm) != bool(Heading.of(self.parameter.name).logarithm):
             base = "ln" if self.heading.logarithm == "ln" else "log10"
             steps.append(f"read as its {base}" if self.heading.logarithm else "as a logarithm")
@@ -200,15 +200,16 @@ def _candidates(parameter: Parameter, headings: Mapping[str, Heading]) -> list[s
     """The columns that could give it, the most fitting first."""
     name, own = parameter.name, Heading.of(parameter.name).key
     if name == overall_scale().name:  # a column called scale is more often an energy
-        return [name] * (name in headings)
+        return [name] if name in headings else []
     patterns = [re.escape(own), re.escape(Heading.of(parameter.latex).key)]
-    patterns += [f"k{own[1:]}"] * (parameter.unit == "Hz" and own == "fpeak")
+    if parameter.unit == "Hz" and own == "fpeak":
+        patterns.append("kpeak")
     for ours, spellings in _SPELLINGS.items():
         if name == ours or (own not in _TOO_VAGUE and re.fullmatch("|".join(spellings), own)):
             patterns = [*spellings] if name == ours else [*patterns, *spellings]
     found = [c for pattern in patterns for c, h in headings.items() if re.fullmatch(pattern, h.key)]
     is_exact = name in headings and not any(re.match("alphapt", headings[c].key) for c in found)
-    return list(dict.fromkeys([name] * is_exact + found))
+    return list(dict.fromkeys([name, *found] if is_exact else found))
 
 
 def _doubts(

@@ -69,6 +69,10 @@ class JointForecast(Recorded):
     def files(self) -> list[Path]:
         return self.today.files
 
+    @property
+    def members(self) -> list[Recorded]:
+        return [one for one in (self.today, self.with_lisa, self.forecasts) if one]
+
     @cached_property
     def detected_share(self) -> dict[str, Estimate]:
         if self.forecasts is None:
@@ -180,7 +184,7 @@ def joint_for(settings: ForecastSettings, observed: Observed, *, mock: bool) -> 
     problems = {"today": (today.problem, today.start)}
     result = JointForecast(model, settings, sampling.seed, today, lisa, problems, [*today.warnings])
     if model.free:
-        draws = MatchedTable(settings, today.points(_FORECAST_DRAWS), {})
+        draws = MatchedTable(settings, today.signal_samples(_FORECAST_DRAWS), {})
         result.forecasts = draws.forecasts(draws.job.run("Points", sampling.workers))
         result.warnings += [*result.forecasts.warnings, *_radiation_warnings(today)]
     if has_mock:

@@ -32,7 +32,7 @@ from cobaya_sgwb.spectra.model import Model
 
 RESULT_COLUMNS = (*Outlook._fields, "note")
 _MOST_LISTED = 20
-_ROUGH = "A robust significance above 10σ is rough here. To quote one, forecast that point alone."
+_ROUGH = "A robust significance above 30σ is rough here. To quote one, forecast that point alone."
 
 
 class PointsTable:
@@ -86,7 +86,7 @@ class PointForecasts(PointsTable, Recorded):
     exact_sigma : ndarray
         The expected significance with exact shapes.
     robust_sigma : ndarray
-        That with realistic shapes. Above 10σ it is rough, so quote it from `forecast`.
+        That with realistic shapes. Above 30σ it is rough, so quote it from `forecast`.
     note : ndarray of str
         Why a row is NaN, or why it is doubtful. It is empty for the other rows.
     values : dict of ndarray
@@ -244,7 +244,7 @@ class MatchedTable:
         if held := [f"{n} = {value:g}" for n, value in model.values.items() if n not in job.values]:
             notes.append(f"The same in every row: {', '.join(held)}.")
         notes += conventions(model, matches)
-        if np.any(numbers[-1] > 10):
+        if np.any(numbers[-1] > 30):
             notes.append(_ROUGH)
         warnings = [*model.warnings, *self._warnings, *job.quick.warnings]
         given = self._records.columns.items()

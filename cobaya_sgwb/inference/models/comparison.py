@@ -71,6 +71,10 @@ class Comparison(Recorded):
     def files(self) -> Sequence[Path]:
         return self.ranking[0].result.files
 
+    @property
+    def members(self) -> list[Recorded]:
+        return [candidate.result for candidate in self.ranking]
+
     def __getitem__(self, name: str) -> Candidate:
         return {candidate.name: candidate for candidate in self.ranking}[name]
 

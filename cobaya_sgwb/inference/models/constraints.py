@@ -135,7 +135,7 @@ class Constraints(ModelCurve, Recorded):
         # LISA's peak is too narrow for a sampler to be sure of finding it.
         return replace(start, peaks=[best]) if self.lisa else start
 
-    def points(self, size: int) -> dict[str, Array]:
+    def signal_samples(self, size: int) -> dict[str, Array]:
         """So many draws of the signal's free parameters."""
         return {p.name: evenly_spaced(self.samples[p.name], size) for p in self.model.free}
 
@@ -189,7 +189,7 @@ class Constraints(ModelCurve, Recorded):
         for parameter in self.reported:
             yield from _edge_warnings(parameter, self.samples[parameter.name])
         yield from self.model.warnings
-        some = self.points(_CHECKED_DRAWS)
+        some = self.signal_samples(_CHECKED_DRAWS)
         points = [dict(zip(some, row, strict=True)) for row in zip(*some.values(), strict=True)]
         yield from self.model.doubts_among(points or [{}], "the posterior", "")
         best = self.problem.log_likelihoods(self.best[None])[0]

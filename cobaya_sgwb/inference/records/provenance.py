@@ -51,6 +51,8 @@ def entry_point(function: Callable[P, R]) -> Callable[P, R]:
         for data in given:
             if isinstance(data, Dataset):
                 result.provenance["inputs"]["data set"] = data_checksum(data)
+        for member in result.members:
+            member.provenance = result.provenance
         warn_all(result.warnings)
         return result
 

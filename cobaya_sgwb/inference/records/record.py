@@ -80,10 +80,15 @@ class Recorded(ABC):
         """Those that it was read from, beside any that its settings name."""
         return ()
 
+    @property
+    def members(self) -> Sequence["Recorded"]:
+        """The results that it is made of."""
+        return ()
+
     def _record(self, name: str, summary: Summary, **contents: Any) -> "Record":
-        own = {"record": name, "warnings": list(dict.fromkeys(self.warnings))}
+        own: dict[str, Any] = {"record": name, "warnings": list(dict.fromkeys(self.warnings))}
         if self.provenance:
-            own["provenance"] = self.provenance  # type: ignore[assignment]
+            own["provenance"] = self.provenance
         return Record.of({**summary, **own}, **contents)
 
     def report(self) -> dict[str, Any]:

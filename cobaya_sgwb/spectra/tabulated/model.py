@@ -173,7 +173,7 @@ def _check_power(reading: Reading, f: Array, values: Array, *, is_curvature: boo
     largest = values[max(first - 1, 0) : last + 1].max()
     name, floor = ("P_ζ", ENHANCED) if is_curvature else ("h²Ω", _FAINTEST_OMEGA)
     if largest < floor:
-        other = " If it holds h²Ω and not P_ζ, give it to --signal." * is_curvature
+        other = " If it holds h²Ω and not P_ζ, give it to --signal." if is_curvature else ""
         reading.warnings.append(
             f"{reading.table.path.name} has no power near LISA's band, where {name} is at most "
             f"{largest:.2g}. Its largest value is {values.max():.2g}, at {f[values.argmax()]:.3g} "
