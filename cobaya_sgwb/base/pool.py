@@ -159,19 +159,6 @@ class Pool:
                 yield index, result
 
 
-def over_processes(
-    function: Callable[[Any], Any], tasks: Sequence[Any], workers: int | None
-) -> Any:
-    with Pool(function, workers) as pool:
-        yield from pool.results(tasks)
-
-
-def over_ranks(
-    function: Callable[[Any], Any], tasks: Sequence[Any], comm: Any, per_rank: int
-) -> Any:
-    yield from Pool(function, comm=comm).results(tasks, per_rank)
-
-
 class _Worker:
     """A process that applies `function` to one task at a time."""
 

@@ -18,13 +18,14 @@ from cobaya.sampler import CovmatSampler, Sampler
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.components.bands.starts import reference_centres
+from cobaya_sgwb.components.batched import batched_terms
 from cobaya_sgwb.components.common import Credited, one_line_errors
 from cobaya_sgwb.components.samplers.weighted import (
     WeightedSampler,
 )
 from cobaya_sgwb.components.spectrum import SpectrumTheory
 from cobaya_sgwb.inference.numerics import weights
-from cobaya_sgwb.inference.numerics.importance.run import ImportanceRun, batches_of
+from cobaya_sgwb.inference.numerics.importance.run import BATCH, ImportanceRun, batches_of
 from cobaya_sgwb.inference.numerics.importance.state import ImportanceState
 
 _CONTINUE = "Raise max_evaluations, and continue with --resume."
@@ -64,12 +65,15 @@ class Importance(Credited, WeightedSampler, CovmatSampler):
         with one_line_errors(self.log):
             self._check_options()
         super().initialize()
+        with one_line_errors(self.log):
+            self._batched = batched_terms(self.model)
         self._run = ImportanceRun(
             self._shared_out,
             self.columns.names,
             self.coordinates,
             _periods(self.model),
             self.effective_samples,
+            n_derived=len(self.model.derived_params),
             covariance=None if self.covmat is None else self._load_covmat(False)[0],
             peaks=self.peaks or (),
             searches=self.searches,
@@ -110,14 +114,17 @@ class Importance(Credited, WeightedSampler, CovmatSampler):
     def evaluate(self, task: Array) -> Array:
         """For each row of parameters: ln L with any external priors, and then `terms_at`."""
         rows = np.full((len(task), 1 + self.n_terms + len(self.model.derived_params)), -np.inf)
-        for row, values in zip(rows, task, strict=True):
-            row[1:] = self.terms_at(values) or -np.inf
+        if self._batched:
+            rows[:, 1:] = self._batched(task)
+        else:
+            for row, values in zip(rows, task, strict=True):
+                row[1:] = self.terms_at(values) or -np.inf
         rows[:, 0] = rows[:, 1 : 1 + self.n_terms].sum(axis=1)
         return rows
 
     def _shared_out(self, values: Array) -> Array:
-        # Short tasks, dealt out in turn, since the cheap draws come together.
-        most = 1 + len(values) // (1 + 8 * self.pool.size)
+        # A loop gets short tasks, which are dealt out in turn, since cheap draws come together.
+        most = BATCH if self._batched else 1 + len(values) // (1 + 8 * self.pool.size)
         return np.vstack(self.pool.map(batches_of(values, most)))
 
     def _lead(self) -> None:

@@ -15,7 +15,8 @@ from scipy.special import gammaln
 from cobaya_sgwb.base.arrays import Array
 
 _KERNEL_COUNTS = (2, 4, 10, 24, 60)
-_EM_STEPS = 15
+_TRIAL_STEPS, _FINAL_STEPS = 4, 8
+"""Of expectation-maximization: for each number of kernels, and then for the best."""
 _BENT_AXES = 3
 _MIN_GAIN = 0.01
 """A gain in the mean ln density, which is about as much in efficiency."""
@@ -158,14 +159,16 @@ def fit_mixture(
     counts = sorted({min(count, max(1, int(1.5 / cost))) for count in (1, *_KERNEL_COUNTS)})
     best, best_score, failures = None, -np.inf, 0
     for count in counts:
-        mixture, score = _maximized(x, weights, metric, _seeded(x @ metric, weights, count, rng))
+        seeded = _seeded(x @ metric, weights, count, rng)
+        mixture, score, members = _maximized(x, weights, metric, seeded, _TRIAL_STEPS)
         score -= cost * len(mixture.kernels)
         if score > best_score + _MIN_GAIN:
-            best, best_score, failures = mixture, score, 0
+            best, best_score, failures = members, score, 0
         elif (failures := failures + 1) == 2 or count >= 10:
             break
-    assert best
-    return best, best_score
+    assert best is not None
+    mixture, score, _ = _maximized(x, weights, metric, best, _FINAL_STEPS)
+    return mixture, score - cost * len(mixture.kernels)
 
 
 def _tail_dof(size: int) -> float:
@@ -184,10 +187,12 @@ def _seeded(x: Array, weights: Array, count: int, rng: np.random.Generator) -> A
     return (owner == np.arange(count)[:, None]).astype(float)
 
 
-def _maximized(x: Array, weights: Array, metric: Array, members: Array) -> tuple[Mixture, float]:
+def _maximized(
+    x: Array, weights: Array, metric: Array, members: Array, steps: int
+) -> tuple[Mixture, float, Array]:
     """Expectation-maximization, from each draw's membership (kernel, draw)."""
     size, score = x.shape[1], -np.inf
-    for _ in range(_EM_STEPS if len(members) > 1 else 1):
+    for _ in range(steps if len(members) > 1 else 1):
         weighted = np.where(members > 1e-3, members * weights, 0)
         shares = weighted.sum(axis=1)
         # A kernel on too few draws would collapse onto them.
@@ -203,7 +208,7 @@ def _maximized(x: Array, weights: Array, metric: Array, members: Array) -> tuple
         previous, score = score, float(weights @ _normalize(members))
         if abs(score - previous) < 0.3 * _MIN_GAIN:
             break
-    return mixture, score
+    return mixture, score, members
 
 
 def _normalize(terms: Array) -> Array:

@@ -3,8 +3,9 @@
 Only draws from the frozen proposal count, so the learning does not bias the evidence.
 """
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from cobaya_sgwb.inference.numerics.importance.proposals import (
     defensive_kernels,
     fit_blocks,
 )
-from cobaya_sgwb.inference.numerics.importance.search import Coverage, SearchBudget
+from cobaya_sgwb.inference.numerics.importance.search import SearchBudget
 from cobaya_sgwb.inference.numerics.importance.state import MIN_EFFECTIVE, ImportanceState
 from cobaya_sgwb.inference.numerics.mixtures import Kernel, Mixture
 from cobaya_sgwb.inference.numerics.quantiles import resampled
@@ -30,18 +31,22 @@ _TRAINING_BUDGET = 2500
 """Learning goes on until it has cost as much as this many effective draws would."""
 _ADEQUATE_EFFICIENCY = 0.1
 """A proposal with this efficiency, which finds nothing new, only needs more draws to learn from."""
+_GOOD_EFFICIENCY, _WORTH_A_FIT = 0.5, 4
+"""A worse proposal is learned again from the final draws, if so many batches are still to come."""
 _NON_GAUSSIAN_GAIN = 1.2
 """In mean ln density over a Gaussian. A block that gains more is a thin ridge, or several peaks."""
 _TEMPERED_WIDTH = 0.02
 """The width of the tempered posterior's narrowest direction, in widths of the prior."""
-_MIN_EFFECTIVE_TO_COOL = 1000
+_MIN_EFFECTIVE_TO_COOL = 600
 """The effective draws that must be left after reweighting to the next temperature."""
 _DEFENSIVE_POWER = 0.1
 """A tempered posterior keeps a part of its proposal at this power of the present likelihood.
 
 That part still covers any thin region that a fit loses, so that the weights show the loss.
 """
-_DEFENSIVE_SHARE, _PATCH_SHARE, _TEMPERED_SHARE = 0.04, 0.3, 0.3
+_SKEWED_GAIN, _TAIL_POWER = 0.2, 0.7
+"""Any other that gains so much over a Gaussian keeps a part at this power, for its long tails."""
+_DEFENSIVE_SHARE, _TAIL_SHARE, _PATCH_SHARE, _TEMPERED_SHARE = 0.04, 0.06, 0.3, 0.3
 _PEAK_SHARES = (0.05, 0.15, 0.3, 0.5, 0.7, 0.9)
 _MIN_TRAINING = 200
 _MAX_PATCHES = 16
@@ -55,15 +60,19 @@ class _History:
     """Every draw so far, weighted as if all came from the blend of all proposals."""
 
     def __init__(self, target: Target) -> None:
-        self._target, self._draws, self._log_blend = target, Draws(), np.empty(0)
+        self.target, self._draws, self._log_blend = target, Draws(), np.empty(0)
         self._proposals: list[tuple[float, Proposal]] = []
+
+    @property
+    def count(self) -> int:
+        return self._draws.count
 
     def add(self, draws: Draws, proposal: Proposal, inverse_temperature: float) -> None:
         if self._draws.count:
             added = np.log(draws.count) + proposal.log_density(self._draws.positions)
             self._log_blend = np.logaddexp(self._log_blend, added)
         self._proposals.append((draws.count, proposal))
-        self._draws += replace(draws, rows=draws.rows[:, :1])
+        self._draws += draws
         fresh = Blend(self._proposals).log_density(draws.positions) + np.log(self._draws.count)
         self._log_blend = np.append(self._log_blend, fresh)
         # Along a thin ridge most draws are worthless, and would only slow the next rounds.
@@ -77,8 +86,10 @@ class _History:
         self._draws, self._log_blend = self._draws[kept], self._log_blend[kept]
 
     def at(self, inverse_temperature: float) -> Draws:
-        draws, target = self._draws, replace(self._target, inverse_temperature=inverse_temperature)
-        log_density = target.log_density(draws.positions, draws.rows)
+        draws = self._draws
+        log_density = self.target.at_power(inverse_temperature).log_density(
+            draws.positions, draws.rows
+        )
         return replace(draws, log_weights=log_density - self._log_blend + np.log(draws.count))
 
     def next_inverse_temperature(self, inverse_temperature: float) -> float:
@@ -104,16 +115,13 @@ def sample_all_peaks(
     It yields what it is doing, whenever `state` can be saved.
     """
     while True:
-        for batch in _sample(target, first, state, wanted, rng):
-            if state.final.count:
-                yield f"{state.final.effective:,.0f} of {wanted:,.0f} effective samples"
-            else:
-                yield f"learning the proposal, now {batch.efficiency:.1%} efficient"
+        proposal = yield from _sample(target, first, state, wanted, rng)
         first, search = None, state.search
         search.compare_with(state.final.log_evidence.value)
         if search.is_done(budget):
             return
-        for is_discovery in search.complete(target, budget, rng, _coverage(target, state, rng)):
+        covers = partial(_covers, proposal, state.final.log_evidence.value)
+        for is_discovery in search.complete(target, budget, rng, covers):
             if is_discovery:
                 state.final = Draws()
             yield f"searching for more peaks, with {len(search.centres)} found"
@@ -121,12 +129,8 @@ def sample_all_peaks(
             return
 
 
-def _coverage(target: Target, state: ImportanceState, rng: np.random.Generator) -> Coverage:
-    """Of a proposal like the one that made the final draws."""
-    proposal, log_z = _learn(target, state, rng).proposal, state.final.log_evidence.value
-    return lambda x, value: bool(
-        value - log_z - proposal.log_density(x[None])[0] < np.log(_UNDERCOVERED_RATIO)
-    )
+def _covers(proposal: Proposal, log_z: float, x: Array, value: float) -> bool:
+    return bool(value - log_z - proposal.log_density(x[None])[0] < np.log(_UNDERCOVERED_RATIO))
 
 
 def _sample(
@@ -135,46 +139,47 @@ def _sample(
     state: ImportanceState,
     wanted: float,
     rng: np.random.Generator,
-) -> Iterator[Draws]:
-    """Update `state`, and yield each batch, until there are `wanted` trusted effective draws.
+) -> Generator[str, None, Proposal]:
+    """Update `state` until there are `wanted` trusted effective draws, and return their proposal.
 
     `first` is the proposal to start from. Without one, it goes on from `state`.
     """
     batch_size, history = max(2000, 200 * target.size), _History(target)
     wanted = max(wanted, MIN_EFFECTIVE)
-    if state.final.effective >= wanted and not state.doubt():
-        return
-    target = replace(target, inverse_temperature=state.inverse_temperature)
+    target = target.at_power(state.inverse_temperature)
     proposal = first or _learn(target, state, rng).proposal
     is_frozen, expected, was_steady = state.final.count > 0, state.final.efficiency, False
-    while True:
+    unlearned = state.final
+    while state.final.effective < wanted or state.doubt():
         count = batch_size if is_frozen else max(batch_size, state.training.count // 10)
         if state.final.count:
             missing = (wanted / (state.final.effective + 1e-9) - 1) * state.final.count
             count = int(np.clip(1.05 * missing, batch_size / 8, batch_size))
-        new_training = batch = _draw(target, proposal, count, rng)
+            # Each draw is weighted by its own proposal, so a better one may take over at any time.
+            is_long = (
+                missing > _WORTH_A_FIT * batch_size and unlearned.efficiency < _GOOD_EFFICIENCY
+            )
+            if is_long and unlearned.count > history.count / 2 > 0:
+                history.add(unlearned, proposal, 1)
+                unlearned = Draws()
+                proposal = _learn(target, replace(state, training=history.at(1)), rng).proposal
+        batch = _draw(target, proposal, count, rng)
+        unlearned += batch
         if is_frozen:
             state.final += batch
             is_enough = state.final.effective >= wanted
-            if is_enough and not state.doubt():
-                yield batch
-                return
-            if not is_enough and state.final.efficiency > expected / 3:
-                yield batch
+            if not state.doubt() if is_enough else state.final.efficiency > expected / 3:
+                yield f"{state.final.effective:,.0f} of {wanted:,.0f} effective samples"
                 continue
-            # These draws have found something that the proposal lacks.
-            new_training, state.final = state.final, Draws()
+            state.final = Draws()  # these draws have found something that the proposal lacks
 
-        history.add(new_training, proposal, state.inverse_temperature)
+        history.add(unlearned, proposal, state.inverse_temperature)
+        unlearned = Draws()
         earlier, was_untempered = state.training, state.inverse_temperature == 1
-        state.rounds, state.inverse_temperature = (
-            state.rounds + 1,
-            history.next_inverse_temperature(state.inverse_temperature),
-        )
-        target, state.training = (
-            replace(target, inverse_temperature=state.inverse_temperature),
-            history.at(state.inverse_temperature),
-        )
+        state.rounds += 1
+        state.inverse_temperature = history.next_inverse_temperature(state.inverse_temperature)
+        target = target.at_power(state.inverse_temperature)
+        state.training = history.at(state.inverse_temperature)
         proposal, unseen, is_curved = _learn(target, state, rng)
         expected = batch.efficiency
         is_steady = not _evidence_has_grown(earlier, state.training) and unseen < _MAX_UNSEEN_MASS
@@ -190,11 +195,10 @@ def _sample(
         if (is_curved or is_stuck) and not state.was_tempered:
             is_frozen, state.was_tempered = False, True
             target, proposal = _tempered(target, state.training, rng)
-            state.inverse_temperature, state.training = (
-                target.inverse_temperature,
-                history.at(target.inverse_temperature),
-            )
-        yield batch
+            history.target, state.inverse_temperature = target, target.inverse_temperature
+            state.training = history.at(state.inverse_temperature)
+        yield f"learning the proposal, now {batch.efficiency:.1%} efficient"
+    return proposal
 
 
 def _draw(target: Target, proposal: Proposal, count: int, rng: np.random.Generator) -> Draws:
@@ -215,19 +219,18 @@ class _Adaptation(NamedTuple):
 def _learn(target: Target, state: ImportanceState, rng: np.random.Generator) -> _Adaptation:
     """Fit the proposal: mixtures for the bulk, defensive kernels, and local ones for gaps."""
     training = state.training
-    bulk = _fitted(training, rng)
+    bulk = _fitted(training, rng).with_tails(_TAIL_SHARE)
+    log_density = target.log_density(training.positions, training.rows)
     parts: list[tuple[float, Proposal]] = [
         (1, bulk),
         (_DEFENSIVE_SHARE, defensive_kernels(bulk.mean, bulk.covariance)),
     ]
-    if state.was_tempered:
-        tempered = (
-            training.log_weights
-            - (1 - _DEFENSIVE_POWER) * state.inverse_temperature * training.rows[:, 0]
-        )
-        parts.append(
-            (_TEMPERED_SHARE, _fitted(replace(training, log_weights=tempered), rng, most=1500))
-        )
+    if state.was_tempered or bulk.gain > _SKEWED_GAIN:
+        power = _DEFENSIVE_POWER if state.was_tempered else _TAIL_POWER
+        hotter = target.at_power(power * target.inverse_temperature)
+        changes = hotter.log_density(training.positions, training.rows) - log_density
+        tempered = replace(training, log_weights=training.log_weights + changes)
+        parts.append((_TEMPERED_SHARE, _fitted(tempered, rng, most=1500)))
     is_curved = bulk.gain > _NON_GAUSSIAN_GAIN
     if state.search.adds_to(training.log_evidence.value):
         # A fit can drop one of many peaks, and no later draw would show that.
@@ -238,8 +241,7 @@ def _learn(target: Target, state: ImportanceState, rng: np.random.Generator) -> 
         is_curved &= share < 0.5
     fitted = Blend(parts)
 
-    excess = target.log_density(training.positions, training.rows) - training.log_evidence.value
-    excess -= fitted.log_density(training.positions)
+    excess = log_density - training.log_evidence.value - fitted.log_density(training.positions)
     masses = softmax(training.log_weights)
     thin, unseen = (
         excess > np.log(_UNDERCOVERED_RATIO),
@@ -278,9 +280,13 @@ def _tempered(target: Target, training: Draws, rng: np.random.Generator) -> tupl
     """
     best = training[np.argsort(training.rows[:, 0])[-1:]]
     narrowest = 1 / np.linalg.norm(_kernels(target, best, rng)[0].root, 2)
-    tempered = replace(
-        target, inverse_temperature=min(1.0, float(narrowest / _TEMPERED_WIDTH) ** 2)
-    )
+    # A term that has no thin ridge is tempered less, and keeps the draws away from its plateaus.
+    steps = _TEMPERED_WIDTH * np.vstack([np.eye(target.size), -np.eye(target.size)])
+    nearby = target.evaluate(np.clip(best.positions + steps, -target.edges, target.edges))
+    changes = np.abs(target.terms(nearby) - target.terms(best.rows))
+    sharpness = np.max(changes, axis=0, where=np.isfinite(changes), initial=1e-9)
+    power = min(1.0, float(narrowest / _TEMPERED_WIDTH) ** 2)
+    tempered = replace(target.at_power(power), bluntness=sharpness.max() / sharpness)
     return tempered, Mixture.evenly(_kernels(tempered, training, rng))
 
 

@@ -1,7 +1,7 @@
 """Find the peaks of a posterior of which only values are known: no derivatives, no amplitude."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from cobaya_sgwb.inference.numerics.priors import FLAT_EDGE
 
 _SWEEP_POINTS = 12
 _MAX_ESCAPES = 8
-_MAX_HALVINGS = 8
+_MAX_HALVINGS, _MAX_WIDENINGS = 8, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,10 +20,13 @@ class Target:
     """A posterior in coordinates whose priors are standard normal, or flat with unit variance."""
 
     evaluate: Callable[[Array], Array]
-    """Positions -> rows, each of ln L and then anything else to keep."""
+    """Positions -> rows, each of ln L, the terms that it is the sum of, and derived values."""
     is_flat: Array
+    n_derived: int
     inverse_temperature: float = 1.0
     """The power of the likelihood."""
+    bluntness: Array | None = None
+    """Each term of ln L has a power that is so many times higher, up to 1."""
     periods: Mapping[int, float] = field(default_factory=dict)
     """Of the likelihood, in those coordinates in which it repeats."""
 
@@ -47,12 +50,33 @@ class Target:
         """Not normalized: its integral is the evidence. `rows` are what `evaluate` gave."""
         normal = -(x**2 + np.log(2 * np.pi)) / 2
         log_prior = np.where(self.is_flat, -np.log(2 * FLAT_EDGE), normal).sum(axis=1)
-        return log_prior + self.inverse_temperature * rows[:, 0]
+        if self.bluntness is None:
+            return log_prior + self.inverse_temperature * rows[:, 0]
+        powers = np.minimum(self.inverse_temperature * self.bluntness, 1)
+        return log_prior + (self.terms(rows) * powers).sum(axis=1)
+
+    def terms(self, rows: Array) -> Array:
+        return rows[:, 1 : rows.shape[1] - self.n_derived]
+
+    def at_power(self, inverse_temperature: float) -> "Target":
+        return replace(self, inverse_temperature=inverse_temperature)
 
     def from_prior(self, count: int, rng: np.random.Generator) -> Array:
         shape = count, self.size
         flat = rng.uniform(-FLAT_EDGE, FLAT_EDGE, shape)
         return np.where(self.is_flat, flat, rng.standard_normal(shape))
+
+
+def _differences(target: Target, x: Array, value: float, moves: Array) -> tuple[Array, Array]:
+    """The first and second derivatives along the rows of `moves`, in units of those."""
+    rows, columns = np.triu_indices(len(x))
+    rises = target(x + np.vstack([moves, moves[rows] + moves[columns]])) - value
+    # Beyond a cut in the prior there is nothing to learn.
+    rises[~np.isfinite(rises)] = np.nan
+    single, bends = rises[: len(x)], np.empty((len(x), len(x)))
+    bends[rows, columns] = bends[columns, rows] = rises[len(x) :] - single[rows] - single[columns]
+    bends = np.nan_to_num(bends)
+    return np.nan_to_num(single - bends.diagonal() / 2), bends
 
 
 class FiniteDifferences:
@@ -68,17 +92,8 @@ class FiniteDifferences:
             np.where(x > 0, -1, 1) * self._widths * min(max(0.02, (1e-9 * abs(value)) ** 0.5), 1)
         )
         steps = steps.clip(-0.02, 0.02)
-        rows, columns = np.triu_indices(len(x))
-        moves = np.diag(steps)
-        rises = self._target(x + np.vstack([moves, moves[rows] + moves[columns]])) - value
-        # Beyond a cut in the prior there is nothing to learn.
-        rises[~np.isfinite(rises)] = np.nan
-        single, bends = rises[: len(x)], np.empty((len(x), len(x)))
-        bends[rows, columns] = bends[columns, rows] = (
-            rises[len(x) :] - single[rows] - single[columns]
-        )
-        bends = np.nan_to_num(bends)
-        gradient = np.nan_to_num(single - bends.diagonal() / 2) / steps
+        slopes, bends = _differences(self._target, x, value, np.diag(steps))
+        gradient = slopes / steps
         values, axes = np.linalg.eigh(bends)
         curvature = (axes * np.abs(values)) @ axes.T / steps / steps[:, None]
         self._widths = (1 + np.abs(bends.diagonal()) / steps**2) ** -0.5
@@ -132,14 +147,31 @@ def kernel_at(target: Target, x: Array, value: float, curvature: Array | None = 
     if curvature is None:
         curvature = FiniteDifferences(target).at(x, value)[1]
     precisions, axes = np.linalg.eigh(curvature)
-    widths, unsure = (1 + precisions.clip(0)) ** -0.5, np.arange(len(x))
-    # The curvature at one point cannot tell that a ridge bends away. So each axis is halved until
-    # a step of 2σ along it costs about what it should.
-    for _ in range(_MAX_HALVINGS):
-        steps = 2 * (axes * widths).T[unsure]
-        ends = target(np.clip([*(x + steps), *(x - steps)], -target.edges, target.edges))
-        unsure = unsure[ends.reshape(2, -1).max(axis=0) < value - 4]
-        widths[unsure] /= 2
-        if not len(unsure):
+    widths = (1 + precisions.clip(0)) ** -0.5
+
+    def at_both_ends(steps: Array) -> Array:
+        ends = np.clip([*(x + steps), *(x - steps)], -target.edges, target.edges)
+        return target(ends).reshape(2, -1)
+
+    # A tabulated likelihood has small jumps, which short steps take for curvature. So the kernel
+    # is widened while a step of 2σ along some axis costs much less than it should.
+    ends = at_both_ends(2 * (axes * widths).T)
+    for _ in range(_MAX_WIDENINGS):
+        if np.all(value - ends.mean(axis=0) + 2 * widths**2 > 0.5):
             break
+        moves = (axes * widths).T
+        sizes, turn = np.linalg.eigh(4 * _differences(target, x, value, moves / 2)[1])
+        sizes, turn = np.linalg.eigh((turn * np.abs(sizes)) @ turn.T + moves @ moves.T)
+        if sizes.min() > 0.5:
+            break
+        axes, widths, _ = np.linalg.svd(moves.T @ turn / np.sqrt(sizes.clip(0.01, 1)))
+        ends = at_both_ends(2 * (axes * widths).T)
+    # The curvature at one point cannot tell that a ridge bends away. So each axis is halved until
+    # such a step costs about what it should.
+    unsure = np.arange(len(x))
+    for _ in range(_MAX_HALVINGS):
+        if not len(unsure := unsure[ends.max(axis=0) < value - 4]):
+            break
+        widths[unsure] /= 2
+        ends = at_both_ends(2 * (axes * widths).T[unsure])
     return Kernel(x, axes / widths)

@@ -1,8 +1,8 @@
 """What importance sampling draws from, in coordinates where each prior has unit variance."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -73,6 +73,17 @@ class BlockMixture:
     @property
     def covariance(self) -> Array:
         return self.colouring.T @ self.colouring
+
+    def with_tails(self, share: float) -> Self:
+        """Many narrow kernels end where their draws did. One wide kernel shows what lies beyond."""
+        blocks = list(self.blocks)
+        lumpy = [i for i, (_, mixture) in enumerate(blocks) if len(mixture.kernels) > 1]
+        for i in lumpy:
+            (columns, mixture), own = blocks[i], share / len(lumpy)
+            wide = Kernel(np.zeros(len(columns)), np.eye(len(columns)) / (1 + len(columns) ** -0.5))
+            shares = np.append((1 - own) * mixture.shares, own)
+            blocks[i] = columns, Mixture(shares, [*mixture.kernels, wide], mixture.dof)
+        return replace(self, blocks=blocks)
 
 
 def fit_blocks(x: Array, weights: Array, rng: np.random.Generator) -> BlockMixture:

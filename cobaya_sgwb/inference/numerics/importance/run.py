@@ -39,7 +39,7 @@ class WeightedDraws:
     weights: Array
     """They add up to about `effective`."""
     rows: Array
-    """For each draw, ln L and then anything else that was evaluated with it."""
+    """For each draw: ln L, its terms, and any derived values."""
     log_evidence: Estimate
     effective: float
     evaluations: int
@@ -63,8 +63,10 @@ def importance_sample(
 ) -> WeightedDraws:
     """The posterior and the evidence, or an InputError if the weights cannot be trusted.
 
-    `log_likelihood` maps (draw, parameter) to (draw,), with -inf where a draw is impossible. The
-    first of the `peaks` is the reference point, on which any `covariance` is centred. The draws
+    `log_likelihood` maps (draw, parameter) to (draw,), with -inf where a draw is impossible. If it
+    is a sum, return its terms as (draw, term), so that only the sharpest is tempered.
+
+    The first of the `peaks` is the reference point, on which any `covariance` is centred. The draws
     are the same for any number of `workers`. `on_evaluations` gets the size of each batch.
     """
     names = [parameter.name for parameter in parameters]
@@ -74,18 +76,20 @@ def importance_sample(
         nonlocal is_worth_sharing
         batches, start = batches_of(values, BATCH), time.perf_counter()
         if is_worth_sharing and CAN_FORK and min(pool.size, len(batches)) > 1:
-            log_l = np.hstack(pool.map(batches))
+            found = pool.map(batches)
         else:
-            log_l = np.hstack([log_likelihood(batch) for batch in batches])
+            found = [log_likelihood(batch) for batch in batches]
             if len(batches) > 1 and time.perf_counter() - start > _DEAR_BATCH * len(batches):
                 is_worth_sharing = True
+        terms = np.vstack([np.column_stack([one]) for one in found])
+        log_l = terms.sum(axis=1)
         if not np.all(log_l < np.inf):
             row = np.argmin(log_l < np.inf)
             point = ", ".join(f"{n} = {x:.6g}" for n, x in zip(names, values[row], strict=True))
             raise InputError(f"ln L is {log_l[row]} at {point}. Narrow the priors to exclude it.")
         if on_evaluations:
             on_evaluations(len(values))
-        return log_l[:, None]
+        return np.column_stack([log_l, terms])
 
     run = ImportanceRun(
         evaluate,
@@ -115,12 +119,13 @@ class ImportanceRun:
     """Its options are those of `cobaya_sgwb.Importance`. A resumed run needs only `state`."""
 
     evaluate: Callable[[Array], Array]
-    """(draw, parameter) -> rows, each of ln L and then anything else to keep."""
+    """(draw, parameter) -> rows of ln L, the terms that it is the sum of, and derived values."""
     names: Sequence[str]
     coordinates: PriorCoordinates
     periods: Mapping[int, float]
     """Of the likelihood, for each parameter in which it repeats."""
     effective: float
+    n_derived: int = 0
     covariance: Array | None = None
     peaks: Sequence[Mapping[str, float]] = ()
     searches: int | None = None
@@ -132,7 +137,7 @@ class ImportanceRun:
     @cached_property
     def target(self) -> Target:
         periods = self.coordinates.periods(self.periods)
-        return Target(self._rows_at, self.coordinates.is_flat, periods=periods)
+        return Target(self._rows_at, self.coordinates.is_flat, self.n_derived, periods=periods)
 
     def _rows_at(self, positions: Array) -> Array:
         self.state.evaluations += len(positions)
