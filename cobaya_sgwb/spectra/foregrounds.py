@@ -133,8 +133,8 @@ _SHAPE_2021 = (
 # first parameter is fitted. They were chosen on random peaks, the most helpful first.
 _LOUD_BINARIES = {"turnover_shift": -3.5, "log10_white_dwarfs": 4, "log10_compact_binaries": 3}
 _STARTS_2021 = (
-    {"knee_shift": 14, "cutoff_shift": 3, "exponent_shift": -5} | _LOUD_BINARIES,  # a late knee
-    {"knee_shift": 20, "cutoff_shift": 3, "exponent_shift": -9},  # a very late one
+    {"knee_shift": 20, "cutoff_shift": 3, "exponent_shift": -9},  # a very late knee
+    {"knee_shift": 14, "cutoff_shift": 3, "exponent_shift": -5} | _LOUD_BINARIES,
     {"knee_width_shift": 12, "exponent_shift": -7, "cutoff_shift": -1, "log10_galactic_2021": 7},
     {"cutoff_shift": -9, "exponent_shift": 6, "log10_galactic_2021": 5},  # an early, sharp cutoff
 )

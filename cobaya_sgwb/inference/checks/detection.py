@@ -14,7 +14,6 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.errors import Notice
 from cobaya_sgwb.inference.checks.explanation import explain
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.null import NullFit
@@ -84,12 +83,11 @@ class Detection:
     def warnings(self) -> list[str]:
         if self.vetoes or self.robust_detected or not self.detected:
             return list(self.vetoes)
-        text = (
+        return [
             f"The excess of {self.sigma:,.1f}σ does not survive realistic errors in the shapes "
             f"of noise and foregrounds, which leave {self.robust_sigma:.1f}σ. {self.explanation} "
             "It counts only if the shapes are known better than that."
-        )
-        return [Notice(text, "fragile_excess")]
+        ]
 
 
 def _p_sigma_detected(log_p: float) -> tuple[float, float, bool]:

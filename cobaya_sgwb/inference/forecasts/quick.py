@@ -67,9 +67,8 @@ class QuickForecasts:
             return Outlook(snr, degraded, found.exact_sigma, found.robust_sigma)
         exact = self._exact.adding(values[self._rows])
         robust = self._robust.adding(values[self._rows], exact)
-        return Outlook(
-            snr, degraded, *(fit.expected_sigma(is_quick=True) for fit in (exact, robust))
-        )
+        sigmas = [fit.expected_sigma(is_quick=True) for fit in (exact, robust)]
+        return Outlook(snr, degraded, *sigmas)
 
     def power_law_curve(self, f: Array) -> Array:
         """The envelope of the power laws that reach 5σ with realistic shapes."""
@@ -81,9 +80,8 @@ class QuickForecasts:
         shape = (self.analysis.points.f / _PIVOT) ** tilt
         height = DISCOVERY / self._robust.adding(shape).linear_sigma()
         for _ in range(10):  # the significance is nearly proportional to the height
-            shortfall = DISCOVERY / self._robust.adding(height * shape).expected_sigma(
-                is_quick=True
-            )
+            fit = self._robust.adding(height * shape)
+            shortfall = DISCOVERY / fit.expected_sigma(is_quick=True)
             height *= shortfall
             if abs(shortfall - 1) < 0.03:
                 break

@@ -31,7 +31,7 @@ _LEAST_COST = 0.65
 """A start is tried once σ exceeds this share of its distance from the priors' means."""
 _ROUGH_ABOVE = 38.0
 """σ. A quick fit that is still above it after its first other start gives up."""
-_HOPELESS_ABOVE = 120.0
+_HOPELESS_ABOVE = 100.0
 """σ. A quick fit that begins above it tries no other start."""
 
 
@@ -110,9 +110,9 @@ class NullFit:
 
     def _quick_sigma(self, linear: float) -> float:
         data, best = self.posterior.points.omega, self._explored(is_quick=True)
-        if self._rough.linear_sigma(self._to_fewer(data)) < _RESOLVED * linear:
-            is_close = _sigma(best) < _ROUGH_ABOVE
-            best = self._fine.maximum(data, best.position, with_floor=is_close)
+        is_resolved = self._rough.linear_sigma(self._to_fewer(data)) > _RESOLVED * linear
+        if not is_resolved and _sigma(best) < _ROUGH_ABOVE:
+            best = self._fine.maximum(data, best.position, with_floor=True)
         return _sigma(best)
 
     def _explored(self, *, is_quick: bool = False) -> Maximum:
