@@ -1,6 +1,6 @@
 """The record of a comparison of models by their evidence."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar, cast
 
 from cobaya_sgwb.inference.models.comparison import Candidate
@@ -88,11 +88,16 @@ class ComparisonRecord(Common, name="comparison"):
     def instead(self) -> str:
         if self.preferred == "smooth" and self.parts:
             return f"For the smooth fit, run 'cobaya-sgwb sample {self.path} --sample smooth'."
-        data = self.summary["settings"].get("input", "DATA.h5")
-        name = next(
-            m["name"] for m in self.summary["models"] if m["name"] not in ("noise only", "smooth")
+        given = self.summary.get("settings", {})
+        data = [given["input"]] if given.get("input") else []
+        for flag in ("pta", "lvk"):
+            paths = given.get("other_bands", {}).get(flag, [])
+            data += [f"--{flag} {path}" for path in ([paths] if isinstance(paths, str) else paths)]
+        if not (data and isinstance(signal := given["signal"][0], str)):
+            return f"Give one of the models to `fit`, and sample that. {super().instead()}"
+        return (
+            f"Fit a model, as in {self.command('fit', *data, '--signal', signal)}, and sample that."
         )
-        return f"Fit a model, as in {self.command('fit', data, '--signal', name)}, and sample that."
 
     def _chains_of(self, candidate: str) -> list[str]:
         if candidate == "smooth":
@@ -110,17 +115,6 @@ class ComparisonRecord(Common, name="comparison"):
         if of_model := [name for name in chains if name != "smooth"]:
             return self.sampled_by(of_model[0]).triangles(of_model)
         return self.sampled_by("smooth").triangles(chains)
-
-    def chain_doubts(self) -> Iterator[str]:
-        """The ranking rests on the evidence that the comparison found."""
-        own = self.summary["models"][0]["log_evidence"]
-        for name, chain in self.summary["chains"].items():
-            found = chain.get("log_evidence")
-            if found and abs(found["value"] - own["value"]) > 1 + 4 * found["sigma"]:
-                yield (
-                    f"{name} gives ln Z = {estimate(found)} for {self.preferred}, and the ranking "
-                    f"has {estimate(own)}. Check the other models with 'fit' and a sampler too."
-                )
 
     def figures(self, *, simultaneous: bool = False) -> Figures:
         from cobaya_sgwb.plots.comparison import plot_comparison

@@ -126,7 +126,7 @@ class FitRecord(Common, name="fit"):
         if "year" in self.summary:
             figures["year"] = lambda: plot_year(self.summary["year"])
         if "masks" in self.summary["data"] and self.get_data:
-            figures |= data_figures(self.get_data())
+            figures |= data_figures(self.data)
         return figures
 
     def draw_panel(self, axes: Any, *, simultaneous: bool) -> tuple[list[Any], str | None]:

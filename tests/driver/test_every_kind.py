@@ -1,6 +1,7 @@
 """Every kind of result against every verb, whether it is fresh or from an earlier release."""
 
 import inspect
+import pickle
 import re
 import runpy
 import shlex
@@ -131,6 +132,8 @@ def use_every_verb_on_the_folder(out, kind, cli, capsys):
     """A refusal must name a command, and that must work."""
     loaded = sgwb.load_results(out)
     assert len(repr(loaded)) > 20
+    assert repr(pickle.loads(pickle.dumps(loaded))) == repr(loaded)
+    assert not hasattr(loaded, "galaxy")
     if kind != "data set":
         assert r"\begin{tabular}" in loaded.to_latex()
     before = drawn_values(loaded)

@@ -16,7 +16,9 @@ from cobaya_sgwb.driver.cli import model_list, report
 from cobaya_sgwb.driver.cli.finishing import finish, of_this_command, show, show_report
 from cobaya_sgwb.driver.cli.points import forecast_table
 from cobaya_sgwb.driver.results import folder, ownership
+from cobaya_sgwb.driver.results.chains import changed_inputs
 from cobaya_sgwb.driver.results.claims import Claim, claimed
+from cobaya_sgwb.driver.results.stored import load_results
 from cobaya_sgwb.driver.sampling import ranks
 from cobaya_sgwb.driver.sampling import running as sampling
 from cobaya_sgwb.driver.settings import Settings, read_settings
@@ -71,6 +73,8 @@ def sample(output: Path, sampler: str, *, resume: bool, force: bool) -> None:
     names = ranks.on_root(
         lambda: sampling.inputs_to_run(output, sampler, resume=resume, force=force)
     )
+    if ranks.is_root():
+        show([], changed_inputs(load_results(output)))
     for name in names:
         try:
             sampling.sample(output, name, resume=resume, force=force)
@@ -97,7 +101,8 @@ def campaign(
 
 
 def relocate(output: Path) -> None:
-    show([f"The YAML files {'now' if sampling.relocate(output) else 'already'} point at {output}"])
+    text = f"The YAML files {'now' if sampling.relocate(output) else 'already'} point at {output}"
+    show([text], changed_inputs(load_results(output)))
 
 
 def remake_paper(output: Path, *, sampler: str | None, force: bool) -> None:

@@ -79,9 +79,8 @@ def bands_in(arrays: Mapping[str, Any], prefix: str = "") -> dict[str, Tabulated
     return {name: TabulatedPosterior(**_under(own, f"{name}/")) for name in names}
 
 
-def samples_in(arrays: Mapping[str, Any], prefix: str = "") -> Samples | None:
-    if not (own := _under(arrays, f"{prefix}draws/")):
-        return None
+def samples_in(arrays: Mapping[str, Any], prefix: str = "") -> Samples:
+    own = _under(arrays, f"{prefix}draws/")
     names = own["names"].tolist()
     ranges = dict(zip(names, map(tuple, own.get("ranges", ())), strict=False))
     return Samples(names, own["labels"].tolist(), own["values"], ranges)

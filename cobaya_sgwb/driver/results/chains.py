@@ -13,9 +13,11 @@ from typing import Any
 import numpy as np
 
 from cobaya_sgwb.base.errors import InputError, Notice, code_of
+from cobaya_sgwb.base.files import checksum, read_text
 from cobaya_sgwb.driver.results import folder
 from cobaya_sgwb.inference.posteriors.samples import Samples
 from cobaya_sgwb.inference.records.record import Record
+from cobaya_sgwb.inference.records.report import estimate
 from cobaya_sgwb.spectra.catalogue import names_a_function
 
 BURN_IN = 0.3
@@ -35,11 +37,11 @@ def with_chains(record: Record, preferred: str | None = None) -> tuple[Record, d
     if not (record.chain_names or refusals):
         return record, {}
     chains = {name: load_chain(record, name) for name in record.chain_names}
-    entries, bands, doubts = {}, {}, refusals
+    entries, bands, doubts = {}, {}, [*refusals, *changed_inputs(record)]
     for name in sorted(chains, key=lambda name: name != preferred):
         fitted, chain = record.sampled_by(name), chains[name]
         entries[name] = entry = _describe(output, name, chain, fitted.summary)
-        doubts += _doubts(name, chain, entry)
+        doubts += _doubts(name, chain, entry, fitted.own_evidence)
         if names_a_function(fitted.summary.get("signal")):
             doubts.append(_NOT_RUN)
             continue
@@ -55,7 +57,32 @@ def with_chains(record: Record, preferred: str | None = None) -> tuple[Record, d
     return record, chains
 
 
-def _doubts(name: str, chain: Any, entry: Mapping[str, Any]) -> Iterator[str]:
+def changed_inputs(record: Record) -> Iterator[str]:
+    """Warnings of the files that its inputs for Cobaya read, and that are not as they were."""
+    assert record.path
+    paths = (record.path / f"{name}.yaml" for name in record.input_names)
+    text = "".join(read_text(path) for path in paths if path.is_file())
+    for name, old in (record.provenance or {}).get("inputs", {}).items():
+        path = Path(name)
+        if name not in text and f"data_folder: {path.parent}\n" not in text:
+            continue
+        if not path.is_file():
+            yield f"{path} no longer exists. Give its new path in the folder's YAML files."
+        elif checksum(path) != old:
+            yield (
+                f"{path} has changed since these results were made, so a chain need not agree "
+                "with them. Make them again, and start the chain anew."
+            )
+
+
+def _doubts(name: str, chain: Any, entry: Mapping[str, Any], own: Any) -> Iterator[str]:
+    """`own` is the result's ln Z for the same posterior, if it has one."""
+    found = entry.get("log_evidence")
+    if own and found and abs(found["value"] - own["value"]) > 1 + 4 * found["sigma"]:
+        yield (
+            f"{name} gives ln Z = {estimate(found)}, and the fit gave {estimate(own)}. Unless you "
+            "changed its input or the data, one of them has missed a part of the posterior."
+        )
     if "temperature" in entry:
         yield (
             f"{name} was run at temperature {entry['temperature']:g}, and is cooled to 1 by "

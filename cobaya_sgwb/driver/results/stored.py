@@ -1,6 +1,6 @@
 """`load_results`: a folder of results, read back as a Record."""
 
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -43,14 +43,12 @@ def load_results(path: PathLike) -> Any:
     shared = {
         "path": path,
         "tables": Lazy(**{one.stem: partial(folder.read_csv, one) for one in path.glob("*.csv")}),
-        "get_data": cache(partial(load, path / folder.DATA))
-        if (path / folder.DATA).is_file()
-        else None,
+        "get_data": partial(load, path / folder.DATA) if (path / folder.DATA).is_file() else None,
     }
 
     def record_from(summary: dict[str, Any], curves: dict[str, Any], prefix: str) -> Record:
-        samples, bands = archive.samples_in(arrays, prefix), archive.bands_in(arrays, prefix)
-        get_samples = (lambda: samples) if samples else None
+        bands, has_draws = archive.bands_in(arrays, prefix), f"{prefix}draws/values" in arrays
+        get_samples = partial(archive.samples_in, arrays, prefix) if has_draws else None
         return Record.of(summary, curves=curves, bands=bands, get_samples=get_samples, **shared)
 
     record = record_from(summary, curves, "")

@@ -11,6 +11,7 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array, log_grid, rounded
 from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.files import files_named_in
 from cobaya_sgwb.base.parameters import LogUniform, Normal, Parameter
 from cobaya_sgwb.base.terminal import progress
 from cobaya_sgwb.inference.checks.detection import Detection
@@ -126,7 +127,7 @@ class Constraints(ModelCurve, Recorded):
 
     @property
     def files(self) -> list[Path]:
-        return [Path(path) for one in self.problem.observations for path in one.files]
+        return files_of(self.others)
 
     @property
     def start(self) -> Start:
@@ -195,6 +196,15 @@ class Constraints(ModelCurve, Recorded):
         best = self.problem.log_likelihoods(self.best[None])[0]
         for observation, log_likelihood in zip(self.problem.observations, best, strict=True):
             yield from observation.doubts(float(log_likelihood))
+
+
+def files_of(observations: Sequence[Observation]) -> list[Path]:
+    """Those that they have read, and those that define a user's own classes."""
+    files = [Path(path) for one in observations for path in one.files]
+    for one in observations:
+        with suppress(InputError):  # it cannot be written down
+            files += files_named_in(one._likelihood_entry()[1].get("observation"))
+    return files
 
 
 def constrain(

@@ -1,6 +1,7 @@
 """All the data that a model is fitted to: LISA's, those of the other bands, and a user's own."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -17,6 +18,7 @@ from cobaya_sgwb.inference.models.constraints import (
     Sampling,
     constrain,
     constrain_with_lisa,
+    files_of,
 )
 from cobaya_sgwb.inference.models.fit import fit_model
 from cobaya_sgwb.inference.models.result import FitResult
@@ -40,6 +42,15 @@ def split_keywords(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[st
     return ours, {name: value for name, value in keywords.items() if name not in ours}
 
 
+def _repeats(observations: Sequence[Observation]) -> Iterator[str]:
+    names = Counter(one.name for one in observations if one.component == Observation.component)
+    for name in (name for name, count in names.items() if count > 1):
+        yield (
+            f"Several observations are called {name}. They count as independent data, so the same "
+            "data would count twice, and they share any nuisance parameter of their class."
+        )
+
+
 @dataclass(frozen=True)
 class Observed:
     """LISA's data alone have a fast fit. With any `others`, the posterior is sampled."""
@@ -58,6 +69,7 @@ class Observed:
             given.pta, given.lvk, given.bins, given.calibration, given.binaries
         )
         others += [one for one in listed if isinstance(one, Observation)]
+        warnings += _repeats(others)
         of_lisa = [one for one in listed if not isinstance(one, Observation)]
         if len(of_lisa) > 1:
             raise InputError("a fit takes one data set of LISA. For several, write a Cobaya input.")
@@ -80,7 +92,7 @@ class Observed:
 
     @property
     def files(self) -> list[Path]:
-        return [Path(path) for one in self.others for path in one.files]
+        return files_of(self.others)
 
     def check(self, model: Model) -> None:
         """Refuse a model that could not be fitted, before any long work."""

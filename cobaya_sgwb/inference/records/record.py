@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from importlib import import_module
 from pathlib import Path
 from pkgutil import iter_modules
@@ -46,14 +46,20 @@ Figures = dict[str, Callable[[], Any]]
 """What draws each figure, by its name. The main figure is the first."""
 
 
+class Lacking(InputError, AttributeError):
+    """A result does not hold what was asked for. `hasattr` is then false."""
+
+
 class Lazy(Mapping[str, T]):
     """Each value is made when it is first needed, so that printing a result costs little."""
 
     def __init__(self, **makers: Callable[[], T]) -> None:
-        self._makers = {name: cache(maker) for name, maker in makers.items()}
+        self._makers, self._made = makers, dict[str, T]()
 
     def __getitem__(self, name: str) -> T:
-        return self._makers[name]()
+        if name not in self._made:
+            self._made[name] = self._makers[name]()
+        return self._made[name]
 
     def __contains__(self, name: object) -> bool:
         return name in self._makers
@@ -276,7 +282,7 @@ class Record(Recorded):
         """The result's own ln Z. In the summary, that of a chain takes its place."""
         return self.summary.get("own_log_evidence", self.summary.get("log_evidence"))
 
-    @property
+    @cached_property
     def data(self) -> Dataset:
         if not self.get_data:
             raise self.lacks("data set")
@@ -299,7 +305,7 @@ class Record(Recorded):
 
     def lacks(self, what: str) -> InputError:
         place = f" in {self.path}" if self.path else ""
-        return InputError(
+        return Lacking(
             f"the {self.summary['kind']}{place} has no {what}. See its `summary` for all that it "
             "holds."
         )

@@ -1,7 +1,10 @@
 """`fit` and `compare` with pulsar timing, LVK and a user's own observations."""
 
 import hashlib
+import re
+import shutil
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -117,6 +120,31 @@ def test_the_command_records_its_inputs_and_plots_an_edited_chain(cli, warm, moc
     assert sgwb.plot(loaded).axes[0].lines[0].get_ydata()[-1] == pytest.approx(
         after, rel=1e-6, abs=0
     )
+
+
+@pytest.mark.slow
+def test_a_chain_of_changed_data_is_flagged(cli, mock_lvk, tmp_path):
+    lvk, flat = shutil.copy(mock_lvk, tmp_path), ("-p", "tilt=0", "--fix", "tilt")
+    cli("fit", "--signal", "power_law", *flat, "--lvk", lvk, "-o", out := tmp_path / "out")
+    np.savetxt(lvk, np.loadtxt(lvk) + np.array([0, 1e-6, 0]))
+    printed = cli("sample", out, "--sample", "importance")
+    assert printed.count("mock_lvk.dat has changed since") == 2  # before the work, and after it
+    assert "and the fit gave" in sgwb.load_results(out).warnings[-1]
+    Path(lvk).unlink()
+    assert "mock_lvk.dat no longer exists" in cli("relocate", out)
+
+
+@pytest.mark.slow
+def test_a_winner_without_parameters_names_a_fit_that_works(cli, refusal, mock_lvk, tmp_path):
+    cli("compare", "--signal", "cosmic_strings", "--lvk", mock_lvk, "-o", out := tmp_path / "out")
+    assert sgwb.load_results(out).preferred == "noise only"
+    command = re.search("'cobaya-sgwb (.*?)'", refusal("sample", out))[1]
+    assert "cosmic_strings was fitted to LVK" in cli(*command.split())
+
+
+def test_observations_of_one_name_are_pointed_out():
+    result = sgwb.fit([Gaussian(-11, 0.1), Gaussian(-11, 0.1)], POWER_LAW)
+    assert "would count twice" in result.warnings[-1]
 
 
 @pytest.mark.parametrize(
