@@ -53,9 +53,10 @@ class Common(Record, OfWavenumbers):
     snr = Entry(dict)
 
     @property
-    def log_evidence(self) -> Estimate | None:
-        self.entry("log_evidence")
-        return as_estimate(self.own_evidence) if self.own_evidence else None
+    def log_evidence(self) -> Estimate:
+        if not (found := self.own_evidence or self.summary.get("log_evidence")):
+            raise self.lacks("ln Z", f"Run 'cobaya-sgwb sample {self.path} --sample importance'.")
+        return as_estimate(found)
 
     @property
     def delta_neff(self) -> float:

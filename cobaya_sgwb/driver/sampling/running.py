@@ -15,8 +15,9 @@ from cobaya_sgwb.driver.results.cobaya_input import importance_input_for
 from cobaya_sgwb.driver.results.stored import load_results
 from cobaya_sgwb.driver.sampling.locks import clear_stale_lock
 
+_KEYS = "data_file|data_folder|covmat|output|observation|_path|table|function|curvature"
 # A value may be folded over more deeply indented lines.
-_PATH = r"^( *)((?:data_file|data_folder|covmat|output|observation|_path|table|function|curvature): )(.*(?:\n\1 +\S.*)*)"
+_PATH = rf"^( *)((?:{_KEYS}): )(.*(?:\n\1 +\S.*)*)"
 
 
 def check_installed(sampler: str) -> None:

@@ -27,6 +27,7 @@ from cobaya_sgwb.spectra.model import Model
 NOISE_ONLY, SMOOTH = "noise only", "smooth"
 INCONCLUSIVE = 1.0
 """A difference in ln Z under this prefers neither model, and the simpler one is kept."""
+_LAPLACE_ERROR = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,6 +191,12 @@ def compare_models(observed: Observed, models: Sequence[Model]) -> Comparison:
         for c in candidates
         if c.log_evidence.sigma > 0.5 and c.log_evidence.value > threshold - 10
     ]
+    is_quick = analysis and not (observed.others or analysis.nuisance.has_exact_shapes)
+    if is_quick and candidates[1].log_evidence.value > threshold - _LAPLACE_ERROR:
+        warnings.append(
+            "With free shapes these evidences can be off by about 1, which could change the "
+            "ranking. Check the leading models with 'fit' and 'sample --sample importance'."
+        )
     return Comparison(
         [best, *(c for c in candidates if c is not best)], list(dict.fromkeys(warnings))
     )

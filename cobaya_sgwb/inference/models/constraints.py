@@ -13,17 +13,16 @@ from cobaya_sgwb.base.arrays import Array, log_grid, rounded
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import files_named_in
 from cobaya_sgwb.base.parameters import LogUniform, Normal, Parameter
-from cobaya_sgwb.base.terminal import progress
 from cobaya_sgwb.inference.checks.detection import Detection
 from cobaya_sgwb.inference.models.result import FitResult
 from cobaya_sgwb.inference.numerics.estimates import Estimate, plain_estimates
-from cobaya_sgwb.inference.numerics.importance.run import importance_sample
 from cobaya_sgwb.inference.numerics.quantiles import evenly_spaced, resampled
 from cobaya_sgwb.inference.posteriors.bands import ModelCurve
 from cobaya_sgwb.inference.posteriors.samples import N_DRAWS, Samples, labels_of
 from cobaya_sgwb.inference.problems.lisa import Lisa
 from cobaya_sgwb.inference.problems.observation import Observation
 from cobaya_sgwb.inference.problems.problem import Problem
+from cobaya_sgwb.inference.problems.sampling import Sampling
 from cobaya_sgwb.inference.problems.start import Start
 from cobaya_sgwb.inference.records.record import BANDS, Lazy, Record, Recorded
 from cobaya_sgwb.inference.results import curves
@@ -44,13 +43,6 @@ _QUANTILES = {
     "upper_68": 0.84,
     "upper_95": 0.975,
 }
-
-
-@dataclass(frozen=True)
-class Sampling:
-    seed: int = 1
-    workers: int | None = None
-    effective: int = 10_000
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -214,22 +206,11 @@ def constrain(
     start: Start | None = None,
     reported: Sequence[Parameter] | None = None,
 ) -> Constraints:
-    """Sample the posterior. If the weights cannot be trusted, an InputError says so."""
+    """Sample the posterior. By default all of its parameters are `reported`."""
     model, warnings = problem.signal, list(problem.warnings)
     assert isinstance(model, Model)
     if problem.parameters:
-        known: dict[str, Any] = {}
-        if start:
-            known["covariance"] = start.gaussian.marginal(problem.names).covariance
-            known["peaks"] = [{name: peak[name] for name in problem.names} for peak in start.peaks]
-        with progress(label, unit=" evaluations") as bar:
-            found = importance_sample(
-                problem.log_likelihood,
-                problem.parameters,
-                **asdict(sampling),
-                **known,
-                on_evaluations=bar.update,
-            )
+        found = sampling.run(problem, label, start)
         values = found.values[resampled(found.weights, max(N_DRAWS, sampling.effective))]
         best, warnings = found.values[found.log_likelihoods.argmax()], warnings + found.doubts
         log_evidence, effective = found.log_evidence, found.effective

@@ -15,7 +15,6 @@ from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.analysis.unused import unused_without_lisa
 from cobaya_sgwb.inference.models.constraints import (
     Constraints,
-    Sampling,
     constrain,
     constrain_with_lisa,
     files_of,
@@ -25,6 +24,7 @@ from cobaya_sgwb.inference.models.result import FitResult
 from cobaya_sgwb.inference.problems.bands import observations_of
 from cobaya_sgwb.inference.problems.observation import Observation
 from cobaya_sgwb.inference.problems.problem import Problem
+from cobaya_sgwb.inference.problems.sampling import Sampling
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 from cobaya_sgwb.spectra.model import Model
 

@@ -8,6 +8,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from cobaya_sgwb.base.arrays import Array, rounded
+from cobaya_sgwb.base.errors import warn_all
+from cobaya_sgwb.base.pool import IN_THIS_PROCESS, one_thread
 from cobaya_sgwb.inference.checks.detection import Detection
 from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
 from cobaya_sgwb.inference.likelihood.points import Points
@@ -25,6 +27,7 @@ from cobaya_sgwb.inference.posteriors.bands import (
     ModelCurve,
 )
 from cobaya_sgwb.inference.posteriors.samples import N_DRAWS, Samples, gaussian_draws, labels_of
+from cobaya_sgwb.inference.problems.sampling import Sampling
 from cobaya_sgwb.inference.problems.start import Start
 from cobaya_sgwb.inference.results.base import CheckedResult
 from cobaya_sgwb.spectra.binned import LN10
@@ -74,13 +77,24 @@ class FitResult(CheckedResult):
 
     @cached_property
     def evidence(self) -> tuple[Estimate, str]:
-        """ln Z, and its method in words."""
+        """A quick ln Z for a comparison, and its method in words."""
         return model_evidence(self)
 
     @property
-    def log_evidence(self) -> Estimate | None:
-        """ln Z as an Estimate, on the scale of a sampler's. It needs the whittle likelihood."""
-        return self.evidence[0] if self.likelihood == "whittle" else None
+    def _has_quick_evidence(self) -> bool:
+        """With free shapes, the Laplace approximation for the noise can be off by about 1."""
+        return self.likelihood == "whittle" and self.nuisance.has_exact_shapes
+
+    @cached_property
+    def log_evidence(self) -> Estimate:
+        """ln Z as an Estimate. With free shapes it is sampled when you ask, which can take long."""
+        if self._has_quick_evidence:
+            return self.evidence[0]
+        sampling = Sampling(workers=IN_THIS_PROCESS, effective=3000)
+        with one_thread():
+            found = sampling.run(self.problem, "Evidence", self.start)
+        warn_all(found.doubts)
+        return found.log_evidence
 
     @property
     def signal(self) -> Model:
@@ -215,5 +229,5 @@ class FitResult(CheckedResult):
             "notes": self.model.notes,
             "aic": self.aic,
             "delta_chi2": self.delta_chi2,
-            "log_evidence": self.log_evidence and asdict(self.log_evidence),
+            "log_evidence": asdict(self.log_evidence) if self._has_quick_evidence else None,
         }

@@ -303,12 +303,9 @@ class Record(Recorded):
             raise self.lacks(f"{name}.csv")
         return self.bands[name]
 
-    def lacks(self, what: str) -> InputError:
+    def lacks(self, what: str, remedy: str = "See its `summary` for all that it holds.") -> Lacking:
         place = f" in {self.path}" if self.path else ""
-        return Lacking(
-            f"the {self.summary['kind']}{place} has no {what}. See its `summary` for all that it "
-            "holds."
-        )
+        return Lacking(f"the {self.summary['kind']}{place} has no {what}. {remedy}")
 
     def label(self, name: str) -> Cell:
         """A parameter's name in a table. In LaTeX it is the symbol, with the unit."""

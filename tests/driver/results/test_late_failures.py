@@ -27,7 +27,7 @@ def no_long_work(monkeypatch):
         raise AssertionError("the long work has started")
 
     for name in (
-        "cobaya_sgwb.inference.models.constraints.importance_sample",
+        "cobaya_sgwb.inference.problems.sampling.importance_sample",
         "cobaya_sgwb.inference.models.observed.fit_model",
         "cobaya_sgwb.inference.analysis.prepared.Analysis.once",
         "cobaya_sgwb.inference.forecasts.quick.QuickForecasts.__call__",

@@ -69,6 +69,18 @@ def test_lisa_and_another_observation_multiply(data):
     assert "pull this model away from LISA's" in apart.warnings[0]
 
 
+@pytest.mark.slow
+def test_with_free_shapes_the_evidence_is_sampled(cli, data, tmp_path):
+    fit = sgwb.fit(data, POWER_LAW, realistic=True)
+    loaded = sgwb.load_results(sgwb.save(fit, tmp_path))
+    assert "ln Z" not in repr(fit)
+    with pytest.raises(sgwb.InputError, match="--sample importance"):
+        _ = loaded.log_evidence
+    cli("sample", tmp_path, "--sample", "importance")
+    sampled = sgwb.load_results(tmp_path).log_evidence
+    assert fit.log_evidence.value == pytest.approx(sampled.value, abs=0.06)
+
+
 def test_a_signal_that_is_not_seen_has_a_limit(mock_lvk):
     flat = sgwb.spectrum("power_law", tilt=0, fixed=["tilt"])
     lower, upper = sgwb.fit(None, flat, lvk=mock_lvk).band(25.0)
