@@ -114,8 +114,9 @@ def sample_all_peaks(
 
     It yields what it is doing, whenever `state` can be saved.
     """
+    history = _History(target)
     while True:
-        proposal = yield from _sample(target, first, state, wanted, rng)
+        proposal = yield from _sample(target, first, history, state, wanted, rng)
         first, search = None, state.search
         search.compare_with(state.final.log_evidence.value)
         if search.is_done(budget):
@@ -136,6 +137,7 @@ def _covers(proposal: Proposal, log_z: float, x: Array, value: float) -> bool:
 def _sample(
     target: Target,
     first: Proposal | None,
+    history: _History,
     state: ImportanceState,
     wanted: float,
     rng: np.random.Generator,
@@ -144,8 +146,7 @@ def _sample(
 
     `first` is the proposal to start from. Without one, it goes on from `state`.
     """
-    batch_size, history = max(2000, 200 * target.size), _History(target)
-    wanted = max(wanted, MIN_EFFECTIVE)
+    batch_size, wanted = max(2000, 200 * target.size), max(wanted, MIN_EFFECTIVE)
     target = target.at_power(state.inverse_temperature)
     proposal = first or _learn(target, state, rng).proposal
     is_frozen, expected, was_steady = state.final.count > 0, state.final.efficiency, False

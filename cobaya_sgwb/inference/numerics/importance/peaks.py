@@ -87,11 +87,10 @@ class FiniteDifferences:
 
     def at(self, x: Array, value: float) -> tuple[Array, Array]:
         """The gradient, and the size of the curvature along each of its axes, as a matrix."""
-        # Steps point inwards, and stay well above the rounding error of `value`.
-        steps = (
-            np.where(x > 0, -1, 1) * self._widths * min(max(0.02, (1e-9 * abs(value)) ** 0.5), 1)
-        )
-        steps = steps.clip(-0.02, 0.02)
+        # Steps point inwards. They stay well above the rounding error of `value`, and above the
+        # jumps of a tabulated likelihood.
+        share = min(max(0.3, (1e-9 * abs(value)) ** 0.5), 1)
+        steps = np.where(x > 0, -1, 1) * np.minimum(share * self._widths, 0.02)
         slopes, bends = _differences(self._target, x, value, np.diag(steps))
         gradient = slopes / steps
         values, axes = np.linalg.eigh(bends)
