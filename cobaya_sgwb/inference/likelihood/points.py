@@ -122,6 +122,7 @@ class Points:
             mean_log_square=np.zeros_like(f),
             fine=self,
             average=average,
+            has_two_nodes=False,
             **{name: average(getattr(self, name)) for name in spectra},
         )
 
@@ -134,7 +135,7 @@ class CoarsePoints(Points):
     fine: Points
     average: Callable[[Array], Array]
     """From values at the fine points to values at these."""
-    has_two_nodes: bool = False
+    has_two_nodes: bool
     """For a fit in which a steep foreground may move far from its nominal shape."""
 
     @property
