@@ -10,8 +10,8 @@ from cobaya.theory import Theory
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.base.arrays import OmegaFunction
+from cobaya_sgwb.base.constants import DAY
 from cobaya_sgwb.data.compression import Weights, channel_from, group_edges
-from cobaya_sgwb.instrument.constants import DAY
 from cobaya_sgwb.instrument.tdi import AET_FROM_XYZ
 
 

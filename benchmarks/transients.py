@@ -19,12 +19,12 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 import numpy as np
 
 import cobaya_sgwb as sgwb
+from cobaya_sgwb.base.constants import DAY
 from cobaya_sgwb.base.options.analysis import AnalysisSettings
 from cobaya_sgwb.base.terminal import progress
 from cobaya_sgwb.data.mocks.contamination import add_glitches, draw_glitches
 from cobaya_sgwb.driver.cli.report import markdown
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.instrument.constants import DAY
 from cobaya_sgwb.instrument.tdi import AET_FROM_XYZ
 
 GALAXY = [{"model": "galactic_2021", "years": 1}]

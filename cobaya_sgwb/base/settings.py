@@ -45,11 +45,6 @@ Positive = Annotated[Number, pydantic.Field(gt=0)]
 Whole = Annotated[int, pydantic.BeforeValidator(_not_a_flag)]
 
 
-def about(default: Any, description: str) -> Any:
-    """A setting's default, and what `help` says of it."""
-    return pydantic.Field(default, description=description)
-
-
 class Section(pydantic.BaseModel):
     """A block of settings. Unknown keys are errors."""
 

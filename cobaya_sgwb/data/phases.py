@@ -2,28 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.constants import DAY, YEAR
 from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.options.data import FEWEST_PHASES, MOST_PHASES
 from cobaya_sgwb.instrument.noise import NoiseModel
 from cobaya_sgwb.spectra.sky import HARMONICS, waves_at
 
-DEFAULT_COUNT, FEWEST, MOST = 12, 6, 52
 COLUMNS = ("omega", "modes", "acceleration", "metrology")
 _GALAXY_BAND = (5e-4, 2e-3)  # Hz
-
-
-def phase_count(value: Any) -> int:
-    """True stands for the default, and 0 for none."""
-    if isinstance(value, bool | np.bool_) or value is None:
-        return DEFAULT_COUNT if value else 0
-    if not (isinstance(value, int | np.integer) and (value == 0 or FEWEST <= value <= MOST)):
-        raise InputError(f"phases is {value!r:.60}. Give {FEWEST} to {MOST}, or 0 for none.")
-    return int(value)
 
 
 def check_segment_length(days: float, count: int) -> None:
@@ -39,10 +30,11 @@ def count_between(centres: Array) -> int:
     steps = np.diff(np.sort(centres))
     count = round(1 / steps.min()) if len(steps) and steps.min() > 1e-3 else 0
     are_fractions = np.all((centres >= 0) & (centres <= 1))
-    if not (are_fractions and max(FEWEST, len(centres)) <= count <= MOST):
+    if not (are_fractions and max(FEWEST_PHASES, len(centres)) <= count <= MOST_PHASES):
         raise InputError(
             f"the phases are {', '.join(f'{c:g}' for c in centres[:4])}…. Give the middle of each "
-            f"as a fraction of the year, from 0 to 1, for {FEWEST} to {MOST} even phases."
+            f"as a fraction of the year, from 0 to 1, for {FEWEST_PHASES} to {MOST_PHASES} even "
+            "phases."
         )
     return count
 

@@ -70,12 +70,6 @@ class NominalNoise(NoiseSettings):
         return self.parse(values | {"preset": "paper"})
 
 
-# Until the call sites have switched.
-OF_MOCKS = tuple(
-    o.name for o in DataSettings.options() if not o.by & (Work.FORECAST | Work.SERIES_FILE)
-)
-
-
 class DataSourceSettings(Sources):
     instrument: InstrumentSettings = Field(default_factory=InstrumentSettings)
     noise: NominalNoise = Field(default_factory=NominalNoise)

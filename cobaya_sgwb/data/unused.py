@@ -33,8 +33,3 @@ def unused_by_compression(
             yield from no_effect(given, ["input.laser_frequency"], "on a fractional frequency")
     # These warnings stay with the data set, to which the signal may yet be fitted.
     yield from settings.unused_by_data(work, skipped=["input.file", "signal"])
-
-
-def unused_by_data_set(settings, data, but=()):  # type: ignore[no-untyped-def]
-    """Until the call sites have switched."""
-    return settings.unused_by_data_set(data, but)

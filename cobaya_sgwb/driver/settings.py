@@ -82,9 +82,9 @@ class Settings(ForecastSettings):
                 f"the noise model of {path} was fixed when it was made. Make it again with these "
                 "noise settings, or set analysis.prior_A, prior_P and prior_Q."
             )
-        return data, self.unused_by_data_set(data, acting)
+        return data, self._too_late_for(data, acting)
 
-    def unused_by_data_set(self, data: Dataset, acting: Collection[str]) -> list[str]:
+    def _too_late_for(self, data: Dataset, acting: Collection[str]) -> list[str]:
         """One file can make a data set and then analyse it, so what made it is left out."""
         made = _made_with(data)
         confirmed = [n for n in self.given() if n in made and attrgetter(n)(self) == made[n]]
@@ -97,12 +97,6 @@ class Settings(ForecastSettings):
                 confirmed.append("foregrounds")
         given = [name for name in self.given() if name not in (*confirmed, *acting)]
         return no_effect(given, ("signal", "foregrounds", *_OF_THE_DATA), _MADE_ALREADY)
-
-    def refuse_unused(self, source: str) -> None:
-        """Until the call sites have switched."""
-        typed = [name for name in self.given() if name in self._typed]
-        if source == "data set" and (found := no_effect(typed, _OF_THE_DATA, _MADE_ALREADY)):
-            raise InputError(found[0])
 
     def record(self) -> dict[str, Any]:
         """Every setting with its default filled in. `run` takes the result back as input."""

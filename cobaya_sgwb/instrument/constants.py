@@ -1,8 +1,6 @@
 """Physical constants, and the mission of Flauger et al. (arXiv:2009.11845)."""
 
-from cobaya_sgwb.base.constants import DAY as DAY
-from cobaya_sgwb.base.constants import YEAR as YEAR
-from cobaya_sgwb.base.constants import omega_per_strain as omega_per_strain
+from cobaya_sgwb.base.constants import DAY
 from cobaya_sgwb.base.options.data import N_SEGMENTS, SEGMENT_DAYS
 
 SPEED_OF_LIGHT = 299_792_458.0  # m/s

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cobaya_sgwb.base.constants import DAY, YEAR
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.options.analysis import AnalysisSettings
 from cobaya_sgwb.base.parameters import Normal
@@ -14,7 +15,6 @@ from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.terms import Term, foreground_term, noise_terms
 from cobaya_sgwb.inference.year.galaxy import FreeGalaxy
 from cobaya_sgwb.inference.year.modulation import Modulation, amplitude_of
-from cobaya_sgwb.instrument.constants import DAY, YEAR
 from cobaya_sgwb.spectra.catalogue import foreground_models, names_a_function, spectrum
 from cobaya_sgwb.spectra.foregrounds import (
     DEPTH,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cobaya_sgwb.base.constants import DISCOVERY
+from cobaya_sgwb.base.constants import DISCOVERY, YEAR
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.options.declaring import Work
 from cobaya_sgwb.base.options.keywords import takes
@@ -26,7 +26,6 @@ from cobaya_sgwb.inference.problems.start import Start
 from cobaya_sgwb.inference.records.provenance import entry_point
 from cobaya_sgwb.inference.records.record import Lazy, Record, Recorded
 from cobaya_sgwb.inference.results import curves
-from cobaya_sgwb.instrument.constants import YEAR
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 from cobaya_sgwb.spectra.catalogue import spectrum
 from cobaya_sgwb.spectra.extra_radiation import LIMIT, delta_neffs

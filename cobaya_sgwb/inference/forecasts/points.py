@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.constants import DISCOVERY
+from cobaya_sgwb.base.constants import DISCOVERY, YEAR
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.options.declaring import Work
 from cobaya_sgwb.base.options.keywords import takes
@@ -26,7 +26,6 @@ from cobaya_sgwb.inference.models.observed import checked_workers
 from cobaya_sgwb.inference.posteriors.samples import labels_of
 from cobaya_sgwb.inference.records.provenance import entry_point
 from cobaya_sgwb.inference.records.record import Lazy, Record, Recorded
-from cobaya_sgwb.instrument.constants import YEAR
 from cobaya_sgwb.spectra.catalogue import spectrum, unfinished, without_value
 from cobaya_sgwb.spectra.model import Model
 

@@ -5,12 +5,10 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from cobaya_sgwb.base.constants import DAY, YEAR
 from cobaya_sgwb.base.options.analysis import AnalysisSettings
 from cobaya_sgwb.base.options.data import MissionSettings
-from cobaya_sgwb.base.options.declaring import Work
-from cobaya_sgwb.base.options.keywords import takes
 from cobaya_sgwb.data.settings import DataSourceSettings
-from cobaya_sgwb.instrument.constants import DAY, YEAR
 from cobaya_sgwb.spectra.catalogue import foreground_models
 from cobaya_sgwb.spectra.model import Model
 
@@ -42,6 +40,3 @@ class ForecastSettings(DataSourceSettings):
         )
         foregrounds = [model.definition for model in self.forecast_foregrounds()]
         return settings | {"signal": signal.definition, "foregrounds": foregrounds}
-
-
-takes_forecast_settings: Any = takes(Work.FORECAST)  # until the call sites have switched

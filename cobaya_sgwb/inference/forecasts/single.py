@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array, log_grid
-from cobaya_sgwb.base.constants import DISCOVERY
+from cobaya_sgwb.base.constants import DISCOVERY, YEAR
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.options.declaring import Work
 from cobaya_sgwb.base.options.keywords import takes
@@ -44,7 +44,6 @@ from cobaya_sgwb.inference.records.provenance import entry_point
 from cobaya_sgwb.inference.records.record import Lazy, Record, Recorded
 from cobaya_sgwb.inference.results.base import channel_snrs
 from cobaya_sgwb.inference.results.curves import of_data
-from cobaya_sgwb.instrument.constants import YEAR
 from cobaya_sgwb.spectra.extra_radiation import ExtraRadiation, extra_radiation
 from cobaya_sgwb.spectra.model import Model, overall_scale
 

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array, OmegaFunction
+from cobaya_sgwb.base.options.data import FEWEST_PHASES
 from cobaya_sgwb.data.dataset import Channel, Dataset
-from cobaya_sgwb.data.phases import FEWEST
 from cobaya_sgwb.inference.checks.goodness import BAD_FIT_LEVEL
 from cobaya_sgwb.inference.numerics.quantiles import matrix_root
 from cobaya_sgwb.inference.year.cells import BAND, Cells, noise_parts
@@ -51,7 +51,7 @@ class Modulation:
         self._data, self.fit, self.phases = data, fit, fit.phases
         centres = np.sort(self.phases.centres)
         gap = np.diff(centres, append=centres[0] + 1).max()
-        self.covers_the_year = bool(len(centres) >= FEWEST and gap <= _WIDEST_GAP)
+        self.covers_the_year = bool(len(centres) >= FEWEST_PHASES and gap <= _WIDEST_GAP)
         self.is_visible = fit.significance > _VISIBLE_SIGMA
         self.separates = self.covers_the_year and self.is_visible and fit.converged
         """Whether the Galaxy's spectrum is measured."""

@@ -5,7 +5,7 @@ import pytest
 from mocks import SHORT_SEGMENTS
 
 import cobaya_sgwb as sgwb
-from cobaya_sgwb.instrument.constants import omega_per_strain
+from cobaya_sgwb.base.constants import omega_per_strain
 
 LISA, GALAXY = sgwb.LISA(), sgwb.spectrum("galactic_2021")
 WRONG = {"foregrounds": "galactic_2021", "shape_errors": 0.1}

@@ -3,12 +3,12 @@ import pytest
 from scipy import stats
 
 import cobaya_sgwb as sgwb
+from cobaya_sgwb.base.constants import omega_per_strain
 from cobaya_sgwb.inference.likelihood.forms import FORMS, Likelihood
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.inference.likelihood.signals import Signal
-from cobaya_sgwb.instrument.constants import omega_per_strain
 
 SIGNAL = sgwb.spectrum("power_law")
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import cobaya_sgwb as sgwb
+from cobaya_sgwb.base.options.analysis import AnalysisSettings
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
 from cobaya_sgwb.inference.likelihood.forms import Likelihood
 from cobaya_sgwb.inference.likelihood.marginal import MarginalLikelihood
 from cobaya_sgwb.inference.likelihood.points import Points

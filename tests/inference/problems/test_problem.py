@@ -13,10 +13,10 @@ import yaml
 from cobaya import get_model
 
 import cobaya_sgwb as sgwb
+from cobaya_sgwb.base.options.analysis import AnalysisSettings
 from cobaya_sgwb.base.parameters import Normal
 from cobaya_sgwb.components.batched import batched_terms
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
 from cobaya_sgwb.inference.numerics.estimates import Gaussian
 from cobaya_sgwb.inference.problems.bands import observations_of
 from cobaya_sgwb.inference.problems.contributions import Bins

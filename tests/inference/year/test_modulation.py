@@ -8,10 +8,10 @@ from cobaya import get_model
 from cobaya.log import LoggedError
 
 import cobaya_sgwb as sgwb
+from cobaya_sgwb.base.constants import DAY, YEAR
+from cobaya_sgwb.base.options.analysis import AnalysisSettings
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.analysis.settings import AnalysisSettings
 from cobaya_sgwb.inference.year.modulation import modulation_of
-from cobaya_sgwb.instrument.constants import DAY, YEAR
 from cobaya_sgwb.instrument.tdi import AET_FROM_XYZ
 
 SHAPE = {"model": "log_normal", "f_peak": 1e-3, "rho": 0.5 / np.log(10), "fixed": ["f_peak", "rho"]}
