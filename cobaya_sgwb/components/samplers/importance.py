@@ -20,9 +20,7 @@ from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.components.bands.starts import reference_centres
 from cobaya_sgwb.components.batched import batched_terms
 from cobaya_sgwb.components.common import Credited, one_line_errors
-from cobaya_sgwb.components.samplers.weighted import (
-    WeightedSampler,
-)
+from cobaya_sgwb.components.samplers.weighted import WeightedSampler
 from cobaya_sgwb.components.spectrum import SpectrumTheory
 from cobaya_sgwb.inference.numerics import weights
 from cobaya_sgwb.inference.numerics.importance.run import BATCH, ImportanceRun, batches_of
@@ -64,9 +62,8 @@ class Importance(Credited, WeightedSampler, CovmatSampler):
     def initialize(self) -> None:
         with one_line_errors(self.log):
             self._check_options()
-        super().initialize()
-        with one_line_errors(self.log):
             self._batched = batched_terms(self.model)
+        super().initialize()
         self._run = ImportanceRun(
             self._shared_out,
             self.columns.names,

@@ -23,5 +23,5 @@ class Sampling:
             options["peaks"] = [{n: peak[n] for n in problem.names} for peak in start.peaks]
         with progress(label, unit=" evaluations") as bar:
             return importance_sample(
-                problem.log_likelihood, problem.parameters, on_evaluations=bar.update, **options
+                problem.log_likelihoods, problem.parameters, on_evaluations=bar.update, **options
             )

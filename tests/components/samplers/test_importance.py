@@ -10,6 +10,9 @@ from cobaya.log import LoggedError
 from getdist import loadMCSamples
 from scipy import stats
 
+import cobaya_sgwb as sgwb
+from cobaya_sgwb.components.batched import batched_terms
+
 NAME = "cobaya_sgwb.Importance"
 
 
@@ -191,3 +194,18 @@ def test_a_state_of_each_format_version_resumes(fixtures, tmp_path, version):
 def test_bad_input(log_l, options, message):
     with pytest.raises(LoggedError, match=message):
         sampled(log_l, {"x": [0, 1]}, options=options)
+
+
+@pytest.mark.slow
+def test_our_own_components_are_sampled_in_batches_with_cobayas_values(power_law_data, tmp_path):
+    sgwb.save(sgwb.fit(power_law_data, "power_law"), tmp_path / "fit")
+    info = yaml.safe_load((tmp_path / "fit" / "importance.yaml").read_text())
+    info["sampler"][NAME] |= {"effective_samples": 1000, "searches": 0, "seed": 1}
+    sampler = run(info)[1]
+    model, table = sampler.model, sampler.samples().data
+    assert batched_terms(model) is not None
+    for _, row in table.head(5).iterrows():
+        again = model.logposterior(row[model.prior.params].to_numpy())
+        expected = [-again.logpost, -again.logprior, -2 * again.loglike, *again.derived]
+        names = ["minuslogpost", "minuslogprior", "chi2", *model.derived_params]
+        assert row[names].tolist() == pytest.approx(expected, rel=1e-8)
