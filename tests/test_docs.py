@@ -154,7 +154,8 @@ def test_every_option_of_a_component_is_in_the_reference(name):
     components = [c for c in ours if hasattr(c, "get_associated_file_content")]
     shown = "".join(c.get_associated_file_content(".yaml") or "" for c in components)
     # Those of the base class are described with it.
-    options = [k for c in ours if c is not sgwb.SpectrumTheory for k in inspect.get_annotations(c)]
+    own = [c for c in components if c is not sgwb.SpectrumTheory]
+    options = [key for c in own for key in inspect.get_annotations(c)]
     options = [key for key in options if key != "install_options"]  # Cobaya's own, and no option
     assert options
     assert [key for key in options if key[0] != "_" and key not in shown] == []
