@@ -150,17 +150,15 @@ def _sample(
     target = target.at_power(state.inverse_temperature)
     proposal = first or _learn(target, state, rng).proposal
     is_frozen, expected, was_steady = state.final.count > 0, state.final.efficiency, False
-    unlearned = state.final
+    unlearned = state.final  # the draws of `proposal` that `history` lacks
     while state.final.effective < wanted or state.doubt():
         count = batch_size if is_frozen else max(batch_size, state.training.count // 10)
         if state.final.count:
             missing = (wanted / (state.final.effective + 1e-9) - 1) * state.final.count
             count = int(np.clip(1.05 * missing, batch_size / 8, batch_size))
             # Each draw is weighted by its own proposal, so a better one may take over at any time.
-            is_long = (
-                missing > _WORTH_A_FIT * batch_size and unlearned.efficiency < _GOOD_EFFICIENCY
-            )
-            if is_long and unlearned.count > history.count / 2 > 0:
+            is_due = missing > _WORTH_A_FIT * batch_size and unlearned.count > history.count / 2 > 0
+            if is_due and unlearned.efficiency < _GOOD_EFFICIENCY:
                 history.add(unlearned, proposal, 1)
                 unlearned = Draws()
                 proposal = _learn(target, replace(state, training=history.at(1)), rng).proposal
@@ -168,8 +166,11 @@ def _sample(
         unlearned += batch
         if is_frozen:
             state.final += batch
-            is_enough = state.final.effective >= wanted
-            if not state.doubt() if is_enough else state.final.efficiency > expected / 3:
+            if state.final.effective >= wanted:
+                is_sound = not state.doubt()
+            else:
+                is_sound = state.final.efficiency > expected / 3
+            if is_sound:
                 yield f"{state.final.effective:,.0f} of {wanted:,.0f} effective samples"
                 continue
             state.final = Draws()  # these draws have found something that the proposal lacks
@@ -244,10 +245,8 @@ def _learn(target: Target, state: ImportanceState, rng: np.random.Generator) -> 
 
     excess = log_density - training.log_evidence.value - fitted.log_density(training.positions)
     masses = softmax(training.log_weights)
-    thin, unseen = (
-        excess > np.log(_UNDERCOVERED_RATIO),
-        masses[excess > np.log(_UNVISITED_RATIO)].sum(),
-    )
+    thin = excess > np.log(_UNDERCOVERED_RATIO)
+    unseen = masses[excess > np.log(_UNVISITED_RATIO)].sum()
     if (lacking := masses[thin].sum()) > _MAX_UNSEEN_MASS / 3:
         patches = Mixture.evenly(_kernels(target, training[thin], rng))
         fitted = Blend([*parts, (min(_PATCH_SHARE, 10 * lacking), patches)])

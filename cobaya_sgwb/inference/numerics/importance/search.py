@@ -163,9 +163,8 @@ class PeakSearch:
         matters = log_mass > known + np.log(_MIN_MASS_SHARE)
         if is_discovery := matters and not (covers and covers(peak.position, peak.value)):
             # A far greater peak shows that the earlier ones did not matter.
-            self.discoveries = 1 + self.discoveries * bool(
-                known > log_mass + np.log(_MIN_MASS_SHARE)
-            )
+            is_far_greater = log_mass + np.log(_MIN_MASS_SHARE) >= known
+            self.discoveries = 1 if is_far_greater else self.discoveries + 1
             self.fruitless = 0
         rows = [*zip(self.centres, self.roots, self.log_masses, strict=True)]
         rows = [row for row in rows if row[2] > log_mass - _MAX_LOG_MASS_DEFICIT]
