@@ -5,7 +5,7 @@ change of coordinates, to follow a curved degeneracy.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Self
 
@@ -17,7 +17,7 @@ from cobaya_sgwb.base.arrays import Array
 _KERNEL_COUNTS = (2, 4, 10, 24, 60)
 _TRIAL_STEPS, _FINAL_STEPS = 4, 8
 """Of expectation-maximization: for each number of kernels, and then for the best."""
-_BENT_AXES = 3
+_BENT_AXES, _STRETCHED_AXES = 5, 4
 _MIN_GAIN = 0.01
 """A gain in the mean ln density, which is about as much in efficiency."""
 
@@ -35,6 +35,9 @@ class Kernel:
 
     def colour(self, white: Array) -> Array:
         return self.centre + white.T @ np.linalg.inv(self.root)
+
+    def stretched(self) -> Self:
+        return self
 
     @cached_property
     def log_det(self) -> float:
@@ -70,6 +73,11 @@ class BentKernel(Kernel):
         for axis, (row, own) in enumerate(zip(self.regression, self._own, strict=True)):
             straight[axis] = (white[axis] - row @ _terms(straight)) / own
         return super().colour(straight)
+
+    def stretched(self) -> Self:
+        """Twice as long on its longest axes, and as thin as before on the others."""
+        factors = np.where(np.arange(len(self.centre)) < _STRETCHED_AXES, 2, 1)
+        return replace(self, regression=self.regression / factors[:, None])
 
     @property
     def _own(self) -> Array:

@@ -39,14 +39,10 @@ _TEMPERED_WIDTH = 0.02
 """The width of the tempered posterior's narrowest direction, in widths of the prior."""
 _MIN_EFFECTIVE_TO_COOL = 600
 """The effective draws that must be left after reweighting to the next temperature."""
-_DEFENSIVE_POWER = 0.1
-"""A tempered posterior keeps a part of its proposal at this power of the present likelihood.
-
-That part still covers any thin region that a fit loses, so that the weights show the loss.
-"""
-_SKEWED_GAIN, _TAIL_POWER = 0.2, 0.7
-"""Any other that gains so much over a Gaussian keeps a part at this power, for its long tails."""
-_DEFENSIVE_SHARE, _TAIL_SHARE, _PATCH_SHARE, _TEMPERED_SHARE = 0.04, 0.06, 0.3, 0.3
+_SKEWED_GAIN = 0.2
+"""Like `_NON_GAUSSIAN_GAIN`, for a posterior that has long tails."""
+_DEFENSIVE_SHARE, _TAIL_SHARE, _PATCH_SHARE = 0.04, 0.06, 0.3
+_TEMPERED_SHARE = _STRETCHED_SHARE = 0.3
 _PEAK_SHARES = (0.05, 0.15, 0.3, 0.5, 0.7, 0.9)
 _MIN_TRAINING = 200
 _MAX_PATCHES = 16
@@ -62,6 +58,8 @@ class _History:
     def __init__(self, target: Target) -> None:
         self.target, self._draws, self._log_blend = target, Draws(), np.empty(0)
         self._proposals: list[tuple[float, Proposal]] = []
+        self.fits: dict[float, Proposal] = {}
+        """The last fit to the bulk at each power of the likelihood."""
 
     @property
     def count(self) -> int:
@@ -79,7 +77,11 @@ class _History:
         kept = np.any(
             [
                 _has_weight(self.at(c))
-                for c in (_DEFENSIVE_POWER * inverse_temperature, inverse_temperature, 1)
+                for c in (
+                    _defensive_power(self.target, inverse_temperature),
+                    inverse_temperature,
+                    1,
+                )
             ],
             axis=0,
         )
@@ -148,7 +150,7 @@ def _sample(
     """
     batch_size, wanted = max(2000, 200 * target.size), max(wanted, MIN_EFFECTIVE)
     target = target.at_power(state.inverse_temperature)
-    proposal = first or _learn(target, state, rng).proposal
+    proposal = first or _learn(target, state, history, rng).proposal
     is_frozen, expected, was_steady = state.final.count > 0, state.final.efficiency, False
     unlearned = state.final  # the draws of `proposal` that `history` lacks
     while state.final.effective < wanted or state.doubt():
@@ -160,8 +162,8 @@ def _sample(
             is_due = missing > _WORTH_A_FIT * batch_size and unlearned.count > history.count / 2 > 0
             if is_due and unlearned.efficiency < _GOOD_EFFICIENCY:
                 history.add(unlearned, proposal, 1)
-                unlearned = Draws()
-                proposal = _learn(target, replace(state, training=history.at(1)), rng).proposal
+                unlearned, informed = Draws(), replace(state, training=history.at(1))
+                proposal = _learn(target, informed, history, rng).proposal
         batch = _draw(target, proposal, count, rng)
         unlearned += batch
         if is_frozen:
@@ -182,7 +184,7 @@ def _sample(
         state.inverse_temperature = history.next_inverse_temperature(state.inverse_temperature)
         target = target.at_power(state.inverse_temperature)
         state.training = history.at(state.inverse_temperature)
-        proposal, unseen, is_curved = _learn(target, state, rng)
+        proposal, unseen, is_curved = _learn(target, state, history, rng)
         expected = batch.efficiency
         is_steady = not _evidence_has_grown(earlier, state.training) and unseen < _MAX_UNSEEN_MASS
         yielded = batch.effective / batch.count
@@ -218,7 +220,9 @@ class _Adaptation(NamedTuple):
     is_curved: bool
 
 
-def _learn(target: Target, state: ImportanceState, rng: np.random.Generator) -> _Adaptation:
+def _learn(
+    target: Target, state: ImportanceState, history: _History, rng: np.random.Generator
+) -> _Adaptation:
     """Fit the proposal: mixtures for the bulk, defensive kernels, and local ones for gaps."""
     training = state.training
     bulk = _fitted(training, rng).with_tails(_TAIL_SHARE)
@@ -227,12 +231,20 @@ def _learn(target: Target, state: ImportanceState, rng: np.random.Generator) -> 
         (1, bulk),
         (_DEFENSIVE_SHARE, defensive_kernels(bulk.mean, bulk.covariance)),
     ]
-    if state.was_tempered or bulk.gain > _SKEWED_GAIN:
-        power = _DEFENSIVE_POWER if state.was_tempered else _TAIL_POWER
-        hotter = target.at_power(power * target.inverse_temperature)
-        changes = hotter.log_density(training.positions, training.rows) - log_density
+    history.fits[target.inverse_temperature] = bulk
+    power = _defensive_power(target, target.inverse_temperature)
+    if state.inverse_temperature < 1 and (
+        near := [c for c in history.fits if 0.5 < c / power < 1.2]
+    ):
+        parts.append((_TEMPERED_SHARE, history.fits[max(near)]))
+    elif state.was_tempered or bulk.gain > _SKEWED_GAIN:
+        changes = (
+            target.at_power(power).log_density(training.positions, training.rows) - log_density
+        )
         tempered = replace(training, log_weights=training.log_weights + changes)
         parts.append((_TEMPERED_SHARE, _fitted(tempered, rng, most=1500)))
+    if state.was_tempered:
+        parts.append((_STRETCHED_SHARE, bulk.stretched()))
     is_curved = bulk.gain > _NON_GAUSSIAN_GAIN
     if state.search.adds_to(training.log_evidence.value):
         # A fit can drop one of many peaks, and no later draw would show that.
@@ -251,6 +263,15 @@ def _learn(target: Target, state: ImportanceState, rng: np.random.Generator) -> 
         patches = Mixture.evenly(_kernels(target, training[thin], rng))
         fitted = Blend([*parts, (min(_PATCH_SHARE, 10 * lacking), patches)])
     return _Adaptation(fitted, unseen, is_curved)
+
+
+def _defensive_power(target: Target, inverse_temperature: float) -> float:
+    """A power of the likelihood at which a Gaussian would have 30 times its present volume.
+
+    A part of the proposal at that power still covers any tail or end of a ridge that a fit loses,
+    so that the weights show the loss. A wider part would put too few draws there.
+    """
+    return inverse_temperature * max(0.1, 30 ** (-2 / target.size))
 
 
 def _best_share(peaks: Proposal, bulk: Proposal, training: Draws) -> float:

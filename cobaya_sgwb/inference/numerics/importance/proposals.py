@@ -85,6 +85,14 @@ class BlockMixture:
             blocks[i] = columns, Mixture(shares, [*mixture.kernels, wide], mixture.dof)
         return replace(self, blocks=blocks)
 
+    def stretched(self) -> Self:
+        """It reaches past the ends of a thin ridge, and stays on it."""
+        blocks = [
+            (columns, replace(mixture, kernels=[kernel.stretched() for kernel in mixture.kernels]))
+            for columns, mixture in self.blocks
+        ]
+        return replace(self, blocks=blocks)
+
 
 def fit_blocks(x: Array, weights: Array, rng: np.random.Generator) -> BlockMixture:
     size, mean = x.shape[1], weights @ x
