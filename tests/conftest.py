@@ -240,6 +240,12 @@ def summary_of():
     return lambda folder: json.loads((folder / "summary.json").read_text("utf-8"))
 
 
+@pytest.fixture(scope="session")
+def findings_of(summary_of):
+    """The summary without its provenance, in which two equal runs may differ."""
+    return lambda folder: summary_of(folder) | {"provenance": None}
+
+
 @pytest.fixture
 def run_page(root, tmp_path):
     """Follow a page of the manual in `tmp_path`, and return what it printed."""

@@ -64,13 +64,13 @@ def test_imports_within_a_layer_point_one_way(layer):
     assert {path.parent.name for path in (PACKAGE / layer).glob("*/__init__.py")} == set(order)
     for rank, folder in enumerate(order):
         later = tuple(f"cobaya_sgwb.{layer}.{name}." for name in order[rank + 1 :])
-        for path in (PACKAGE / layer / folder).glob("*.py"):
+        for path in (PACKAGE / layer / folder).rglob("*.py"):
             assert not [name for name in imports_of(path) if name.startswith(later)], path
 
 
 def test_numerics_knows_no_physics():
     allowed = ("cobaya_sgwb.base.", "cobaya_sgwb.inference.numerics.")
-    for path in (PACKAGE / "inference" / "numerics").glob("*.py"):
+    for path in (PACKAGE / "inference" / "numerics").rglob("*.py"):
         ours = [name for name in imports_of(path) if name.startswith("cobaya_sgwb")]
         assert all(name.startswith(allowed) for name in ours), path
 

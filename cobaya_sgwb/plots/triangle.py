@@ -6,6 +6,7 @@ from typing import Any
 
 from getdist import plots
 from matplotlib import pyplot
+from matplotlib.ticker import FixedLocator
 
 from cobaya_sgwb.plots import style
 
@@ -22,6 +23,7 @@ def plot_triangle(
         plotter.settings.legend_fontsize = 13
         plotter.settings.axis_tick_x_rotation = 45
         plotter.settings.figure_legend_frame = False
+        plotter.settings.tight_layout = False
         plotter.triangle_plot(
             list(chains.values()),
             list(names),
@@ -32,5 +34,11 @@ def plot_triangle(
             markers={name: truth[name] for name in names if name in truth},
             marker_args={"color": "black", "lw": 0.8},
         )
+        plotter.gridspec.update(left=0, right=1, bottom=0, top=1, wspace=0, hspace=0)
+        # GetDist would work its ticks out anew each time that any panel is measured or drawn.
+        for panel in plotter.fig.axes:
+            for axis in (panel.xaxis, panel.yaxis):
+                if not isinstance(axis.get_major_locator(), FixedLocator):
+                    axis.set_major_locator(FixedLocator(axis.get_majorticklocs()))
         style.save(plotter.fig, path, bbox_inches="tight")
         pyplot.close(plotter.fig)

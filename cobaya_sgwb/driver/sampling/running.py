@@ -87,7 +87,8 @@ def inputs_to_run(output: Path, sampler: str, *, resume: bool, force: bool) -> l
             write_text(scratch / "importance.yaml", importance_input_for(output))
     elif not set(names) <= present:
         why = f", since {record.summary['no_inputs']}" if "no_inputs" in record.summary else "."
-        raise InputError(f"{output} has no input for --sample {sampler}{why} {record.instead()}")
+        lack = f"{output} has no input for Cobaya to sample with {sampler}{why}"
+        raise InputError(f"{lack} {record.instead()}")
     for name in names:
         _get_ready(output, name, resume=resume, force=force)
     return names

@@ -245,8 +245,10 @@ class Record(Recorded):
             together = {n: c for n, c in chains.items() if self.samples_alike(n, name)}
             if name == next(iter(together)):
                 yield self.sampled_by(name).beside_chains(together)
-            if count := chain.get("effective_samples"):
-                yield f"{name}: {count:,.0f} effective samples"
+            if "log_evidence" in chain:
+                count = chain.get("effective_samples")
+                size = f", from {count:,.0f} effective samples" if count else ""
+                yield f"{name}: ln Z = {estimate(chain['log_evidence'])}{size}"
             elif chain.get("r_minus_1") is not None:
                 yield f"{name}: Gelman-Rubin R−1 = {chain['r_minus_1']:.3f}"
 

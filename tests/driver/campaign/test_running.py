@@ -10,7 +10,7 @@ QUICK += ("--set", "data.points_per_decade=50")
 
 @pytest.mark.slow
 def test_results_do_not_depend_on_workers_or_interruptions(
-    cli, refusal, shell, warm, summary_of, tmp_path
+    cli, refusal, shell, warm, findings_of, tmp_path
 ):
     serial, pooled, ranked = (tmp_path / name for name in ("serial", "pooled", "ranked"))
     command = ("campaign", *QUICK, "--realizations")
@@ -24,8 +24,8 @@ def test_results_do_not_depend_on_workers_or_interruptions(
     assert (serial / "realizations" / "1.json").stat().st_mtime_ns == first
     warm("cobaya-sgwb", *command, 3, "-o", pooled, "--workers", 2)
     shell("mpiexec", "-n", 2, "cobaya-sgwb", *command, 3, "-o", ranked)
-    summary = summary_of(serial)
-    assert summary == summary_of(pooled) == summary_of(ranked)
+    summary = findings_of(serial)
+    assert summary == findings_of(pooled) == findings_of(ranked)
     assert (summary["realizations"], summary["detection_rate"]) == (3, 1)
     assert sum(summary["methods"]["bins"]["bin_counts"].values()) == 3
     assert summary["methods"]["smooth"]["median_half_width"] == pytest.approx(0.01, abs=0.005)

@@ -9,13 +9,13 @@ import cobaya_sgwb as sgwb
 
 
 @pytest.mark.slow
-def test_run_writes_the_documented_folder(cli, refusal, summary_of, tmp_path):
+def test_run_writes_the_documented_folder(cli, refusal, findings_of, tmp_path):
     out = tmp_path / "out"
     printed = cli("run", "bump", "-o", out, "--seed", 3)
     assert "SNR" in printed
     names = {path.name for path in out.iterdir()}
     assert {"reconstruction.png", "contours.png", "mcmc.yaml", "polychord.yaml"} <= names
-    summary = summary_of(out)
+    summary = findings_of(out)
     assert (summary["format_version"], summary["package_version"]) == (1, sgwb.__version__)
     assert summary["settings"]["data"]["seed"] == 3
     assert summary["snr"] == pytest.approx({"A": 364.7, "AET": 515.7}, rel=0.05)
@@ -35,11 +35,11 @@ def test_run_writes_the_documented_folder(cli, refusal, summary_of, tmp_path):
     (out / "chains" / "mcmc.1.txt").write_text("hours of work")
     (out / "notes.txt").write_text("mine")
     assert "--force" in refusal("run", "power_law", "-o", out)
-    assert summary_of(out) == summary
+    assert findings_of(out) == summary
 
     (tmp_path / "again.yaml").write_text(yaml.safe_dump(summary["settings"]))
     cli("run", tmp_path / "again.yaml", "-o", out, "--force")
-    assert summary_of(out) == summary
+    assert findings_of(out) == summary
     assert (out / "chains.old1" / "mcmc.1.txt").read_text() == "hours of work"
     assert (out / "notes.txt").read_text() == "mine"
 
