@@ -113,9 +113,9 @@ def effective_samples(scratch: Path) -> Rows:
         start = time.perf_counter()
         command = (sys.executable, "-m", "cobaya", "run", scratch / f"{name}.yaml", "--force")
         subprocess.run(command, check=True, capture_output=True)
-        seconds, summary = time.perf_counter() - start, sgwb.load_results(scratch).summary
-        samples = chains.load(scratch / "chains" / name, summary)
-        return seconds, min(map(samples.getEffectiveSamples, summary["parameters"]))
+        seconds, results = time.perf_counter() - start, sgwb.load_results(scratch)
+        samples = chains.load_chain(results, name)
+        return seconds, min(map(samples.getEffectiveSamples, results.parameters))
 
     for example in ("broken_power_law", "bump", "galactic"):
         process("run", example, "-o", scratch, "--force")

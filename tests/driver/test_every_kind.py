@@ -154,6 +154,7 @@ def use_every_verb_on_the_folder(out, kind, cli, capsys):
     sampled = sgwb.load_results(out)
     name, chain = next(iter(sampled.summary["chains"].items()))
     assert name in repr(sampled)
+    assert kind != "joint" or "ln Z" in repr(sampled.today)
     assert name.replace("_", r"\_") in sampled.to_latex()
     assert sgwb.to_getdist(sampled).numrows == chain["rows"]
     assert not np.array_equal(drawn_values(sampled), before, equal_nan=True)

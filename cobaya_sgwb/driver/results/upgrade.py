@@ -85,7 +85,14 @@ def upgrade(record: Record) -> None:
     assert record.path
     curves, bands = dict(record.curves), dict(record.bands)
     has_archive = bool(bands or record.get_samples)
-    for name in (BANDS, SMOOTH_BANDS, CURVATURE_BANDS, GALAXY_BANDS):
+    for name in (
+        BANDS,
+        SMOOTH_BANDS,
+        CURVATURE_BANDS,
+        GALAXY_BANDS,
+        "today_bands",
+        "with_lisa_bands",
+    ):
         if name not in bands and name in record.tables and not has_archive:
             bands[name] = TabulatedPosterior.from_csv(record.path / f"{name}.csv")
     if "curves" in curves:
@@ -108,6 +115,7 @@ def _parts_of_joint(joint: Record) -> dict[str, Record]:
     summary, parts = joint.summary, {}
     for name in (name for name in joint.input_names if name in summary):
         own = summary | summary[name] | {"kind": "fit", "record": "constraints", "chains": {}}
+        own["own_log_evidence"] = own["log_evidence"]
         band = {BANDS: joint.bands[f"{name}_bands"]} if f"{name}_bands" in joint.bands else {}
         parts[name] = part = Record.of(own, curves=joint.curves, bands=band, path=joint.path)
         if f"{name}_samples" in joint.tables:
