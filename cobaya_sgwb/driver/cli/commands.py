@@ -1,7 +1,7 @@
 """What each command that writes or reads a folder does, once its arguments are read.
 
-`plotting` is imported where it is used: matplotlib and GetDist each take a second
-to load, and the tables should not wait for that.
+`plotting` is imported where it is used: matplotlib and GetDist each take a second to load, and the
+tables should not wait for that.
 """
 
 from collections.abc import Mapping, Sequence

@@ -59,6 +59,8 @@ def finish(
     inputs = [name for name in ("importance", "smooth") if (claim.path / f"{name}.yaml").is_file()]
     sample = ""
     if hint and inputs and (name := record.quoted_chain(inputs)):
-        slowly = ", in half an hour or more" if name == "smooth" else ""
+        slowly = (
+            ", in half an hour or more" if name == "smooth" and summary.get("free_shapes") else ""
+        )
         sample = f" To sample the posterior{slowly}: cobaya-run {claim.path / name}.yaml"
     show([f"\nResults are in {claim.path}.{sample}"], failures)

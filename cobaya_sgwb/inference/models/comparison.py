@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.errors import InputError, code_of
 from cobaya_sgwb.base.options.declaring import Work
 from cobaya_sgwb.base.options.keywords import takes
 from cobaya_sgwb.base.terminal import progress
@@ -28,6 +28,8 @@ NOISE_ONLY, SMOOTH = "noise only", "smooth"
 INCONCLUSIVE = 1.0
 """A difference in ln Z under this prefers neither model, and the simpler one is kept."""
 _LAPLACE_ERROR = 1.0
+_OF_THE_SAMPLER = ("search_cut_short", "stopped_early")
+"""The codes of the warnings that put an evidence in doubt."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,6 +192,12 @@ def compare_models(observed: Observed, models: Sequence[Model]) -> Comparison:
         "and a nested sampler."
         for c in candidates
         if c.log_evidence.sigma > 0.5 and c.log_evidence.value > threshold - 10
+    ]
+    warnings += [
+        f"For {c.name}: {text}"
+        for c in candidates
+        for text in c.result.warnings
+        if code_of(text) in _OF_THE_SAMPLER and c is not best
     ]
     is_quick = analysis and not (observed.others or analysis.nuisance.has_exact_shapes)
     if is_quick and candidates[1].log_evidence.value > threshold - _LAPLACE_ERROR:
