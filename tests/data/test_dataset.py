@@ -31,7 +31,7 @@ def test_warnings_keep_their_codes_whatever_their_wording(power_law_data, tmp_pa
 def test_an_excess_in_t_is_known_in_files_without_codes(tmp_path):
     f, lisa = np.arange(100, 20_000) * 1e-6, sgwb.LISA()
     psds = {name: lisa.noise_psd(f, name) for name in ("AA", "EE", "TT")}
-    psds["TT"][f < 3e-4] *= 3
+    psds["TT"][f < 3.5e-4] *= 3  # past 0.3 mHz, where rounding decides if a point is checked
     with pytest.warns(sgwb.DoubtfulResult, match="T has 3 times"):
         data = sgwb.compress(f, psds, 95, clean=False)
     replace(data, warnings=(*data.warnings, "Another.")).save(tmp_path / "data.h5")
