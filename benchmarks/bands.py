@@ -173,5 +173,5 @@ if __name__ == "__main__":
     for rows in (power_laws(folders), limits(path), steps(path, folders[0])):
         print("\n".join(markdown(list(rows))), end="\n\n")
     start = time.process_time()
-    print(sgwb.joint_forecast("metastable_strings", pta=folders[0], lvk=path))
+    print(sgwb.joint_forecast("metastable_strings", pta=folders[0], lvk=path, workers=1))
     print(f"That took {time.process_time() - start:.0f} CPU seconds.")
