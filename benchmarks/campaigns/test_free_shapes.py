@@ -68,7 +68,9 @@ def test_bands_hold_the_truth_with_wrong_shapes():
             assert result.band(3.5e-3)[0] > 0
             assert result.goodness_of_fit.p_value > 1e-3
         assert np.mean(held) >= 0.9, (name, is_named)
-        assert np.median(sigmas) > 10, (name, is_named)
+        # No search can beat the true spectrum, which for the bump gives only 11σ.
+        expected = sgwb.forecast(name, foregrounds="galactic_2021").detection.robust_sigma
+        assert np.median(sigmas) > min(10, 0.8 * expected), (name, is_named)
     # The errors of shape are half as large as their priors, so about 85% is right for this band.
     # A band twice as wide would hold the truth in 99%.
     assert 0.65 < np.mean(inner) < 0.95

@@ -16,8 +16,9 @@ from scipy.special import log_ndtr, ndtr, ndtri_exp
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.inference.checks.explanation import explain
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
-from cobaya_sgwb.inference.likelihood.null import NullFit
+from cobaya_sgwb.inference.likelihood.null import LAST_STEPS, NullFit, significance
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
+from cobaya_sgwb.inference.likelihood.signals import Signal
 from cobaya_sgwb.inference.numerics.residuals import normal_scores
 
 FALSE_ALARM_LEVEL = 0.01
@@ -128,21 +129,51 @@ class Search:
     @cached_property
     def _search(self) -> tuple[Array, float]:
         """The unit filters and the largest of their outputs: eqs. (5.3) and (5.4)."""
-        posterior, position = self.fit.posterior, self.fit.maximum.position
-        points, nuisance = posterior.points, posterior.nuisance
-        model, jacobian = posterior.model(position)
-        whiten = np.sqrt(posterior.likelihood.information(model))
-        # The priors enter as extra data, so that all of this is one least-squares problem.
-        prior_root = np.linalg.cholesky(nuisance.precision)
+        points, position = self.fit.posterior.points, self.fit.maximum.position
+        model, jacobian = self.fit.posterior.model(position)
         scores = normal_scores(points.omega / model, points.modes)
-        residuals = np.concatenate([scores, (nuisance.mean - position) @ prior_root])
-        absorbed = np.linalg.qr(np.hstack([jacobian * whiten, prior_root]).T)[0]
-        finer = self._is_realistic or nuisance.has_unknown_shape
-        filters = np.pad(_bank(points.f, finer=finer) * whiten, [(0, 0), (0, len(nuisance))])
+        offset = (self.fit.posterior.nuisance.mean - position) @ self._prior_root
+        filters, norms = self._filters(jacobian)
+        filters = filters[norms > 0]
+        level = float(np.max(filters @ np.concatenate([scores, offset]), initial=-np.inf))
+        return filters, max(level, self._fitted_level()) if self.fit.has_strayed else level
+
+    def _fitted_level(self) -> float:
+        """√Δχ² of a full fit, for the template that matches best about the priors' means."""
+        null = self.fit.posterior
+        points, nuisance = null.points, null.nuisance
+        model, jacobian = null.model(nuisance.mean)
+        filters, norms = self._filters(jacobian)
+        outputs = filters[:, : len(points)] @ ((points.omega - model) * self._whiten)
+        if not outputs[best := np.argmax(outputs)] > 0:
+            return -np.inf
+        signal = Signal.scaled(self._templates[best] * outputs[best] / norms[best])
+        top = Posterior(points, nuisance, signal).maximum(np.r_[1, nuisance.mean], **LAST_STEPS)
+        gain = top.value - self.fit.maximum.value
+        return significance(gain) if gain > 0 else -np.inf
+
+    def _filters(self, jacobian: Array) -> tuple[Array, Array]:
+        """The unit filters, and the length of each template's part that cannot be absorbed."""
+        # The priors enter as extra data, so that all of this is one least-squares problem.
+        absorbed = np.linalg.qr(np.hstack([jacobian * self._whiten, self._prior_root]).T)[0]
+        filters = np.pad(self._templates * self._whiten, [(0, 0), (0, len(jacobian))])
         filters -= filters @ absorbed @ absorbed.T
         norms = np.linalg.norm(filters, axis=1)
-        filters = filters[norms > 0] / norms[norms > 0, None]
-        return filters, float(np.max(filters @ residuals, initial=-np.inf))
+        return filters / np.where(norms > 0, norms, 1)[:, None], norms
+
+    @cached_property
+    def _templates(self) -> Array:
+        null = self.fit.posterior
+        return _bank(null.points.f, finer=self._is_realistic or null.nuisance.has_unknown_shape)
+
+    @cached_property
+    def _whiten(self) -> Array:
+        null = self.fit.posterior
+        return np.sqrt(null.likelihood.information(null.model(self.fit.maximum.position)[0]))
+
+    @cached_property
+    def _prior_root(self) -> Array:
+        return np.linalg.cholesky(self.fit.posterior.nuisance.precision)
 
 
 def verdict(log_ps: Sequence[float], exact: Nuisance, robust: Posterior) -> Detection:

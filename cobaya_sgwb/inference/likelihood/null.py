@@ -33,6 +33,8 @@ _ROUGH_ABOVE = 38.0
 """σ. A quick fit that is still above it after its first other start gives up."""
 _HOPELESS_ABOVE = 100.0
 """σ. A quick fit that begins above it tries no other start."""
+_STRAYED = 4.0
+"""Widths of its prior. A parameter that is so far from its mean is imitating something."""
 
 
 def coarse(points: Points, per_decade: float = _POINTS_PER_DECADE) -> CoarsePoints:
@@ -83,6 +85,14 @@ class NullFit:
         with np.errstate(all="ignore"):
             values = np.nan_to_num([posterior(start)[0] for start in starts], nan=-np.inf)
         return posterior.maximum(starts[np.argmax(values)], **LAST_STEPS)
+
+    @property
+    def has_strayed(self) -> bool:
+        """Whether free shapes have taken a term far from its template, where it is not linear."""
+        nuisance, profile = self.posterior.nuisance, self._fine
+        values = self.maximum.position[nuisance.indices(*profile.names)]
+        is_far = np.abs(values - profile.mean) > _STRAYED * profile.widths
+        return not nuisance.has_exact_shapes and bool(is_far.any())
 
     def maximum_on(self, points: Points, form: str) -> Maximum:
         """The same maximum on other points of the same data, and for any form of likelihood."""

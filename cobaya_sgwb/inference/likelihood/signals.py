@@ -37,6 +37,11 @@ class Signal:
         return cls(partial(_constant, omega), np.empty(0), np.empty(0), np.empty(0))
 
     @classmethod
+    def scaled(cls, omega: Array) -> Self:
+        """Any positive multiple of `omega`."""
+        return cls(partial(_multiple, omega), np.zeros(1), np.full(1, np.inf), np.ones(1))
+
+    @classmethod
     def binned(cls, points: Points, edges: Array) -> Self:
         lower, upper, scale = np.concatenate([_BIN_BOX] * (len(edges) - 1), axis=1)
         return cls(BinnedSpectrum(edges, points.f).with_derivatives, lower, upper, scale)
@@ -54,6 +59,10 @@ class Signal:
 
 def _constant(omega: Array, _: Array) -> tuple[Array, Array]:
     return omega, np.zeros((0, len(omega)))
+
+
+def _multiple(omega: Array, factor: Array) -> tuple[Array, Array]:
+    return factor * omega, omega[None]
 
 
 def _exponential(basis: Array, coefficients: Array) -> tuple[Array, Array]:

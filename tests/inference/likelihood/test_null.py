@@ -88,6 +88,14 @@ def test_a_fit_a_forecast_and_a_point_agree(signal):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("signal", [TRANSITION, sgwb.spectrum("bump")])
+def test_the_search_finds_a_peak_that_a_far_galaxy_imitates(signal):
+    found = sgwb.fit(sgwb.simulate(signal, asimov=True, foregrounds=FOREGROUNDS), None).detection
+    # The bank has a template much like each, and trying them all costs about 0.5σ.
+    assert 0.9 < found.robust_sigma / sigmas(signal)[1] < 1
+
+
+@pytest.mark.slow
 def test_a_realistic_fit_gains_what_the_forecast_expects():
     data = sgwb.simulate(TRANSITION, asimov=True, foregrounds=FOREGROUNDS)
     result, expected = sgwb.fit(data, "sound_waves", realistic=True), sigmas(TRANSITION)[1]
