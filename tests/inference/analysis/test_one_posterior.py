@@ -130,7 +130,7 @@ def test_bins_that_an_earlier_release_stored_are_flagged(fixtures):
 def test_the_report_starts_with_the_answer(folder):
     stored = sgwb.load_results(folder)
     first, second, third = repr(stored).splitlines()[:3]
-    assert first.startswith(f"Background: evidence at {stored.detection.robust_sigma:.1f}σ")
+    assert first.startswith(f"Background: detected at {stored.detection.robust_sigma:.1f}σ")
     assert re.match(r"The smooth fit, with realistic shapes, measures it from 2\.\d+ mHz", second)
     f, value, sigma = map(
         float, re.match(r"At (\S+) mHz, log10 h²Ω = (\S+) ± (\S+)", third).groups()
