@@ -45,6 +45,14 @@ class Groups:
         return self.sum(values) / self.total
 
 
+def interpolated_rows(x: Array, own_x: Array, values: Array) -> Array:
+    """`np.interp` along the last axis of `values`."""
+    position = np.interp(x, own_x, np.arange(len(own_x)))
+    below = position.astype(int)
+    above, part = np.minimum(below + 1, len(own_x) - 1), position - below
+    return values[..., below] * (1 - part) + values[..., above] * part
+
+
 def runs(mask: Array) -> Array:
     """The rows of starts and of stops of each run of true values."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).T

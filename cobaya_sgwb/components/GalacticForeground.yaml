@@ -9,6 +9,8 @@ signal: galactic
 is_signal: false
 # For smooth deviations of 20% from the shape, which are integrated out, add:
 #   deviations: 0.2
+# For lumps and dips of 15% over 0.1 e-folds, which are integrated out too, add:
+#   fine_structure: 0.15
 # For galactic_free, the commands also write the fitted Galaxy, which the parameter galactic_depth
 # then scales:
 #   reference_spectrum: [[frequencies in Hz], [h²Ω at each]]

@@ -10,6 +10,9 @@ flexible_noise: 0
 #   third_term: true    # the parameter Q [pm²/Hz], 0 ± 45. Without it, Q is the data's nominal one
 #   backlink: true      # the parameter B [pm/√Hz], 3 ± 0.6, for data with the spritz noise
 #   deviations: 0.2     # in place of flexible_noise: finer deviations, marginalized analytically
+#   links: true         # unequal and correlated links, marginalized too. A and E are then averaged.
+#                       # For other widths: {links: 0.6, link_shapes: 0.2, test_mass_correlation: 0.3,
+#                       # readout_correlation: 0.05, correlation_shapes: 0.33}
 #   reference: {A: 2.4, P: 7.9}    # the noise that the deviations are a fraction of
 #
 # For each data set to have its own noise, list this class under several names, and add:

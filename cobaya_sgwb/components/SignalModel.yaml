@@ -11,5 +11,6 @@ prefix: ""
 # For a foreground, add:
 #   is_signal: false    # keeps it out of the derived `snr`
 #   deviations: 0.2     # smooth departures from the shape, which are integrated out
+#   fine_structure: 0.15    # the same for a Galaxy's lumps and dips, from 0.3 to 10 mHz
 #   reference: {log10_galactic: -8}    # the spectrum that the deviations are a fraction of
 # GalacticForeground describes one more option, reference_spectrum, which is for galactic_free.

@@ -9,7 +9,8 @@ import numpy as np
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.components.base import SpectrumLikelihood
 from cobaya_sgwb.components.spectrum import SpectrumTheory
-from cobaya_sgwb.inference.problems.contributions import Modelled, Values
+from cobaya_sgwb.inference.problems.contributions import Values
+from cobaya_sgwb.inference.problems.modelled import Modelled
 from cobaya_sgwb.inference.problems.problem import Stacks
 
 

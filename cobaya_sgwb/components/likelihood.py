@@ -8,6 +8,7 @@ theory:
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from cobaya.theory import Theory
 from cobaya_sgwb.base import launcher
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.options.analysis import AnalysisSettings
 from cobaya_sgwb.components.base import SpectrumLikelihood
 from cobaya_sgwb.components.common import one_line_errors, prior_draws
 from cobaya_sgwb.components.noise import InstrumentNoise, noise_product
@@ -24,8 +26,10 @@ from cobaya_sgwb.components.spectrum import SpectrumTheory
 from cobaya_sgwb.data.dataset import Dataset, load
 from cobaya_sgwb.data.settings import DataSourceSettings
 from cobaya_sgwb.inference.analysis.prepared import Analysis
-from cobaya_sgwb.inference.problems.contributions import RESOLVED_SIGMAS, Modelled, Ranges
+from cobaya_sgwb.inference.likelihood.links import LinkWidths
+from cobaya_sgwb.inference.problems.contributions import RESOLVED_SIGMAS, Ranges
 from cobaya_sgwb.inference.problems.lisa import LisaLikelihood, analysis_for_any_model
+from cobaya_sgwb.inference.problems.modelled import Modelled
 from cobaya_sgwb.spectra.foregrounds import is_free_galaxy
 
 
@@ -59,11 +63,11 @@ class AETLikelihood(SpectrumLikelihood):
     def initialize(self) -> None:
         with one_line_errors(self.log):
             data = self._data().select(self.channels, self.fmin, self.fmax)
-            self._analysis = analysis = analysis_for_any_model(data, self.channels, self.use_phases)
+            self._analyse = partial(analysis_for_any_model, data, self.channels, self.use_phases)
+            self._analysis = analysis = self._analyse(LinkWidths())
             self._use(LisaLikelihood(analysis, self.form, self.snr_bands))
             vetoes = _vetoes(analysis) if analysis.verdicts.has_faults else []
-        doubts = [*analysis.verdicts.data_warnings(), *vetoes, launcher.mismatch(mpi.size())]
-        for warning in filter(None, doubts):
+        for warning in filter(None, [*vetoes, launcher.mismatch(mpi.size())]):
             self.mpi_warning("%s", warning)
 
     def _data(self) -> Dataset:
@@ -85,10 +89,13 @@ class AETLikelihood(SpectrumLikelihood):
         ours = [like for like in model.likelihood.values() if isinstance(like, AETLikelihood)]
         _refuse_unused_noise(model.theory.values(), {like.noise_prefix for like in ours})
         self._peers = [like for like in self._sharing("snr", model) if like is not self]
+        for spectrum in self._spectra:
+            if isinstance(spectrum, InstrumentNoise) and spectrum.link_widths:
+                self._analysis = self._analyse(spectrum.link_widths)
         analysis, ranges = self._analysis, _ranges(model) if self.thin else None
         self._use(LisaLikelihood(analysis, self.form, self.snr_bands, self._spectra, ranges))
 
-        warnings, is_free = [], False
+        warnings, is_free = analysis.verdicts.data_warnings(), False
         for spectrum in self._spectra:
             if isinstance(spectrum, InstrumentNoise):
                 warnings += spectrum._prior_warnings(model, self.points.noise)
@@ -125,7 +132,8 @@ def _ranges(model: Any) -> Ranges:
 def _vetoes(loosest: Analysis) -> list[str]:
     """Those that a fit gives with its default foregrounds, if a mock's can be rebuilt."""
     try:
-        settings = loosest.settings.model_copy(update={"foregrounds": None})
+        given = loosest.settings.model_dump(include={"channels", "use_phases", "realistic"})
+        settings = AnalysisSettings.parse(given)
         analysis = Analysis(loosest.whole_data, settings)
     except InputError:
         analysis = loosest

@@ -6,7 +6,7 @@ from typing import Any
 from cobaya_sgwb.components.common import one_line_errors, prior_draws
 from cobaya_sgwb.components.labels import default_entry
 from cobaya_sgwb.components.spectrum import SpectrumTheory
-from cobaya_sgwb.inference.problems.contributions import Modelled
+from cobaya_sgwb.inference.problems.modelled import Modelled
 from cobaya_sgwb.spectra.catalogue import spectrum
 from cobaya_sgwb.spectra.foregrounds import is_galaxy
 
@@ -21,6 +21,7 @@ class SignalModel(SpectrumTheory, Modelled):
     prefix: str
     # These have no default in the YAML file: Cobaya would not resume a chain that lacks them.
     deviations: float
+    fine_structure: float
     reference: dict[str, float]
     reference_spectrum: list[list[float]] | None
 

@@ -35,12 +35,15 @@ class InstrumentNoise(SpectrumTheory, Noise):
     third_term: bool
     backlink: bool
     deviations: float
+    links: bool | dict[str, float]
     reference: dict[str, float]
 
     @classmethod
     def params_for(cls, options: Mapping[str, Any]) -> dict[str, Any]:
         if options["flexible_noise"] and options.get("deviations"):
             raise InputError("flexible_noise and deviations do the same job. Remove one.")
+        if options["flexible_noise"] and options.get("links"):
+            raise InputError("links go with deviations, and not with flexible_noise. Use that.")
         nuisance = Noise(flexible_noise=options["flexible_noise"]).nuisance(NoiseModel())
         added = [p for p in nuisance.parameters if p.name not in ("A", "P")]
         added += [_THIRD] if options.get("third_term") else []

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,16 +16,24 @@ from cobaya_sgwb.base.errors import InputError, Notice, code_of, format_hz
 from cobaya_sgwb.base.files import PathLike, atomic, check_version, existing_file, refuse_to_replace
 from cobaya_sgwb.data.phases import COLUMNS, Phases
 from cobaya_sgwb.instrument.constants import ARM_LENGTH
-from cobaya_sgwb.instrument.lisa import channel_names
+from cobaya_sgwb.instrument.link_noise import TEMPLATES_SHAPE, link_shares
+from cobaya_sgwb.instrument.lisa import LISA, channel_names
 from cobaya_sgwb.instrument.noise import NoiseModel
 from cobaya_sgwb.instrument.noise_tables import Curve
 from cobaya_sgwb.instrument.sensitivity import Sensitivity
 from cobaya_sgwb.spectra.foregrounds import names_a_galaxy
 
 FORMAT_NAME = "cobaya_sgwb.dataset"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 T_EXCESS = "t_excess"
 """The code of the warning that channel T is too loud at its lowest frequencies."""
+_SPECTRA = ("f", "omega", "modes", "acceleration", "metrology")
+_MEAN_ARMS = Notice(
+    "An earlier release made these data, with arms that followed the orbits. It did not store how "
+    "each link's noise enters the channels, so that is taken from the mean arms. If the arms "
+    "drifted, unequal links can still mimic a background. Compress the time series again.",
+    "mean_arms",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +50,8 @@ class Channel:
     """The acceleration noise for A_acc = 1, as h²Ω."""
     metrology: Array
     """The metrology noise for P_OMS = 1, as h²Ω."""
+    links: Array
+    """The templates of single links as shares of those two, (noise, template, point): eq. (4.8)."""
 
     def nominal(self, noise: NoiseModel, **amplitudes: float | None) -> Array:
         """All terms of `noise`, with any `amplitudes` in place of its own."""
@@ -49,7 +59,7 @@ class Channel:
 
     def within(self, low: float, high: float) -> Self:
         keep = self.is_within(low, high)
-        return type(self)(**{name: values[keep] for name, values in vars(self).items()})
+        return type(self)(**{name: values[..., keep] for name, values in vars(self).items()})
 
     def is_within(self, low: float, high: float) -> Array:
         return (self.f >= low) & (self.f <= high)
@@ -114,8 +124,7 @@ class Dataset:
     @property
     def arms(self) -> tuple[float, ...]:
         """L12, L23 and L31 in metres; their means if they drift."""
-        instrument = self.provenance.get("instrument", {})
-        return tuple(instrument.get("arms") or [instrument.get("arm_length", ARM_LENGTH)] * 3)
+        return _arms_in(self.provenance)
 
     def select(
         self, channels: str | None = None, fmin: float | None = None, fmax: float | None = None
@@ -155,7 +164,11 @@ class Dataset:
 
         def arrays(data: Dataset) -> list[Array]:
             by_phase = data.phases.spectra.values() if data.phases else ()
-            return [*(x for c in data.channels.values() for x in vars(c).values()), *by_phase]
+            # Not the links' shares, which a file from an earlier release has only at its points.
+            return [
+                *(vars(c)[name] for c in data.channels.values() for name in _SPECTRA),
+                *by_phase,
+            ]
 
         ours, theirs = arrays(self), arrays(other)
         return (
@@ -233,6 +246,11 @@ class Dataset:
             return bytes(file.id.get_file_image())
 
 
+def _arms_in(provenance: Mapping[str, Any]) -> tuple[float, ...]:
+    instrument = provenance.get("instrument", {})
+    return tuple(instrument.get("arms") or [instrument.get("arm_length", ARM_LENGTH)] * 3)
+
+
 def open_hdf5(path: PathLike) -> h5py.File:
     path = existing_file(path)
     if not h5py.is_hdf5(path):
@@ -302,27 +320,43 @@ def _read(file: h5py.File, path: PathLike) -> Dataset:
             "Convert it with 'cobaya-sgwb compress'."
         )
     check_version(path, attrs["format_version"], FORMAT_VERSION)
-    channels = {}
+    noise, provenance = _noise_model(json.loads(attrs["noise"])), json.loads(attrs["provenance"])
+    channels, warnings, has_links = {}, _read_warnings(attrs), attrs["format_version"] >= 5
     for name in json.loads(attrs["channels"]):
-        columns = np.array([file[name][column.name][()] for column in fields(Channel)], dtype=float)
-        channels[name] = Channel(*columns)
+        columns = np.array([file[name][column][()] for column in _SPECTRA], dtype=float)
         positive = np.all(columns[:3] > 0) and np.all(columns >= 0) and np.isfinite(columns).all()
-        if not positive or np.any(np.diff(channels[name].f) <= 0):
+        if not positive or np.any(np.diff(columns[0]) <= 0):
             raise InputError(
                 f"{path}: channel {name} has NaN or negative values, or frequencies out of order. "
                 "Make the file again."
             )
+        f = columns[0]
+        links = file[name]["links"][()] if has_links else _mean_links(f, name, noise, provenance)
+        if links.shape != (*TEMPLATES_SHAPE, len(f)) or not np.isfinite(links).all():
+            raise ValueError(f"the links of {name} do not match its spectrum")
+        channels[name] = Channel(**dict(zip(_SPECTRA, columns, strict=True)), links=links)
+    if not has_links and provenance.get("arms_from", "given") not in ("given", "assumed equal"):
+        warnings = (*warnings, _MEAN_ARMS)
     low, high = attrs["band_hz"]
     return Dataset(
         channels,
         (float(low), float(high)),
-        _noise_model(json.loads(attrs["noise"])),
-        json.loads(attrs["provenance"]),
+        noise,
+        provenance,
         {name: values[()] for name, values in file["injected"].items()},
-        _read_warnings(attrs),
+        warnings,
         _read_phases(file, channels) if "n_phases" in attrs else None,
         {name: values[()] for name, values in file.get("spectrogram", {}).items()},
     )
+
+
+def _mean_links(f: Array, name: str, noise: NoiseModel, provenance: Mapping[str, Any]) -> Array:
+    """The links' shares that versions 1 to 4 lack, from the mean arms."""
+    tdi = provenance.get("instrument", {}).get("tdi", 1.5)
+    lisa = LISA(arms=_arms_in(provenance), tdi=tdi, noise=noise)
+    # Spectra that were given as AA, EE and TT could not be decorrelated.
+    is_raw = provenance.get("origin") == "spectra" and "convention" in provenance
+    return link_shares(lisa.triangle, f, name, raw=is_raw).astype(np.float32)
 
 
 def _read_warnings(attrs: Mapping[str, Any]) -> tuple[Notice, ...]:

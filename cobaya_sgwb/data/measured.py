@@ -1,6 +1,7 @@
 """From measured spectra to a Dataset: the part that spectra and time series share."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from cobaya_sgwb.data.compression import Weights, channel_from, group_edges, ins
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.masks import Mask
 from cobaya_sgwb.data.phases import PhaseSums, modulation_warnings
+from cobaya_sgwb.instrument.link_noise import link_shares
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.unequal_arms import AET, Constellation
 
@@ -42,6 +44,7 @@ class Accumulator:
         self._edges = group_edges(band, points_per_decade)
         lisa.noise.check_covers(*band)
         self._sums: dict[str, Array] = {}
+        self._link_sums: dict[str, Array] = {}
 
     def begin(
         self, middle: float, width: float, weight: float | None = None, phase: int | None = None
@@ -69,7 +72,10 @@ class Accumulator:
         else:
             templates = self._lisa.noise_templates(f, name)
         omega = ratio * noise.total(f, *templates)
-        sums = Weights(f, self._edges, templates, modes, noise).sums(omega)
+        weights = Weights(f, self._edges, templates, modes, noise)
+        sums, triangle = weights.sums(omega), constellation or self._lisa.triangle
+        shares_at = partial(link_shares, triangle, channel=name, raw=not decorrelated)
+        self._link_sums[name] = self._link_sums.get(name, 0) + weights.link_sums(shares_at)
         self._sums[name] = self._sums.get(name, 0) + sums
         if self._by_phase:
             self._by_phase.add(name, sums)
@@ -86,7 +92,10 @@ class Accumulator:
             raise InputError(
                 "gaps and transients leave nothing of the data. Give a part with fewer of them."
             )
-        channels = {name: channel_from(sums, lisa.noise) for name, sums in self._sums.items()}
+        channels = {
+            name: channel_from(sums, self._link_sums[name], lisa.noise)
+            for name, sums in self._sums.items()
+        }
         checks.check_generation(channels, lisa)
         checks.check_units(channels, lisa.noise, units_remedy)
         convention, is_psd = provenance.get("convention"), provenance["origin"] == "spectra"

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.instrument.constants import SPEED_OF_LIGHT
 from cobaya_sgwb.instrument.links import sky_averaged
 from cobaya_sgwb.instrument.tdi import AET_FROM_XYZ, from_test_masses, gram, michelson
 
@@ -55,17 +54,6 @@ def transfer(x: Array, channel: str, generation: float, *, analytic: bool = Fals
     if analytic:
         powers[0] = 4 * x**2 * _fitted_geometry(x, channel)
     return Transfer(common, *powers)
-
-
-def imbalance_shapes(f: Array, arm_length: float) -> Array:
-    """(A − E)/(A + E) of one link's noise: a shape for the metrology, and two for a test mass.
-
-    The metrology noise of link 12 enters as |c_X − D c_Y|², and its test mass as
-    4 (c_X cos x − c_Y)², where c are the channel's weights on X and Y, and D is an arm's delay.
-    """
-    cos = np.cos(2 * np.pi * f * arm_length / SPEED_OF_LIGHT)
-    test_mass = np.array([1 + 4 * cos + cos**2, 1 - cos**2]) / (2 * (1 + cos + cos**2))
-    return np.array([(1 + 2 * cos) / (2 + cos), *test_mass])
 
 
 def _fitted_geometry(x: Array, channel: str) -> Array:

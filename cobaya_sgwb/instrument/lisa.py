@@ -82,12 +82,15 @@ class LISA:
         return self.arms or (self.arm_length,) * 3
 
     @property
-    def constellation(self) -> Constellation | None:
-        """None for equal arms, which have tables of their own."""
+    def triangle(self) -> Constellation:
+        """The model of its single links, whether or not the arms are equal."""
         l12, l23, l31 = (length / SPEED_OF_LIGHT for length in self.lengths)
-        if l12 == l23 == l31:
-            return None
         return Constellation(((l12, l23, l31),), self.tdi, self.noise)
+
+    @property
+    def constellation(self) -> Constellation | None:
+        """The same, but None for equal arms, which have tables of their own."""
+        return self.triangle if len(set(self.lengths)) > 1 else None
 
     def response(self, f: ArrayLike, channel: str) -> Array:
         """The response 𝓡: a channel's PSD for a unit PSD of strain from an isotropic background.

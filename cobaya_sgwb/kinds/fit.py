@@ -37,11 +37,16 @@ class FitRecord(Common, name="fit"):
         "kind": (*REPORT_FILES, *INPUT_FILES, "bands.csv", "reconstruction.png"),
         "galaxy": ("galaxy_bands.csv",),
         "year": ("year.png",),
+        "goodness_of_fit": ("residuals.png",),
         "masks": ("quick_look.png",),
         "cleaning": ("cleaning.png",),
     }
     aic = Entry()
     delta_chi2 = Entry()
+
+    @property
+    def links(self) -> dict[str, Any] | None:
+        return self.summary.get("links")
 
     def foregrounds(self, f: ArrayLike) -> dict[str, Array]:
         curves = self.curve("fitted_foregrounds")
@@ -59,6 +64,7 @@ class FitRecord(Common, name="fit"):
         yield self.parameter_table(
             summary["parameters"], {name: drawn or summary["parameters"]}, title
         )
+        yield from verdicts.links(summary)
         yield from self._year_and_notes()
         yield f"SNR of the {name}: {snrs(summary['snr'])}"
         yield from self._injected()
@@ -123,11 +129,19 @@ class FitRecord(Common, name="fit"):
                 self.drawn_curves(), self._drawn_bands(simultaneous), verdicts.mark(self.summary)
             )
         }
+        if "residuals" in self.curves:
+            figures["residuals"] = self._residuals
         if "year" in self.summary:
             figures["year"] = lambda: plot_year(self.summary["year"])
         if "masks" in self.summary["data"] and self.get_data:
             figures |= data_figures(self.data)
         return figures
+
+    def _residuals(self) -> Any:
+        from cobaya_sgwb.plots.residuals import plot_residuals
+
+        bad = {name: (fit.low_hz, fit.high_hz) for name, fit in self.goodness_of_fit.failed.items()}
+        return plot_residuals(self.curve("residuals"), bad)
 
     def draw_panel(self, axes: Any, *, simultaneous: bool) -> tuple[list[Any], str | None]:
         from cobaya_sgwb.plots import style

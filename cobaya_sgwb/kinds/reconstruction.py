@@ -91,6 +91,7 @@ class ReconstructionRecord(FitRecord, name="reconstruction"):
         yield from self._tables_of_bands()
         names = summary["nuisance" if "bins" in summary else "parameters"]
         yield self.parameter_table(names, {name: fit["parameters"] for name, fit in fits.items()})
+        yield from verdicts.links(summary)
         yield from self._year_and_notes()
         if "binned fit" in fits:
             prior = summary["noise_prior"]

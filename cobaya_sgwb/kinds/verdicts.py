@@ -14,7 +14,15 @@ from cobaya_sgwb.base.constants import DISCOVERY
 from cobaya_sgwb.base.errors import format_hz
 from cobaya_sgwb.inference.checks.detection import FALSE_ALARM_LEVEL
 from cobaya_sgwb.inference.checks.goodness import BAD_FIT_LEVEL
-from cobaya_sgwb.inference.records.report import Summary, estimate, percent, sigma_text
+from cobaya_sgwb.inference.records.report import (
+    Report,
+    Summary,
+    Table,
+    estimate,
+    number,
+    percent,
+    sigma_text,
+)
 
 SEARCH = "Significance, in a search for a background of any spectrum:"
 
@@ -45,7 +53,14 @@ def headline(summary: Summary) -> Iterator[str]:
         yield f"Background: not detected ({sigma_text(sigma)}), {terms}."
         if found["detected"]:
             own = sigma_text(found["sigma"])
-            yield f"Such errors could explain the {own} excess of the fit below."
+            cause = "The Galaxy" if found.get("is_unfitted_galaxy") else "Such errors"
+            yield f"{cause} could explain the {own} excess of the fit below."
+
+
+def _is_claimed(found: Summary) -> bool:
+    """Whether the `headline` says that there is a background, or evidence for one."""
+    sigma = found["sigma" if found["robust_detected"] is None else "robust_sigma"]
+    return not found["vetoes"] and outcome(sigma) != "not detected"
 
 
 def answer(summary: Summary) -> Iterator[str]:
@@ -59,13 +74,16 @@ def answer(summary: Summary) -> Iterator[str]:
         ranges = (
             f"from {format_hz(low)} to {format_hz(high)}" for low, high in found["measured_hz"]
         )
-        yield f"{fit} measures it {' and '.join(ranges)}."
+        if _is_claimed(summary["detection"]):
+            yield f"{fit} measures it {' and '.join(ranges)}."
+        else:
+            yield f"{fit} finds an excess {' and '.join(ranges)}, which need not be a background."
         yield (
             f"At {at}, log10 h²Ω = {estimate(found['log10_omega'])} and its slope is "
             f"d ln h²Ω/d ln f = {estimate(found['slope'])} (1σ errors)."
         )
     else:
-        yield f"{fit} measures it at no single frequency, and gives upper limits."
+        yield f"{fit} gives upper limits at every frequency."
         yield f"The lowest is h²Ω < {found['upper_95']:.1e} at {at} (top of the 95% band)."
     if found.get("includes_galaxy"):
         yield "No Galactic foreground was fitted, so these numbers include any that the data hold."
@@ -86,6 +104,8 @@ def significances(summary: Summary, title: str = SEARCH) -> Iterator[str]:
     for shapes, sigma in rows.items():
         word = "vetoed" if found["vetoes"] else outcome(sigma)
         line = f"  {f'with {shapes}:':<23} {sigma_text(sigma)}"
+        if shapes == "exact shapes" and found.get("is_unfitted_galaxy"):
+            word = "which is the Galactic foreground, since exact shapes fit none"
         yield line if "verdict" in summary else f"{line}, {word}"
     if title == SEARCH and found["model_sigma"] is not None:
         own = sigma_text(found["model_sigma"])
@@ -117,6 +137,37 @@ def goodness(summary: Summary, fit: str) -> Iterator[str]:
             f"Channels A and E differ from their mean by up to {percent(imbalance)}, as they do if "
             "the laser links have unequal noise."
         )
+
+
+def links(summary: Summary) -> Report:
+    """The measured combinations of the links' noises, if any is seen to differ from zero."""
+    if not (found := summary.get("links")):
+        return
+    if not any(one["seen"] for one in (*found["powers"], *found["correlations"])):
+        if count := len(found["powers"]) + len(found["correlations"]):
+            yield (
+                f"\nThe data measure {count} combination{'s' * (count > 1)} of the links' noises, "
+                "and show no unequal links and no correlation."
+            )
+        return
+    tables = (
+        ("powers", "the links' noise powers", "link", found["names"], "unequal"),
+        ("correlations", "the cross-powers on board", "spacecraft", "123", "correlated"),
+    )
+    for key, what, column, names, word in tables:
+        rows = [
+            (
+                one["noise"].replace("_", " "),
+                *(number(weight, ".2f") for weight in one["weights"]),
+                number(1e3 * one["f_hz"], "g", "mHz"),
+                estimate(one),
+                word if one["seen"] else "not seen",
+            )
+            for one in found[key]
+        ]
+        if rows:
+            header = "noise of the", *(f"{column} {n}" for n in names), "f [mHz]", "sum", "verdict"
+            yield Table(header, rows, f"Weighted sums of {what}, over the nominal power of a link")
 
 
 def mark(summary: Summary) -> str | None:

@@ -62,6 +62,33 @@ def test_format_version_4_still_opens(fixtures):
     assert sgwb.fit(data, None).parameters["P"].value == pytest.approx(15, rel=0.02)
 
 
+def test_format_version_5_still_opens(fixtures):
+    data = sgwb.load(fixtures / "dataset_v5.h5")
+    result = sgwb.fit(data, None, realistic=True)
+    assert result.detection.robust_sigma < 1 < 5 < result.detection.exact_sigma
+    assert any(one["seen"] for one in result.links["powers"])
+
+
+@pytest.mark.parametrize("arms_from", ["given", "orbits"])
+def test_earlier_formats_get_the_links_of_their_mean_arms(fixtures, tmp_path, arms_from):
+    data = sgwb.load(fixtures / "dataset_v5.h5")
+    replace(data, provenance=data.provenance | {"arms_from": arms_from}).save(tmp_path / "old.h5")
+    with h5py.File(tmp_path / "old.h5", "r+") as file:
+        file.attrs["format_version"] = 4
+        for name in data.channels:
+            del file[name]["links"]
+    old = sgwb.load(tmp_path / "old.h5")
+    for name, channel in data.select(fmax=0.02).channels.items():
+        np.testing.assert_allclose(
+            old.channels[name].within(0, 0.02).links, channel.links, atol=0.01
+        )
+    old.save(tmp_path / "again.h5")
+    for loaded in (old, sgwb.load(tmp_path / "again.h5")):
+        assert [code_of(text) for text in loaded.warnings] == ["mean_arms"] * (
+            arms_from == "orbits"
+        )
+
+
 def test_a_mock_series_of_format_version_1_still_opens(fixtures):
     data = sgwb.compress_file(fixtures / "series_v1.h5", segment_days=1)
     assert sgwb.fit(data, None).parameters["P"].value == pytest.approx(15, rel=0.1)

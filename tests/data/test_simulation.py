@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import cobaya_sgwb as sgwb
 from cobaya_sgwb.data.compression import Weights, channel_from, group_edges
+from cobaya_sgwb.instrument.link_noise import link_shares
 
 
 def test_the_papers_data_set(power_law_data):
@@ -42,6 +43,8 @@ def test_compression_commutes_with_the_noise_model(per_decade, A, P):
     lisa, f = sgwb.LISA(), np.linspace(1e-4, 0.2, 3000)
     edges = group_edges((f[0], f[-1]), per_decade)
     weights = Weights(f, edges, lisa.noise_templates(f, "TT"), 7, lisa.noise)
-    channel = channel_from(weights.sums(lisa.noise_omega(f, "TT", A, P)), lisa.noise)
+    link_sums = weights.link_sums(lambda f: link_shares(lisa.triangle, f, "TT"))
+    channel = channel_from(weights.sums(lisa.noise_omega(f, "TT", A, P)), link_sums, lisa.noise)
+    np.testing.assert_allclose(channel.links[:, :6].sum(axis=1), 1, rtol=1e-6)
     np.testing.assert_allclose(channel.omega, channel.nominal(lisa.noise, A=A, P=P), rtol=1e-12)
     assert channel.modes.sum() <= 7 * len(f) * (1 + 1e-12)

@@ -28,6 +28,7 @@ def _one_or_many(value: Any) -> Any:
 Files = Annotated[tuple[FileName, ...], BeforeValidator(_one_or_many)]
 Form = Literal["whittle", "gaussian", "lognormal", "mix"]
 Width = Annotated[Number, Field(ge=0, le=MAX_WIDTH)]
+Share = Annotated[Number, Field(ge=0, le=1)]
 Widths = Annotated[Any, BeforeValidator(_typed_number)]
 Edges = Annotated[tuple[Number, ...] | None, Listed]
 
@@ -68,8 +69,8 @@ class AnalysisSettings(Options):
     or in Python and YAML also a mapping from their names to fractions."""
     realistic: bool | None = option(None, "--realistic/--no-realistic")
     """Whether to marginalize over errors in the spectral shapes of the noise and of the
-    foregrounds. It is off by default. Use it for measured data, which give a warning until it is
-    set either way."""
+    foregrounds, and over unequal and correlated links. It is off by default. Use it for measured
+    data, which give a warning until it is set either way."""
     realistic_noise: Width = 0.2
     """The prior width of the noise's deviations, as a fraction, in a realistic fit and in the
     robust significance."""
@@ -79,7 +80,24 @@ class AnalysisSettings(Options):
     realistic_galaxy_shape: Annotated[Number, Field(ge=0, le=0.6)] = 0.12
     """The prior width of the Galactic template's four shape parameters, as a fraction, in a
     realistic fit and in the robust significance."""
-    realistic_turnover: Annotated[Number, Field(ge=0, le=1)] = TURNOVER_WIDTH
+    realistic_galaxy_fine: Width = 0.15
+    """The prior width of the Galactic foreground's fine structure, over 0.1 e-folds, as a fraction,
+    in a realistic fit and in the robust significance."""
+    realistic_links: Share = 0.6
+    """The prior width of the noise power of each test mass and each readout, as a fraction of the
+    mean of its six, in a realistic fit and in the robust significance."""
+    realistic_link_shapes: Share = 0.2
+    """The prior width of smooth deviations in the spectral shape of each of those twelve noises, as
+    a fraction."""
+    realistic_test_mass_correlation: Share = 0.3
+    """The prior width of the correlation coefficient of the two test masses on each spacecraft."""
+    realistic_readout_correlation: Share = 0.05
+    """The prior width of the correlation coefficient of the two readouts on each spacecraft. It
+    costs more significance than the other widths of the links."""
+    realistic_correlation_shapes: Share = 0.33
+    """The prior width of smooth changes of each correlation with frequency, as a fraction of the
+    width of that correlation."""
+    realistic_turnover: Share = TURNOVER_WIDTH
     """The prior width of the logarithm of the turnover frequency of white_dwarfs, in a realistic
     fit and in the robust significance."""
     use_phases: bool = True

@@ -15,6 +15,7 @@ POINTS_PER_DECADE = 1000
 DEFAULT_PHASES, FEWEST_PHASES, MOST_PHASES = 12, 6, 52
 
 _SIMULATED = MOCKS | Work.FORECAST
+_ANY_MOCK = MOCKS | Work.MOCK_SERIES
 _MISSION = ("mission.years", "mission.duty_cycle")
 
 
@@ -51,6 +52,7 @@ ThirdAmplitude = Annotated[Number, Field(ge=-1e8, le=1e8)]
 Knee = Annotated[Number, Field(ge=0, le=1e3)]
 Frequency = Annotated[Number, Field(ge=1e-7, le=10)]
 Positives = Annotated[tuple[Positive, ...], Listed]
+Correlations = Annotated[tuple[Number, ...], Listed]
 Ranges = tuple[Annotated[tuple[Number, ...], Listed], ...]
 Rate = Annotated[Number, Field(ge=0, le=1000)]
 Preset = Annotated[Literal["paper", "sangria", "spritz", "taiji", "tianqin"], AnyCase]
@@ -138,7 +140,7 @@ class DataSettings(Options):
 
     prefix, used_by = "data.", _SIMULATED | MEASURED
 
-    seed: Annotated[Whole, Field(ge=0)] = option(1, "--seed N", by=MOCKS | Work.MOCK_SERIES)
+    seed: Annotated[Whole, Field(ge=0)] = option(1, "--seed N", by=_ANY_MOCK)
     """The random seed of a mock."""
     asimov: bool = option(False, "--asimov", by=Work.MOCK)
     """Whether a mock is the expected spectrum itself, without random scatter."""
@@ -185,6 +187,23 @@ class DataSettings(Options):
     noise_drift: Number = option(0.0, by=MOCKS)
     """With phases, the random scatter of a mock's two noise amplitudes from one phase to the next:
     0.05 is 5%."""
+    galaxy_dips: Number = option(0.0, by=MOCKS)
+    """The depth of three narrow dips in the spectrum of a mock's Galactic foreground, at random
+    frequencies from 0.7 to 3 mHz: 0.3 is 30%."""
+    link_spread: Number = option(0.0, "--link-spread SIZE", by=_ANY_MOCK)
+    """The largest fraction by which the noise amplitude of each of a mock's six test masses and six
+    readouts differs, at random, from the common one: 0.2 is ±20%."""
+    link_shape_errors: Number = option(0.0, by=_ANY_MOCK)
+    """The size of random errors in the spectral shape of each of a mock's twelve noises: 0.1 is
+    10%."""
+    test_mass_correlation: Correlations = option(
+        (0.0,), "--test-mass-correlation RHO", by=_ANY_MOCK
+    )
+    """The correlation coefficient of the two test masses on a spacecraft in a mock: one number, or
+    one for each of the three spacecraft."""
+    readout_correlation: Correlations = option((0.0,), "--readout-correlation RHO", by=_ANY_MOCK)
+    """The correlation coefficient of the two readouts on a spacecraft in a mock: one number, or one
+    for each of the three spacecraft."""
 
 
 class InputSettings(Options):

@@ -18,6 +18,7 @@ MAX_SIZE = 0.3
 _KNEES = ("acceleration_low_knee", "acceleration_high_knee", "metrology_knee")
 _N_WAVES = 16
 _LUMP_LENGTH = 0.5  # in ln f
+_N_DIPS, _DIP_WIDTH, _DIP_BAND = 3, 0.05, (7e-4, 3e-3)  # a standard deviation in ln f, and Hz
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,19 @@ def lumpy(galaxy: OmegaFunction, size: float, seed: int) -> OmegaFunction:
     lumps = Ripple.draw(np.random.default_rng([seed, 3]), size, _LUMP_LENGTH, PIVOT)
     at_pivot = np.exp(lumps.amplitude * np.cos(lumps.phases).sum())
     return lambda f: galaxy(f) * lumps(f) * at_pivot
+
+
+def with_dips(galaxy: OmegaFunction, depth: float, seed: int) -> OmegaFunction:
+    """With narrow dips at random frequencies, as the subtraction of resolved binaries may leave."""
+    check_fraction("galaxy_dips", depth, 0.9)
+    low, high = np.log(_DIP_BAND)
+    centres = np.random.default_rng([seed, 5]).uniform(low, high, (_N_DIPS, 1))
+
+    def dipped(f: Array) -> Array:
+        dips = np.exp(-(((np.log(f) - centres) / _DIP_WIDTH) ** 2) / 2)
+        return galaxy(f) * np.prod(1 - depth * dips, axis=0)
+
+    return dipped
 
 
 class ShapeErrors:

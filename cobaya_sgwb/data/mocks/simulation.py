@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
-from typing import Any
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,10 @@ from cobaya_sgwb.data.compression import (
 )
 from cobaya_sgwb.data.dataset import Channel, Dataset
 from cobaya_sgwb.data.masks import null_masks, usable
+from cobaya_sgwb.data.mocks.links import MockLinks
 from cobaya_sgwb.data.mocks.seasons import Seasons, measured
-from cobaya_sgwb.data.mocks.shape_errors import ShapeErrors, lumpy
+from cobaya_sgwb.data.mocks.shape_errors import ShapeErrors, lumpy, with_dips
+from cobaya_sgwb.instrument.link_noise import link_shares
 from cobaya_sgwb.instrument.lisa import LISA, channel_names
 from cobaya_sgwb.instrument.noise import NoiseModel, total_noise
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
@@ -51,6 +53,11 @@ def simulate(
     sky: Any = None,
     galaxy_lumps: float = 0.0,
     noise_drift: float = 0.0,
+    galaxy_dips: float = 0.0,
+    link_spread: float = 0.0,
+    link_shape_errors: float = 0.0,
+    test_mass_correlation: Any = 0.0,
+    readout_correlation: Any = 0.0,
 ) -> Dataset:
     """Simulate LISA's compressed spectra for a given background.
 
@@ -93,6 +100,16 @@ def simulate(
         The size of random fluctuations in the Galactic foreground's spectrum: 0.3 is 30%.
     noise_drift : float
         With phases, the scatter of the two noise amplitudes from one phase to the next: 0.05 is 5%.
+    galaxy_dips : float
+        The depth of three narrow dips in the Galactic foreground's spectrum: 0.3 is 30%.
+    link_spread : float
+        The largest fraction by which the noise amplitude of each test mass and of each readout
+        differs, at random, from `A` or `P`: 0.2 is ±20%.
+    link_shape_errors : float
+        The size of random errors in the spectral shape of each of those twelve noises.
+    test_mass_correlation, readout_correlation : float or three floats
+        The correlation coefficient of the two test masses, or of the two readouts, on each
+        spacecraft.
 
     Returns
     -------
@@ -109,9 +126,12 @@ def simulate(
     if not (n_segments >= 1 and segment_days > 0 and A > 0 and P > 0):
         raise InputError("n_segments must be 1 or more, and segment_days, A and P above 0.")
     is_random = shape_errors or galaxy_lumps or noise_drift or sky == "random" or not asimov
-    if seed is None and is_random:
+    if seed is None and (is_random or galaxy_dips or link_spread or link_shape_errors):
         seed = int(np.random.default_rng().integers(2**32))
     check_seed(seed)
+    links = MockLinks(
+        seed or 0, link_spread, link_shape_errors, test_mass_correlation, readout_correlation
+    )
     band, names = (float(fmin), float(fmax)), channel_names(channels)
     f, plans = _plan(lisa, names, band, segment_days, n_segments, points_per_decade)
     extras = foreground_models(foregrounds)
@@ -119,30 +139,36 @@ def simulate(
     errors = ShapeErrors(shape_errors, seed or 0, true_noise) if shape_errors else None
     true_extras = [errors.foreground(model) if errors else model for model in extras]
     galaxies = [i for i, model in enumerate(extras) if is_galaxy(model)]
-    if (galaxy_lumps or sky is not None) and not galaxies:
-        raise InputError("sky and galaxy_lumps need a Galaxy. Add foregrounds: [galactic_2021].")
-    if galaxy_lumps:
-        for i in galaxies:
+    if (galaxy_lumps or galaxy_dips or sky is not None) and not galaxies:
+        raise InputError(
+            "sky, galaxy_lumps and galaxy_dips need a Galaxy. Add foregrounds: [galactic_2021]."
+        )
+    for i in galaxies:
+        if galaxy_lumps:
             true_extras[i] = lumpy(true_extras[i], galaxy_lumps, seed or 0)
+        if galaxy_dips:
+            true_extras[i] = with_dips(true_extras[i], galaxy_dips, seed or 0)
     seasons = _seasons(phases, n_segments, segment_days, sky, noise_drift, seed or 0)
     galaxy = sum(true_extras[i](f) for i in galaxies) if seasons else 0.0
     background = sum((extra(f) for extra in true_extras), evaluate_spectrum(signal, f))
+    shapes = np.ones((2, 1))
     if errors:
-        true_noise, factors = replace(true_noise, Q=errors.Q), errors.noise_factors(f)
+        true_noise, shapes = replace(true_noise, Q=errors.Q), np.array(errors.noise_factors(f))
     rng = np.random.default_rng(seed)
     compressed = {}
-    for name, (templates, weights) in plans.items():
+    for name, (templates, weights, link_sums) in plans.items():
         power = background + true_noise.total(f, *templates)
-        if errors:
-            acceleration, metrology = (np.array(factors) - 1) * templates
+        factors = shapes * links.noise_factors(lisa, f, name) if links else shapes
+        if errors or links:
+            acceleration, metrology = (factors - 1) * templates
             power += total_noise(acceleration, metrology, A, P)
         if seasons:
-            acceleration = A**2 * templates[0] * (factors[0] if errors else 1)
+            acceleration = A**2 * templates[0] * factors[0]
             parts = galaxy, acceleration, power - background - acceleration
             total = seasons.add(name, power, parts, weights.sums, None if asimov else rng)
         else:
             total = weights.sums(power if asimov else measured(power, n_segments, rng))
-        compressed[name] = channel_from(total, lisa.noise)
+        compressed[name] = channel_from(total, link_sums, lisa.noise)
     provenance: dict[str, Any] = {
         "origin": "asimov" if asimov else "simulation",
         "seed": None if seed is None else int(seed),
@@ -161,6 +187,9 @@ def simulate(
     if errors:
         provenance["shape_errors"] = errors.record
         injected["acceleration_factor"], injected["metrology_factor"] = errors.noise_factors(grid)
+    if links:
+        provenance["links"] = links.record(A, P)
+        provenance["injected_values"] |= links.effective_amplitudes(A, P)
     if notes := [*getattr(signal, "notes", ()), *lisa.noise.notes]:
         provenance["notes"] = list(dict.fromkeys(notes))
     doubts = signal.doubts() if isinstance(signal, Model) else []
@@ -205,10 +234,15 @@ def expected_data(
     for name in channel_names(channels):
         templates = lisa.independent_templates(f, name)
         omega = background + noise.total(f, *templates)
-        compressed[name] = Channel(f, omega, duration * np.diff(edges), *templates)
+        shares_at, modes = (
+            partial(link_shares, lisa.triangle, channel=name),
+            duration * np.diff(edges),
+        )
+        compressed[name] = Channel(f, omega, modes, *templates, shares_at(f).astype(np.float32))
         if seasons:
-            sums = Weights(f, edges, templates, compressed[name].modes, noise).sums
-            compressed[name] = channel_from(seasons.add(name, omega, (galaxy, 0, 0), sums), noise)
+            weights = Weights(f, edges, templates, modes, noise)
+            total = seasons.add(name, omega, (galaxy, 0, 0), weights.sums)
+            compressed[name] = channel_from(total, weights.link_sums(shares_at), noise)
     data = Dataset(compressed, band, noise, _injection_record(foregrounds, noise))
     return seasons.resolved(data) if seasons else data
 
@@ -225,6 +259,12 @@ def _injection_record(foregrounds: Sequence[Model], noise: NoiseModel) -> dict[s
     }
 
 
+class _ChannelPlan(NamedTuple):
+    templates: tuple[Array, Array]
+    weights: Weights
+    link_sums: Array
+
+
 @lru_cache(maxsize=2)
 def _plan(
     lisa: LISA,
@@ -233,7 +273,7 @@ def _plan(
     segment_days: float,
     n_segments: int,
     points_per_decade: float,
-) -> tuple[Array, dict[str, tuple[tuple[Array, Array], Weights]]]:
+) -> tuple[Array, dict[str, _ChannelPlan]]:
     """Frequencies, noise templates and weights: all that does not depend on signal or seed."""
     edges, duration = group_edges(band, points_per_decade), segment_days * DAY
     lisa.noise.check_covers(*band)
@@ -249,11 +289,13 @@ def _plan(
         # Each arm has its own nulls, and between them no channel has a smooth sensitivity.
         f = f[usable(f, band, null_masks(lisa.lengths, lisa.tdi, band[1]))]
     f.flags.writeable = False
-    plans: dict[str, tuple[tuple[Array, Array], Weights]] = {}
+    plans: dict[str, _ChannelPlan] = {}
     for name in names:
         if name == "EE" and "AA" in plans and not lisa.constellation:
-            plans[name] = plans["AA"]
+            templates, weights, _ = plans["AA"]
         else:
             templates = lisa.independent_templates(f, name)
-            plans[name] = templates, Weights(f, edges, templates, n_segments, lisa.noise)
+            weights = Weights(f, edges, templates, n_segments, lisa.noise)
+        link_sums = weights.link_sums(partial(link_shares, lisa.triangle, channel=name))
+        plans[name] = _ChannelPlan(templates, weights, link_sums)
     return f, plans

@@ -17,6 +17,7 @@ from cobaya_sgwb.base.options.data import SeriesSettings
 from cobaya_sgwb.base.options.declaring import Work
 from cobaya_sgwb.base.options.keywords import takes
 from cobaya_sgwb.data.mocks import contamination
+from cobaya_sgwb.data.mocks.links import MockLinks
 from cobaya_sgwb.data.mocks.simulation import check_seed
 from cobaya_sgwb.instrument.lisa import LISA
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
@@ -29,6 +30,7 @@ from cobaya_sgwb.spectra.sky import Sky, waves_at
 FORMAT_VERSION = 1
 MAX_SAMPLES = 30_000_000
 _LOWEST_HZ = 1e-5
+_BLOCK = 1 << 16  # frequencies
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +47,8 @@ class TimeSeries:
         The instrument.
     injected : dict of ndarray
         The rows of time [s] and SNR under "glitches" and "mergers", and those of frequency [Hz]
-        and SNR under "binaries" and "lines".
+        and SNR under "binaries" and "lines". With unequal or correlated links, "links" has a row
+        of A_acc and P_OMS for each of the links 12, 23, 31, 13, 32 and 21.
     """
 
     t: Array
@@ -90,6 +93,10 @@ def simulate_time_series(
     *,
     foregrounds: Any = None,
     lisa: LISA | None = None,
+    link_spread: float = 0.0,
+    link_shape_errors: float = 0.0,
+    test_mass_correlation: Any = 0.0,
+    readout_correlation: Any = 0.0,
     **settings: Any,
 ) -> TimeSeries:
     """Simulate time series of the TDI channels X, Y and Z, with glitches and other contamination.
@@ -104,6 +111,14 @@ def simulate_time_series(
         The foregrounds. A Galactic one is modulated through the year.
     lisa : LISA, optional
         The instrument and its noise. By default that of Flauger et al.
+    link_spread : float
+        The largest fraction by which the noise amplitude of each test mass and of each readout
+        differs, at random, from the nominal one: 0.2 is ±20%.
+    link_shape_errors : float
+        The size of random errors in the spectral shape of each of those twelve noises.
+    test_mass_correlation, readout_correlation : float or three floats
+        The correlation coefficient of the two test masses, or of the two readouts, on each
+        spacecraft.
 
     Returns
     -------
@@ -126,13 +141,19 @@ def simulate_time_series(
             f"{MAX_SAMPLES:,}. Change its days or its dt."
         )
     check_seed(seed)
-    noise_rng, galaxy_rng, source_rng, glitch_rng, gap_rng = np.random.default_rng(seed).spawn(5)
+    rng = np.random.default_rng(seed)
+    noise_rng, galaxy_rng, source_rng, glitch_rng, gap_rng = rng.spawn(5)
+    errors = link_spread, link_shape_errors, test_mass_correlation, readout_correlation
+    links = MockLinks(int(rng.integers(2**32)) if seed is None else seed, *errors)
     synthesis, t = _Synthesis(lisa, size, dt), dt * np.arange(size)
     f, models = synthesis.f, foreground_models(foregrounds)
     signal = evaluate_spectrum(omega if callable(omega) else spectrum(omega), f)
     sky = sum((model(f) for model in models if not is_galaxy(model)), signal)
-    modes = np.sqrt(1 + sky / synthesis.noise_omega) * synthesis.white(noise_rng)
+    modes = synthesis.coloured(synthesis.white(noise_rng), 1 + sky / synthesis.noise_omega, links)
     injected = _add_sources(modes, synthesis, given, source_rng, size * dt)
+    if links:
+        truth = links.record(lisa.noise.A, lisa.noise.P)
+        injected["links"] = np.column_stack([truth["A"], truth["P"]])
     xyz = synthesis.series(modes)
     if galaxies := [model(f) for model in models if is_galaxy(model)]:
         modes = np.sqrt(sum(galaxies) / synthesis.noise_omega) * synthesis.white(galaxy_rng)
@@ -158,7 +179,7 @@ class _Synthesis:
         every = fft.rfftfreq(self._padded, dt)
         self._first = int(np.searchsorted(every, _LOWEST_HZ))
         self.f = f = every[self._first :]
-        self.noise_omega = lisa.independent_noises(f)
+        self._lisa, self.noise_omega = lisa, lisa.independent_noises(f)
         self._rows: Array | None = None
         if lisa.constellation:
             self._rows, self._psd = lisa.constellation.decorrelation(f)
@@ -167,6 +188,29 @@ class _Synthesis:
 
     def white(self, rng: np.random.Generator) -> Array:
         return rng.standard_normal((3, 2 * len(self.f))).view(complex) / np.sqrt(2)
+
+    def coloured(self, white: Array, power: Array, links: MockLinks) -> Array:
+        """Modes of this `power`, plus what the `links` add, which also correlates the channels."""
+        if not links:
+            return np.sqrt(power) * white
+        modes = np.empty_like(white)
+        for start in range(0, len(self.f), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            rows = AET_FROM_XYZ if self._rows is None else self._rows[block] @ AET_FROM_XYZ
+            # In units of the nominal noise the matrix is near 1, whereas that of X, Y and Z is too
+            # ill-conditioned to be factorized.
+            rows = rows / np.sqrt(self._psd[:, block].T[..., None])
+            covariance = links.excess_covariance(self._lisa, self.f[block], rows)
+            covariance += np.eye(3) * power[:, block].T[..., None]
+            try:
+                root = np.linalg.cholesky(covariance)
+            except np.linalg.LinAlgError:
+                raise InputError(
+                    "with a negative Q, these links make the noise negative. Set noise.Q to 0, or "
+                    "make the links more alike."
+                ) from None
+            modes[:, block] = np.einsum("fij,jf->if", root, white[:, block])
+        return modes
 
     def series(self, modes: Array) -> Array:
         aet = modes * np.sqrt(self._psd.clip(0) * self._padded / (2 * self._dt))

@@ -16,6 +16,8 @@ from cobaya_sgwb.driver.cli.finishing import show
 from cobaya_sgwb.driver.results.staging import set_aside
 from cobaya_sgwb.driver.settings import Settings
 
+_OF_LINKS = {"link_spread", "link_shape_errors", "test_mass_correlation", "readout_correlation"}
+
 
 def simulate(settings: Settings, output: Path, *, force: bool) -> None:
     refuse_to_replace(output, force=force, inputs=settings.input_files())
@@ -35,6 +37,7 @@ def simulate_series(settings: Settings, output: Path, *, force: bool, **options:
         settings.data.seed,
         foregrounds=settings.foregrounds,
         lisa=settings.lisa(),
+        **settings.data.model_dump(include=_OF_LINKS),
         **options,
     )
     series.save(output, force=force)

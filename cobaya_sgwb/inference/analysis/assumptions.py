@@ -1,6 +1,8 @@
 """The nuisance models of an analysis: with exact shapes, with realistic ones, and as fitted."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,9 @@ from cobaya_sgwb.base.options.analysis import AnalysisSettings
 from cobaya_sgwb.base.parameters import Normal
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.likelihood.deviations import Deviations, checked_width
+from cobaya_sgwb.inference.likelihood.links import LinkWidths
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
+from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.terms import Term, foreground_term, noise_terms
 from cobaya_sgwb.inference.year.galaxy import FreeGalaxy
 from cobaya_sgwb.inference.year.modulation import Modulation, amplitude_of
@@ -27,11 +31,19 @@ from cobaya_sgwb.spectra.model import Model
 
 
 class Assumptions:
-    """Three nuisance models for one data set: `exact`, `realistic`, and the `chosen` one."""
+    """Three nuisance models for one data set: `exact`, `realistic`, and the `chosen` one.
+
+    `selected` is the part of the data that is analysed.
+    """
 
     def __init__(
-        self, data: Dataset, settings: AnalysisSettings, modulation: Modulation | None = None
+        self,
+        data: Dataset,
+        settings: AnalysisSettings,
+        modulation: Modulation | None = None,
+        selected: Dataset | None = None,
     ) -> None:
+        self._selected = selected or data
         self._noise, self._settings, self._modulation = data.noise, settings, modulation
         self._true_depth = data.provenance.get("sky", {}).get("depth")
         given = {"A": settings.prior_A, "P": settings.prior_P, "Q": settings.prior_Q}
@@ -50,19 +62,39 @@ class Assumptions:
         widths = _foreground_widths(settings.flexible_foregrounds, possible)
         self.warnings = _length_warnings(models, data) if data.is_measured else []
 
-        self.realistic = self._realistic(possible, widths, flexibility)
-        self.chosen = self.exact = self._nuisance([_with_shape_held(m) for m in models], {})
+        self.realistic_terms = self._realistic_terms(possible, widths, flexibility)
+        """With all their modes, whether or not the data can see them."""
+        held = self._terms([_with_shape_held(m) for m in models], {})
+        self.chosen = self.exact = Nuisance.from_terms(held)
         if settings.realistic:
             self.chosen = self.realistic
         elif flexibility or any(widths.values()) or any(map(_has_free_shape, models)):
-            self.chosen = self._nuisance(
-                models, widths, deviations=Deviations.flexible_noise(flexibility)
-            )
+            deviations = Deviations.flexible_noise(flexibility)
+            self.chosen = Nuisance.from_terms(self._terms(models, widths, deviations=deviations))
 
-    def _realistic(
+    @cached_property
+    def realistic(self) -> Nuisance:
+        return self._compressed(self.realistic_terms)
+
+    @cached_property
+    def exact_with_links(self) -> Nuisance:
+        return self._compressed(self.terms_with_links)
+
+    @property
+    def terms_with_links(self) -> list[Term]:
+        """Those of exact shapes, but with the links' amplitudes and correlations free."""
+        links = replace(LinkWidths.of(self._settings), link_shapes=0.0, correlation_shapes=0.0)
+        foregrounds = [term for term in self.exact.terms if term.foreground]
+        return [*noise_terms(self._noise, priors=self._priors, links=links), *foregrounds]
+
+    def _compressed(self, terms: Sequence[Term]) -> Nuisance:
+        points = Points.of(self._selected).for_compression()
+        return Nuisance.from_terms([term.compressed(points) for term in terms])
+
+    def _realistic_terms(
         self, models: Sequence[Model], widths: Mapping[str, float], flexibility: float
-    ) -> Nuisance:
-        """The nuisance model of realistic shapes, which section 4 of the method lists."""
+    ) -> list[Term]:
+        """The terms of realistic shapes, which section 4 of the method lists."""
         settings = self._settings
         galaxies = [model for model in models if is_galaxy(model)]
         if len(galaxies) == 1 and self._modulation and self._modulation.separates:
@@ -83,25 +115,31 @@ class Assumptions:
             for model in galaxies
         }
         deviations = Deviations.realistic_noise(width(flexibility, settings.realistic_noise))
-        return self._nuisance(freed, widths, deviations=deviations, third=True)
+        fine, links = settings.realistic_galaxy_fine, LinkWidths.of(settings)
+        return self._terms(freed, widths, fine, deviations=deviations, links=links, third=True)
 
-    def _nuisance(
-        self, models: Sequence[Model], widths: Mapping[str, float], **noise_options: Any
-    ) -> Nuisance:
-        return Nuisance.from_terms(
-            [
-                *noise_terms(self._noise, priors=self._priors, **noise_options),
-                *(self._term(model, widths.get(model.name, 0.0)) for model in models),
-            ]
-        )
+    def _terms(
+        self,
+        models: Sequence[Model],
+        widths: Mapping[str, float],
+        fine_width: float = 0.0,
+        **noise_options: Any,
+    ) -> list[Term]:
+        return [
+            *noise_terms(self._noise, priors=self._priors, **noise_options),
+            *(
+                self._term(m, widths.get(m.name, 0.0), fine_width if is_galaxy(m) else 0.0)
+                for m in models
+            ),
+        ]
 
-    def _term(self, model: Model, width: float) -> Term:
+    def _term(self, model: Model, width: float, fine_width: float) -> Term:
         if not is_free_galaxy(model):
-            return foreground_term(model, width)
+            return foreground_term(model, width, fine_width)
         if self._true_depth and model.parameter(DEPTH).free:
             # A forecast is made at the defaults. The prior stays where it is.
             model = model.changed(DEPTH, default=self._true_depth)
-        return FreeGalaxy.of(model, amplitude_of(self._modulation))
+        return FreeGalaxy.of(model, amplitude_of(self._modulation), fine_width)
 
 
 def _has_free_shape(model: Model) -> bool:

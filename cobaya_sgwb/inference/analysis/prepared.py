@@ -12,6 +12,8 @@ from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.assumptions import Assumptions
 from cobaya_sgwb.inference.analysis.verdicts import Verdicts
 from cobaya_sgwb.inference.checks.detection import Detection
+from cobaya_sgwb.inference.checks.differences import Differences
+from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.numerics.optimize import Maximum
 from cobaya_sgwb.inference.year.galaxy import FreeGalaxy
@@ -39,10 +41,10 @@ class Analysis:
         found = modulation_of(selected)
         self.modulation = None if isinstance(found, str) else found
         self._why_averaged = found
-        self.settings, self.assumptions = settings, Assumptions(data, settings, self.modulation)
-        self.nuisance = self.assumptions.chosen
-        self._mean = selected.averaged()
+        self.settings, self._mean = settings, selected.averaged()
         selected = self.modulation.steady if self.modulation else self._mean
+        self.assumptions = Assumptions(data, settings, self.modulation, selected)
+        self.nuisance = self.assumptions.chosen
         self.verdicts = Verdicts(selected, self.assumptions, always_keep_t=bool(settings.channels))
         self.left_out_t = not self.verdicts.keeps_t(self.nuisance)
         self.data = self.verdicts.data(with_t=not self.left_out_t)
@@ -52,7 +54,16 @@ class Analysis:
 
     @property
     def points(self) -> Points:
-        return self.verdicts.points(with_t=not self.left_out_t)
+        return self.points_for(self.nuisance)
+
+    def points_for(self, view: Nuisance) -> Points:
+        """The same data, as another of the nuisance models takes them."""
+        return self.verdicts.points(view, with_t=not self.left_out_t)
+
+    @property
+    def differences(self) -> Differences | None:
+        """The fit to the differences between the channels, if there are several."""
+        return self.verdicts.differences(with_t=not self.left_out_t)
 
     @property
     def yearly_mean(self) -> Dataset:

@@ -86,8 +86,7 @@ def _idle_shape_settings(analysis: Analysis, views: Collection[str]) -> list[str
 
     def priors(assumptions: Assumptions) -> list[Any]:
         nuisances = [getattr(assumptions, view) for view in views]
-        terms = [term for nuisance in nuisances for term in nuisance.terms]
-        return [(term.deviations, [(p.name, p.prior) for p in term.parameters]) for term in terms]
+        return [term.priors for nuisance in nuisances for term in nuisance.terms]
 
     settings, idle = analysis.settings, []
     for name in settings.given():

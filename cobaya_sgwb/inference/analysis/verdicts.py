@@ -12,12 +12,15 @@ from cobaya_sgwb.data.checks import T_CAUSES, is_about_t
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.assumptions import Assumptions
 from cobaya_sgwb.inference.checks.detection import Detection, Search, verdict
+from cobaya_sgwb.inference.checks.differences import Differences
 from cobaya_sgwb.inference.checks.gaussianity import (
     NonGaussian,
     allowing_for,
     described,
     non_gaussian_power,
+    unequal_channels,
 )
+from cobaya_sgwb.inference.checks.goodness import BAD_FIT_LEVEL, sky_free_fits
 from cobaya_sgwb.inference.checks.instrument import Mismatch, mismatches
 from cobaya_sgwb.inference.checks.t_check import Contradiction, TCheck
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
@@ -37,6 +40,15 @@ RESTS_ON_ARMS = (
     f"{format_hz(_ARMS_MATTER_FROM)}. There an error of 0.4% in the arm length also looks like a "
     "background. Check the noise preset, and give the true arms with --orbits or --arms."
 )
+NEEDS_BAD_T = (
+    "The evidence for a background needs both channel T, which is badly fitted by the nominal "
+    f"noise shapes whatever the links, and the frequencies above {format_hz(_ARMS_MATTER_FROM)}. A "
+    "fault in the model of the instrument looks just like that. Check the arms (--orbits or "
+    "--arms), the normalization of T and the noise model."
+)
+_VERY_BAD_FIT_LEVEL = 1e-5
+_WINGS = 10**0.1
+"""The range of a bad fit ends where the residuals fall to half of the largest."""
 
 
 class Verdicts:
@@ -46,7 +58,8 @@ class Verdicts:
         self._data, self._views, self._always_keep_t = data, views, always_keep_t
         self._t_check = TCheck(data)
         self._contradictions: dict[Nuisance, Contradiction | None] = {}
-        self._points: dict[bool, Points] = {}
+        self._points: dict[tuple[bool, bool], Points] = {}
+        self._differences: dict[bool, Differences | None] = {}
         self._searches: dict[tuple[Nuisance, bool], Search] = {}
 
     def keeps_t(self, view: Nuisance) -> bool:
@@ -56,10 +69,16 @@ class Verdicts:
         channels = {name: c for name, c in self._data.channels.items() if with_t or name != "TT"}
         return replace(self._data, channels=channels)
 
-    def points(self, *, with_t: bool) -> Points:
-        if with_t not in self._points:
-            self._points[with_t] = Points.of(self.data(with_t=with_t))
-        return self._points[with_t]
+    def points(self, view: Nuisance, *, with_t: bool) -> Points:
+        if (key := (view.has_links, with_t)) not in self._points:
+            self._points[key] = view.points_of(self.data(with_t=with_t))
+        return self._points[key]
+
+    def differences(self, *, with_t: bool) -> Differences | None:
+        if with_t not in self._differences:
+            data, terms = self.data(with_t=with_t), self._views.realistic_terms
+            self._differences[with_t] = Differences(data, terms) if data.letters[1:] else None
+        return self._differences[with_t]
 
     def contradiction(self, view: Nuisance) -> Contradiction | None:
         """How channel T contradicts A and E under this nuisance model, or None if it does not."""
@@ -67,15 +86,16 @@ class Verdicts:
             found, exact = self._t_check.contradiction(view), self._views.exact
             # Free shapes can turn a fault of T into a background. It is none if A and E are pure
             # noise of the exact shapes.
-            is_suspect = not found and view is self._views.realistic and self._rests_on_t
-            if is_suspect and not self._search(exact, with_t=False).detects:
+            is_realistic = view is not exact and view is self._views.realistic
+            if not found and is_realistic and self._rests_on_t and self._is_noise_without_t:
                 found = self._t_check.doubt(exact)
             self._contradictions[view] = found
         return self._contradictions[view]
 
     @cached_property
     def detection(self) -> Detection:
-        return self._significances.vetoed([*self._instrument_vetoes(), *self._gaussianity_vetoes()])
+        vetoes = [*self._instrument_vetoes(), *self._gaussianity_vetoes(), *self._misfit_vetoes()]
+        return self._significances.vetoed(vetoes)
 
     @cached_property
     def _significances(self) -> Detection:
@@ -124,10 +144,36 @@ class Verdicts:
             "Subtract its sources, or leave those frequencies out."
         ]
 
+    def _misfit_vetoes(self) -> list[str]:
+        """Any background cancels from the channels' differences, so a misfit there is none."""
+        if not self._significances.robust_detected:
+            return []
+        differences = self.differences(with_t=self.keeps_t(self._views.realistic))
+        misfits = {
+            name: NonGaussian(fit.low_hz / _WINGS, fit.high_hz * _WINGS, 1.0, "")
+            for name, fit in (sky_free_fits(differences) if differences else {}).items()
+            if fit.p_value < _VERY_BAD_FIT_LEVEL
+        }
+        others = [misfit for name, misfit in misfits.items() if name != "TT"]
+        faults = [*others, *unequal_channels(self._data)] if others else []
+        if misfits and not self.is_detected_despite(faults, with_t="TT" not in misfits):
+            named = others or [misfits["TT"]]
+            ends = min(m.low_hz for m in named), max(m.high_hz for m in named)
+            low, high = np.clip(ends, *self._data.band)
+            return [
+                "The fit is bad where the excess is: no background describes the data "
+                f"{'' if others else 'of channel T '}from {format_hz(low)} to {format_hz(high)}, "
+                "and nothing is detected without them. Check the noise model there, and look for "
+                "unsubtracted sources."
+            ]
+        return (
+            [NEEDS_BAD_T] if self._is_t_needed_and_doubtful and self._needs_high_frequencies else []
+        )
+
     def is_detected_despite(self, faults: Sequence[NonGaussian], *, with_t: bool = True) -> bool:
         """Whether a robust detection remains if such shares of the power are unknown."""
         with_t = with_t and self.keeps_t(self._views.realistic)
-        points = allowing_for(faults, self.points(with_t=with_t))
+        points = allowing_for(faults, self.points(self._views.realistic, with_t=with_t))
         return np.sum(~points.is_t) >= 30 and self._robustly_detected_in(points)
 
     def data_warnings(self) -> list[str]:
@@ -138,8 +184,10 @@ class Verdicts:
         return [*stored, self._about_t(found)] if found else stored
 
     def detection_warnings(self) -> list[str]:
-        is_doubtful = self.keeps_t(self._views.realistic) and self._rests_on_t
-        doubts = {RESTS_ON_T: is_doubtful, RESTS_ON_ARMS: self._rests_on_high_frequencies}
+        doubts = {
+            RESTS_ON_T: self._is_t_needed_and_doubtful,
+            RESTS_ON_ARMS: self._rests_on_high_frequencies,
+        }
         if self.detection.vetoes:
             return self.detection.warnings
         doubts |= {found.text: True for found in self._mismatches}
@@ -147,15 +195,18 @@ class Verdicts:
             doubts[f"{described(notable)} The band there includes that power."] = True
         return [text for text, applies in doubts.items() if applies] + self.detection.warnings
 
-    @cached_property
+    @property
     def _rests_on_high_frequencies(self) -> bool:
-        """Whether a robust detection needs the frequencies at which the arm length matters.
+        """Realistic shapes do not free the response, and only that of a mock is certain."""
+        return self._data.is_measured and self._needs_high_frequencies
 
-        Realistic shapes do not free the response, and only that of a mock is certain.
-        """
-        if not (self._data.is_measured and self._significances.robust_detected):
+    @cached_property
+    def _needs_high_frequencies(self) -> bool:
+        """Whether a robust detection needs the frequencies at which the arm length matters."""
+        if not self._significances.robust_detected:
             return False
-        points = self.points(with_t=self.keeps_t(self._views.realistic))
+        realistic = self._views.realistic
+        points = self.points(realistic, with_t=self.keeps_t(realistic))
         low = points[points.f < _ARMS_MATTER_FROM]
         if len(low) == len(points):
             return False
@@ -168,20 +219,35 @@ class Verdicts:
     @cached_property
     def _rests_on_t(self) -> bool:
         """Whether T is in doubt, and realistic shapes detect a background only with it."""
-        realistic = self._views.realistic
+        views = self._views
         return bool(
-            self._t_check.doubt(self._views.exact)
-            and self._search(realistic, with_t=True).detects
-            and not self._search(realistic, with_t=False).detects
+            self._t_check.doubt(views.exact)
+            and self._search(views.realistic, with_t=True).detects
+            and not self._search(views.realistic, with_t=False).detects
+            and not self._links_explain_t()
         )
+
+    def _links_explain_t(self) -> bool:
+        """Whether the links are seen to differ, and exact shapes then fit every channel."""
+        if not ((fit := self.differences(with_t=True)) and fit.imbalance):
+            return False
+        fits = sky_free_fits(Differences(self._data, self._views.terms_with_links))
+        return all(one.p_value >= BAD_FIT_LEVEL for one in fits.values())
+
+    @property
+    def _is_t_needed_and_doubtful(self) -> bool:
+        return self.keeps_t(self._views.realistic) and self._rests_on_t
+
+    @property
+    def _is_noise_without_t(self) -> bool:
+        views = self._views.exact, self._views.exact_with_links
+        return not all(self._search(view, with_t=False).detects for view in views)
 
     def _search(self, view: Nuisance, *, with_t: bool) -> Search:
         if (view, with_t) not in self._searches:
-            if view is self._views.exact:
-                fit = NullFit(coarse(self.points(with_t=with_t)), view)
-            else:
-                exact = self._search(self._views.exact, with_t=with_t).fit
-                fit = NullFit(exact.posterior.points, view, exact)
+            exact = self._views.exact
+            simpler = None if view is exact else self._search(exact, with_t=with_t).fit
+            fit = NullFit(coarse(self.points(view, with_t=with_t)), view, simpler)
             self._searches[view, with_t] = Search(fit, is_realistic=view is self._views.realistic)
         return self._searches[view, with_t]
 

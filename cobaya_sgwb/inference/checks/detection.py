@@ -14,7 +14,8 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.inference.checks.explanation import explain
+from cobaya_sgwb.base.errors import code_of
+from cobaya_sgwb.inference.checks.explanation import UNFITTED_GALAXY, explain
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.null import LAST_STEPS, NullFit, significance
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
@@ -30,6 +31,8 @@ _BUMP_WIDTHS = (0.1, 0.25, 0.6, 1.5)  # standard deviations in ln f
 _FINER_BUMP_WIDTHS = (0.1, 0.16, 0.25, 0.35, 0.5, 0.8, 1.5)
 """Free shapes leave only the sharp part of a signal, which a template has to match more closely."""
 _MARGINAL_LEVELS = (3.0, 6.0)
+_LOUD_LEVEL = 6.0
+"""Above it, realistic shapes bend so far towards the signal that first order understates it."""
 _TILTS = np.arange(-4.0, 7.0)
 
 
@@ -62,6 +65,8 @@ class Detection:
         and without it, both with realistic shapes. It is what a forecast predicts, and there it
         equals `robust_sigma`. It makes no allowance for the model's free parameters, and the vetoes
         apply to it too. It is None for a reconstruction, and for a fit of noise alone.
+    is_unfitted_galaxy : bool
+        Whether `exact_sigma` is that of the Galactic foreground, which exact shapes did not fit.
     """
 
     p_value: float
@@ -74,6 +79,7 @@ class Detection:
     explanation: str | None = None
     vetoes: list[str] = field(default_factory=list)
     model_sigma: float | None = None
+    is_unfitted_galaxy: bool = False
 
     def vetoed(self, reasons: Sequence[str]) -> Self:
         if not reasons:
@@ -84,10 +90,13 @@ class Detection:
     def warnings(self) -> list[str]:
         if self.vetoes or self.robust_detected or not self.detected:
             return list(self.vetoes)
+        remedy = "It counts only if the shapes are known better than that."
+        if self.is_unfitted_galaxy:
+            remedy = "This fit has no Galaxy. Pass --realistic, or --foregrounds galactic_2021."
         return [
             f"The excess of {self.sigma:,.1f}σ does not survive realistic errors in the shapes "
             f"of noise and foregrounds, which leave {self.robust_sigma:.1f}σ. {self.explanation} "
-            "It counts only if the shapes are known better than that."
+            f"{remedy}"
         ]
 
 
@@ -134,22 +143,26 @@ class Search:
         scores = normal_scores(points.omega / model, points.modes)
         offset = (self.fit.posterior.nuisance.mean - position) @ self._prior_root
         filters, norms = self._filters(jacobian)
-        filters = filters[norms > 0]
-        level = float(np.max(filters @ np.concatenate([scores, offset]), initial=-np.inf))
-        return filters, max(level, self._fitted_level()) if self.fit.has_strayed else level
+        outputs = np.where(norms > 0, filters @ np.concatenate([scores, offset]), -np.inf)
+        level, best = float(np.max(outputs)), int(np.argmax(outputs))
+        if self.fit.has_strayed or (self._is_realistic and level > _LOUD_LEVEL):
+            level = max(level, self._fitted_level(best))
+        return filters[norms > 0], level
 
-    def _fitted_level(self) -> float:
-        """√Δχ² of a full fit, for the template that matches best about the priors' means."""
+    def _fitted_level(self, found: int) -> float:
+        """√Δχ² of a full fit of the template `found`, or of the best about the priors' means."""
         null = self.fit.posterior
         points, nuisance = null.points, null.nuisance
         model, jacobian = null.model(nuisance.mean)
         filters, norms = self._filters(jacobian)
         outputs = filters[:, : len(points)] @ ((points.omega - model) * self._whiten)
-        if not outputs[best := np.argmax(outputs)] > 0:
-            return -np.inf
-        signal = Signal.scaled(self._templates[best] * outputs[best] / norms[best])
-        top = Posterior(points, nuisance, signal).maximum(np.r_[1, nuisance.mean], **LAST_STEPS)
-        gain = top.value - self.fit.maximum.value
+        gain = 0.0
+        for i in {int(np.argmax(outputs)), *([found] if self._is_realistic else [])}:
+            if outputs[i] > 0:
+                signal = Signal.scaled(self._templates[i] * outputs[i] / norms[i])
+                posterior = Posterior(points, nuisance, signal)
+                top = posterior.maximum(np.r_[1, nuisance.mean], **LAST_STEPS)
+                gain = max(gain, top.value - self.fit.maximum.value)
         return significance(gain) if gain > 0 else -np.inf
 
     def _filters(self, jacobian: Array) -> tuple[Array, Array]:
@@ -180,9 +193,13 @@ def verdict(log_ps: Sequence[float], exact: Nuisance, robust: Posterior) -> Dete
     """Combine ln p with the analysis's own shapes, with `exact` ones, and with `robust` ones."""
     own, exact_log_p, robust_log_p = log_ps
     is_fragile = min(own, exact_log_p) < np.log(FALSE_ALARM_LEVEL) <= robust_log_p
-    explanation = explain(exact, robust) if is_fragile else None
+    cause = explain(exact, robust) if is_fragile else None
     found = Detection(
-        *_p_sigma_detected(own), *_p_sigma_detected(robust_log_p), _sigma(exact_log_p), explanation
+        *_p_sigma_detected(own),
+        *_p_sigma_detected(robust_log_p),
+        _sigma(exact_log_p),
+        explanation=cause and str(cause),
+        is_unfitted_galaxy=code_of(cause or "") == UNFITTED_GALAXY,
     )
     return found.vetoed([] if np.isfinite(log_ps).all() else [NOT_FINITE])
 

@@ -4,17 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cobaya_sgwb.base.errors import format_hz
+from cobaya_sgwb.base.errors import Notice, format_hz
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.posterior import Posterior
 from cobaya_sgwb.inference.likelihood.terms import Term
 from cobaya_sgwb.inference.numerics.optimize import Maximum
 
+UNFITTED_GALAXY = "unfitted_galaxy"
+"""The code of an explanation that begins with a Galaxy which exact shapes lack."""
 _MIN_SECOND_GAIN = 0.2, 8.0
 """A second error must add this share to the first one's gain in ln posterior, and this much."""
 
 
-def explain(exact: Nuisance, realistic: Posterior) -> str:
+def explain(exact: Nuisance, realistic: Posterior) -> Notice:
     """Free the terms of `realistic` one at a time, the most helpful first, and name at most two."""
     points, held = realistic.points, {term.name: term for term in exact.terms}
     free = {term.name: term for term in realistic.nuisance.terms}
@@ -37,7 +39,8 @@ def explain(exact: Nuisance, realistic: Posterior) -> str:
         if both[1].value - best[1].value > max(share * (best[1].value - all_exact[1].value), least):
             freed, best = ranked[:2], both
     causes = " together with ".join(_describe(name, held.get(name), *best) for name in freed)
-    return f"The excess could be {causes}."
+    is_galaxy = freed[0] not in held and free[freed[0]].foreground
+    return Notice(f"The excess could be {causes}.", UNFITTED_GALAXY if is_galaxy else "")
 
 
 def _has_more_freedom(term: Term, held: Term | None) -> bool:
@@ -65,10 +68,12 @@ def _describe(name: str, held: Term | None, posterior: Posterior, maximum: Maxim
     template = template * (weight @ (own * template)) / (weight @ template**2)
     seen = np.argmax(weight * (own - template) ** 2)
     size = _percent((own - template)[seen] / max(own[seen], template[seen]))
-    return (
-        f"an error of about {size} in the shape of {held.label} near "
-        f"{format_hz(_round(points.f[seen]))}"
-    )
+    where, deviations = f"near {format_hz(_round(points.f[seen]))}", terms[index].deviations
+    if deviations and deviations.is_mostly_links(
+        maximum.position[posterior.nuisance.slices[index][1]]
+    ):
+        return f"unequal or correlated links, which change {held.label} by about {size} {where}"
+    return f"an error of about {size} in the shape of {held.label} {where}"
 
 
 def _percent(fraction: float) -> str:

@@ -4,25 +4,33 @@ Three nearly independent tests are combined: of broad residuals, of the worst si
 spectral line), and of the scatter between points.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.special import chdtrc, ndtr
 
-from cobaya_sgwb.base.arrays import Array, Groups
+from cobaya_sgwb.base.arrays import Array, Groups, interpolated_rows
 from cobaya_sgwb.base.errors import format_hz
 from cobaya_sgwb.data.dataset import Dataset
-from cobaya_sgwb.inference.checks.imbalance import link_imbalance
-from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
+from cobaya_sgwb.inference.checks.differences import Differences
 from cobaya_sgwb.inference.likelihood.points import Points
-from cobaya_sgwb.inference.numerics.residuals import normal_scores
+from cobaya_sgwb.inference.numerics.residuals import band_range, normal_scores
 
 BAD_FIT_LEVEL = 1e-3
-_BANDS_PER_DECADE = 10
+_BANDS_PER_DECADE, _DRAWN_PER_DECADE = 10, 20
 
 Linearized = Callable[[Points], tuple[Array, Array, Array]]
 """Points -> the fitted model, its derivatives, and the covariance of the parameters."""
+
+
+class FittedChannel(NamedTuple):
+    points: Points
+    model: Array
+    jacobian: Array
+    covariance: Array
 
 
 @dataclass(frozen=True)
@@ -47,8 +55,8 @@ class Goodness:
         that came out `worst`, which is "band", "line" or "scatter"; and the frequencies `low_hz`
         and `high_hz` at fault. A p-value under 0.001 gives a warning.
     imbalance : float
-        The largest fraction by which laser links of unequal noise move channels A and E from their
-        mean, or 0 if that is not seen.
+        The largest fraction by which unequal links, or the Galaxy's uneven sky, move channels A and
+        E from their mean, or 0 if that is not seen.
     """
 
     p_value: float
@@ -56,13 +64,15 @@ class Goodness:
     imbalance: float = 0.0
 
     @property
-    def warnings(self) -> list[str]:
-        failed = {
-            name: fit
-            for name, fit in self.channels.items()
-            if not (fit.p_value or 0) >= BAD_FIT_LEVEL
+    def failed(self) -> dict[str, ChannelFit]:
+        """The channels whose fit is bad."""
+        return {
+            n: fit for n, fit in self.channels.items() if not (fit.p_value or 0) >= BAD_FIT_LEVEL
         }
-        return [f"Bad fit in channel {name[0]}{_diagnosis(fit)}" for name, fit in failed.items()]
+
+    @property
+    def warnings(self) -> list[str]:
+        return [f"Bad fit in channel {n[0]}{_diagnosis(fit)}" for n, fit in self.failed.items()]
 
 
 def _diagnosis(fit: ChannelFit) -> str:
@@ -84,16 +94,51 @@ _DIAGNOSES = {
 }
 
 
-def goodness_of_fit(data: Dataset, nuisance: Nuisance, linearized: Linearized) -> Goodness:
+def fitted_channels(
+    data: Dataset, linearized: Linearized, differences: Differences | None = None
+) -> dict[str, FittedChannel]:
+    """With `differences`, the fit gives only the mean of A and E, and they give the rest."""
     points = {name: Points.of(data, [name]) for name in data.channels}
-    fits = {name: linearized(own) for name, own in points.items()}
-    shifts = link_imbalance(points, fits, nuisance, float(np.mean(data.arms)))
-    channels = {
-        name: channel_fit(points[name], model * (1 + shifts.get(name, 0)), *rest)
-        for name, (model, *rest) in fits.items()
-    }
-    imbalance = max((float(np.abs(shift).max()) for shift in shifts.values()), default=0.0)
+    fitted = {name: FittedChannel(own, *linearized(own)) for name, own in points.items()}
+    if not differences:
+        return fitted
+    a, e, gap = fitted["AA"], fitted["EE"], np.vstack(differences.a_minus_e())
+    covariance = block_diag(a.covariance, differences.posterior.covariance)
+    for name, own, other, sign in (("AA", a, e, 1), ("EE", e, a, -1)):
+        here, there = own.points, other.points.at(own.points.f)
+        weights = np.array([p.modes / p.nominal**2 for p in (here, there)])
+        share = weights[1] / weights.sum(axis=0)
+        theirs = interpolated_rows(here.f, other.points.f, np.vstack([other.model, other.jacobian]))
+        mean = (1 - share) * np.vstack([own.model, own.jacobian]) + share * theirs
+        shift = sign * share * interpolated_rows(here.f, a.points.f, gap)
+        model = mean[0] + shift[0].clip(-0.9 * np.abs(mean[0]))
+        fitted[name] = FittedChannel(here, model, np.vstack([mean[1:], shift[1:]]), covariance)
+    return fitted
+
+
+def goodness_of_fit(fitted: Mapping[str, FittedChannel], imbalance: float) -> Goodness:
+    channels = {name: channel_fit(*one) for name, one in fitted.items()}
     return Goodness(_sidak([fit.p_value for fit in channels.values()]), channels, imbalance)
+
+
+def sky_free_fits(differences: Differences) -> dict[str, ChannelFit]:
+    """The tests of each channel, beside a background of any spectrum.
+
+    They leave out the parameters that were fitted, and so err on the side of a good fit.
+    """
+    return {
+        name: channel_fit(cells, model, np.zeros((1, len(cells))), np.eye(1))
+        for name, (cells, model) in differences.residual_cells().items()
+    }
+
+
+def residuals(points: Points, model: Array, jacobian: Array, covariance: Array) -> dict[str, Array]:
+    """The mean `ratio` of data to model about each `f`, and its `sigma` by eq. (5.15)."""
+    bands = Groups(np.floor(_DRAWN_PER_DECADE * np.log10(points.f)), points.modes)
+    slopes = bands.mean(jacobian / model)
+    variance = 1 / bands.total + np.sum(slopes * (covariance @ slopes), axis=0)
+    ratio = bands.mean(points.omega / model)
+    return {"f": bands.mean(points.f), "ratio": ratio, "sigma": np.sqrt(variance)}
 
 
 def _in_bands(points: Points, model: Array) -> tuple[Groups, Array]:
@@ -131,11 +176,6 @@ def channel_fit(points: Points, model: Array, jacobian: Array, covariance: Array
         worst = "line" if abs(fine[line]) > np.abs(broad).max() else "band"
     affected = {"line": f[[line]], "band": f[band_range(broad)[bands.index]], "scatter": f}[worst]
     return ChannelFit(_sidak(list(tests.values())), worst, float(affected[0]), float(affected[-1]))
-
-
-def band_range(scores: Array) -> Array:
-    """Which bands are off by at least half as much as the worst."""
-    return np.abs(scores) >= np.abs(scores).max() / 2
 
 
 def _sidak(p_values: list[float], trials: int | None = None) -> float:

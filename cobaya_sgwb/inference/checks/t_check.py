@@ -5,6 +5,7 @@ alone, and the power that this noise leaves for the sky cannot be negative. Neit
 a model of the signal.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,10 +13,10 @@ from scipy.special import chdtrc
 
 from cobaya_sgwb.base.arrays import Array, Groups
 from cobaya_sgwb.data.dataset import Dataset
-from cobaya_sgwb.inference.checks.goodness import band_range
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
-from cobaya_sgwb.inference.likelihood.points import NOISE_COLUMNS, Points
+from cobaya_sgwb.inference.likelihood.points import SPECTRA, CoarsePoints, Points
 from cobaya_sgwb.inference.numerics.optimize import maximize
+from cobaya_sgwb.inference.numerics.residuals import band_range
 
 CONTRADICTION_LEVEL, DOUBT_LEVEL = 1e-5, 1e-3
 _CELLS_PER_DECADE = 40
@@ -36,32 +37,38 @@ class Contradiction:
 def t_and_others(data: Dataset) -> tuple[Points, Points]:
     """T, and the mean of the other channels at the same frequencies."""
     t = Points.of(data, ["TT"])
-    others = [Points.of(data, [name]) for name in data.channels if name != "TT"]
-    means = {
-        column: np.mean([np.interp(t.f, p.f, getattr(p, column)) for p in others], axis=0)
-        for column in ("omega", "modes", "smoothed", "nominal", *NOISE_COLUMNS)
-    }
+    others = [Points.of(data, [name]).at(t.f) for name in data.channels if name != "TT"]
+    means = {n: np.mean([getattr(p, n) for p in others], axis=0) for n in ("modes", *SPECTRA)}
     return t, replace(t, **means | {"modes": len(others) * means["modes"]})
+
+
+def common_cells(channels: Sequence[Points], labels: Array) -> list[CoarsePoints]:
+    """Average the points that share a label, with the same weights in all, so a sky cancels."""
+    first, narrow = channels[0], Groups(labels)
+    # Neighbours are joined until they have enough modes.
+    before = np.cumsum(first.modes) - first.modes
+    labels = np.floor(before[narrow.first] / _MIN_MODES)[narrow.index]
+    cells = Groups(labels, 1 / sum(p.nominal**2 / p.modes for p in channels))
+    return [points.averaged(cells, cells.mean(first.f)) for points in channels]
+
+
+def binning_error(f: Array) -> float:
+    """As a share of the sky: within a wide point, the channels weigh a steep signal differently."""
+    return float(10 * np.median(np.diff(np.log(f[len(f) // 2 - 1 :]))) ** 2)
 
 
 class TCheck:
     """T and the mean of A and E in narrow cells, with the same weights so that the sky cancels."""
 
     def __init__(self, data: Dataset) -> None:
-        self._cells: list[Points] = []
+        self._cells: list[CoarsePoints] = []
         self._doubts: dict[Nuisance, Contradiction | None] = {}
         if "TT" not in data.channels or len(data.channels) == 1:
             return
         fine = t_and_others(data)
-        f, modes = fine[0].f, fine[0].modes
-        narrow = Groups(np.floor(_CELLS_PER_DECADE * np.log10(f)))
-        # Neighbours are joined until they have enough modes.
-        labels = np.floor((np.cumsum(modes) - modes)[narrow.first] / _MIN_MODES)[narrow.index]
-        cells = Groups(labels, 1 / sum(p.nominal**2 / p.modes for p in fine))
-        self._cells = [points.averaged(cells, cells.mean(f)) for points in fine]
-        self._bands = Groups(np.floor(_BANDS_PER_DECADE * np.log10(f[cells.first])))
-        # Within a wide point the channels weigh a steep signal differently.
-        self._binning_error = 10 * np.median(np.diff(np.log(f[len(f) // 2 - 1 :]))) ** 2
+        self._cells = common_cells(fine, np.floor(_CELLS_PER_DECADE * np.log10(fine[0].f)))
+        self._bands = Groups(np.floor(_BANDS_PER_DECADE * np.log10(self._cells[0].lowest_f)))
+        self._binning_error = binning_error(fine[0].f)
 
     def contradiction(self, nuisance: Nuisance) -> Contradiction | None:
         """The p-value of eq. (5.8) and the frequencies at fault, or None if the channels agree."""

@@ -36,7 +36,8 @@ class QuickForecasts:
         data, views = analysis.yearly_mean, analysis.assumptions
         # Every channel is on the same frequencies, so a spectrum is needed only once.
         self._f = next(iter(data.channels.values())).f
-        self._rows = np.searchsorted(self._f, analysis.points.f)
+        self._points_f = analysis.points_for(views.exact).f
+        self._rows = np.searchsorted(self._f, self._points_f)
         foreground = partial(total_of, self._foregrounds)
         self._weights = np.array(
             [
@@ -77,7 +78,7 @@ class QuickForecasts:
         return np.max(np.exp(heights(tilts)) * (f / _PIVOT) ** tilts, axis=0)
 
     def _height_at_discovery(self, tilt: float) -> float:
-        shape = (self.analysis.points.f / _PIVOT) ** tilt
+        shape = (self._points_f / _PIVOT) ** tilt
         height = DISCOVERY / self._robust.adding(shape).linear_sigma()
         for _ in range(10):  # the significance is nearly proportional to the height
             fit = self._robust.adding(height * shape)

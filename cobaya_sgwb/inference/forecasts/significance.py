@@ -19,8 +19,8 @@ _LEAST_TOLERANCE = 1e-5
 
 def null_fits(analysis: Analysis, *views: Nuisance) -> list[NullFit]:
     """The fits to Asimov data with these nuisance models, whose priors are centred on the truth."""
-    points, simplest = analysis.points, analysis.assumptions.exact
-    fits: dict[Nuisance, NullFit] = {}
+    simplest, fits = analysis.assumptions.exact, dict[Nuisance, NullFit]()
+    points = analysis.points_for(simplest)
     for view in dict.fromkeys([simplest, *views]):
         own = points if view.has_exact_shapes else coarse(points)
         fits[view] = NullFit(own, view.centred(), fits.get(simplest))
@@ -37,8 +37,9 @@ def expected_detection(analysis: Analysis) -> Detection:
 
 def shape_width(analysis: Analysis) -> float:
     """The fractional error of shape that the robust significance allows for."""
-    widths = (t.deviations.width for t in analysis.assumptions.realistic.terms if t.deviations)
-    return next(widths, AnalysisSettings().realistic_noise)
+    terms = analysis.assumptions.realistic_terms
+    widths = (term.deviations.smooth.width for term in terms if term.deviations)
+    return next(filter(None, widths), AnalysisSettings().realistic_noise)
 
 
 def shape_tolerance(analysis: Analysis) -> float:

@@ -160,7 +160,9 @@ class Forecast(Recorded):
         def fisher(view: Nuisance) -> Gaussian:
             if view is analysis.nuisance:
                 return self.fisher
-            return as_parameters(coordinates, *at_truth(coordinates, analysis.points, view))
+            return as_parameters(
+                coordinates, *at_truth(coordinates, analysis.points_for(view), view)
+            )
 
         with one_thread():
             return {shapes: fisher(view) for shapes, view in views.items()}

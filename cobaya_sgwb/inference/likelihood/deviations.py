@@ -41,14 +41,14 @@ class Deviations:
     """The range of frequencies in Hz over which the cosines are defined."""
     knees: tuple[tuple[float, int], ...] = ()
     """(knee [Hz], n) of each factor 1 + (f/knee)**n whose knee is uncertain by `width` too."""
+    n_skipped: int = 0
+    """How many of the longest cosines are left out."""
     is_sampled: bool = False
     """Whether Cobaya samples z. Otherwise it integrates z out, as a sum on a fixed spectrum."""
 
     @classmethod
     def flexible_noise(cls, width: float) -> "NoiseDeviations":
         """The deviations of both noises for `flexible_noise`: few enough for Cobaya to sample."""
-        if not width:
-            return None, None
         return (
             cls(width, 24, ACCELERATION_PIVOT, is_sampled=True),
             cls(width, 24, METROLOGY_PIVOT, is_sampled=True),
@@ -62,8 +62,6 @@ class Deviations:
         metrology noise may be rough. It is measured to 0.1% above 0.1 Hz, where any kink would
         show, and channel T keeps that freedom from costing sensitivity.
         """
-        if not width:
-            return None, None
         knees = (_STANDARD.acceleration_low_knee, -2), (_STANDARD.acceleration_high_knee, 4)
         return (
             cls(width, 40, ACCELERATION_PIVOT, length=1.2, knees=knees),
@@ -73,24 +71,32 @@ class Deviations:
         )
 
     @classmethod
-    def of_foreground(cls, width: float) -> Self | None:
+    def of_foreground(cls, width: float) -> Self:
         """A foreground's deviations, shorter than the noise's since its sources are discrete."""
-        return cls(width, 40, PIVOT, length=0.35, domain=(1e-4, 0.05)) if width else None
+        return cls(width, 40, PIVOT, length=0.35, domain=(1e-4, 0.05))
+
+    @classmethod
+    def fine_structure(cls, width: float) -> Self:
+        """The Galaxy's lumps, and the dips where resolved binaries were subtracted.
+
+        Longer waves are left to its smooth deviations, or are measured by its modulation.
+        """
+        return cls(width, 96, PIVOT, length=0.1, smoothness=1.5, domain=(3e-4, 1e-2), n_skipped=9)
 
     @property
     def n_modes(self) -> int:
-        return self.n_waves + len(self.knees)
+        return self.n_waves - self.n_skipped + len(self.knees)
 
     def basis(self, f: Array) -> Array:
         """ψ_k(f) − ψ_k(pivot) of eq. (4.1), as (mode, f)."""
-        modes = self._modes(np.append(f, self.pivot))
+        modes = self.waves(np.append(f, self.pivot))
         return modes[:, :-1] - modes[:, -1:]
 
     def free_basis(self, f: Array) -> Array:
         """A constant and the ψ_k(f), for a process that is not tied to zero at a pivot."""
-        return np.vstack([np.full(len(f), self.width), self._modes(f)])
+        return np.vstack([np.full(len(f), self.width), self.waves(f)])
 
-    def _modes(self, f: Array) -> Array:
+    def waves(self, f: Array) -> Array:
         """The cosines of eq. (4.2), followed by the knees' modes of eq. (4.3)."""
         (low, high), nu = np.log(self.domain), self.smoothness
         wavenumbers = np.arange(1, self.n_waves + 1)[:, None] * np.pi / (high - low)
@@ -98,8 +104,8 @@ class Deviations:
         amplitudes *= self.width / np.linalg.norm(amplitudes)
         u = np.log(f).clip(low, high)
         shifts = [self.width * n * expit(n * (u - np.log(knee))) for knee, n in self.knees]
-        return np.vstack([amplitudes * np.cos(wavenumbers * (u - low)), *shifts])
+        return np.vstack([amplitudes * np.cos(wavenumbers * (u - low)), *shifts])[self.n_skipped :]
 
 
-NoiseDeviations = tuple[Deviations | None, Deviations | None]
+NoiseDeviations = tuple[Deviations, Deviations]
 """Of the acceleration and of the metrology noise."""

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.arrays import Array, Groups
 from cobaya_sgwb.base.parameters import Normal, Parameter
+from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.terms import (
     SCALINGS,
@@ -124,6 +125,15 @@ class Nuisance:
     def has_unknown_shape(self) -> bool:
         """Whether a term, such as a free Galaxy, has no formula for its shape."""
         return any(term.shape_is_unknown for term in self.terms)
+
+    @property
+    def has_links(self) -> bool:
+        """Whether the six links may have unequal or correlated noise."""
+        return any(term.deviations and term.deviations.links for term in self.terms)
+
+    def points_of(self, data: Dataset) -> Points:
+        """The data as this model is fitted to them."""
+        return Points.with_a_and_e_merged(data) if self.has_links else Points.of(data)
 
     @cached_property
     def optional(self) -> list[int]:

@@ -1,18 +1,21 @@
 """The data vector of the likelihood: all channels' points in one list, and their rebinning."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from cobaya_sgwb.base.arrays import Array, Groups, OmegaFunction, log_grid
+from cobaya_sgwb.base.arrays import Array, Groups, OmegaFunction, interpolated_rows, log_grid
 from cobaya_sgwb.data.dataset import Channel, Dataset
 from cobaya_sgwb.instrument.noise import NoiseModel
 
-NOISE_COLUMNS = ("acceleration", "metrology", "third", "backlink")
-"""The templates of A_acc², P_OMS², Q and B²."""
+NOISE_COLUMNS = ("acceleration", "metrology", "third", "backlink", "links")
+"""The templates of A_acc², P_OMS², Q and B², and those of single links."""
+SPECTRA = ("omega", "nominal", "smoothed", *NOISE_COLUMNS)
+_CELL_HERTZ = 2e-3
+"""The links' templates ripple with a period of 60 mHz, and faster beside the nulls."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -27,6 +30,8 @@ class Points:
     metrology: Array
     third: Array
     backlink: Array
+    links: Array
+    """The parts of `acceleration` and `metrology`, as (noise, template, point): eq. (4.8)."""
     nominal: Array
     """The noise at the nominal amplitudes."""
     smoothed: Array
@@ -55,8 +60,24 @@ class Points:
         return cls.joined(parts)
 
     @classmethod
+    def with_a_and_e_merged(cls, data: Dataset) -> Self:
+        """With the inverse-variance mean of A and E, even if their models differ.
+
+        Their difference holds no background, and is where unequal links and the Galaxy's uneven
+        sky show most.
+        """
+        if not {"AA", "EE"} <= set(data.channels):
+            return cls.of(data)
+        a, e, *others = (cls.of(data, [name]) for name in data.channels)
+        both = cls.joined([a, e])
+        nearest = np.searchsorted(np.sqrt(a.f[1:] * a.f[:-1]), both.f)
+        pairs = Groups(nearest, both.modes / both.nominal**2)
+        mean = both.averaged(pairs, pairs.mean(both.f))
+        return cls.joined([mean, *(replace(t, pool=t.pool + 1) for t in others)])
+
+    @classmethod
     def joined(cls, parts: Sequence["Points"]) -> Self:
-        columns = {name: np.concatenate([getattr(p, name) for p in parts]) for name in _COLUMNS}
+        columns = {n: np.concatenate([getattr(p, n) for p in parts], axis=-1) for n in _COLUMNS}
         return cls(noise=parts[0].noise, **columns)[np.argsort(columns["f"], kind="stable")]
 
     def __len__(self) -> int:
@@ -64,8 +85,18 @@ class Points:
 
     def __getitem__(self, rows: Any) -> Self:
         return type(self)(
-            noise=self.noise, **{name: getattr(self, name)[rows] for name in _COLUMNS}
+            noise=self.noise, **{name: getattr(self, name)[..., rows] for name in _COLUMNS}
         )
+
+    def at(self, f: Array) -> Self:
+        """One channel's points, interpolated to the nearly equal frequencies of another."""
+        if np.array_equal(f, self.f):
+            return self
+        nearest = self[np.searchsorted(self.f, f).clip(0, len(self) - 1)]
+        spectra: dict[str, Any] = {
+            n: interpolated_rows(f, self.f, getattr(self, n)) for n in ("modes", *SPECTRA)
+        }
+        return replace(nearest, f=f, **spectra)
 
     def template(self, omega: OmegaFunction) -> Array:
         """A spectrum of fixed shape at these points, averaged as the data were."""
@@ -102,6 +133,18 @@ class Points:
         scale = 1.0 if shape is None else np.exp(groups.mean(np.log(shape))) / groups.mean(shape)
         return self.averaged(groups, np.exp(groups.mean(np.log(self.f))), scale)
 
+    def narrow_edges(self, per_decade: float) -> Array:
+        """Edges of so many cells a decade, and of more wherever the links' templates need them."""
+        edges = log_grid(self.f[0], self.f[-1], per_decade)
+        edges = edges[np.diff(edges, prepend=edges[0]) < _CELL_HERTZ]
+        return np.concatenate(
+            [edges[:-1], np.arange(edges[-1], self.f[-1], _CELL_HERTZ), self.f[-1:]]
+        )
+
+    def for_compression(self) -> "CoarsePoints":
+        """The fewest points that still resolve every mode of realistic shapes."""
+        return self.coarsened(self.narrow_edges(100))
+
     def averaged(self, groups: Groups, f: Array, scale: Array | float = 1.0) -> "CoarsePoints":
         """One point for each group, at `f`, whose spectra are `scale` times the weighted means."""
         order = np.argsort(f, kind="stable")
@@ -110,7 +153,6 @@ class Points:
         variance = groups.mean(groups.weight * self.smoothed**2 / self.modes)
         modes = groups.total * groups.mean(self.smoothed) ** 2 / variance
         is_t = self.is_t[groups.first[order]]
-        spectra = ("omega", "nominal", "smoothed", *NOISE_COLUMNS)
         return CoarsePoints(
             noise=self.noise,
             f=f[order],
@@ -121,9 +163,10 @@ class Points:
             mean_log=np.zeros_like(f),
             mean_log_square=np.zeros_like(f),
             fine=self,
+            lowest_f=self.f[groups.first[order]],
             average=average,
             has_two_nodes=False,
-            **{name: average(getattr(self, name)) for name in spectra},
+            **{name: average(getattr(self, name)) for name in SPECTRA},
         )
 
 
@@ -133,6 +176,8 @@ _COLUMNS = [field.name for field in fields(Points) if field.name != "noise"]
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CoarsePoints(Points):
     fine: Points
+    lowest_f: Array
+    """That of the first fine point in each."""
     average: Callable[[Array], Array]
     """From values at the fine points to values at these."""
     has_two_nodes: bool
@@ -168,6 +213,7 @@ def _pooled(channels: list[Channel], noise: NoiseModel, pool: int, *, is_t: bool
     ratios = np.array([channel.omega for channel in channels]) / omega
     modes, nominal = first.modes * len(channels), first.nominal(noise)
     third, backlink = noise.other_templates(first.f, first.acceleration, first.metrology)
+    shares = np.mean([channel.links for channel in channels], axis=0)
     return Points(
         noise=noise,
         f=first.f,
@@ -177,6 +223,7 @@ def _pooled(channels: list[Channel], noise: NoiseModel, pool: int, *, is_t: bool
         metrology=first.metrology,
         third=third,
         backlink=backlink,
+        links=shares * np.array([first.acceleration, first.metrology])[:, None],
         nominal=nominal,
         smoothed=_smoothed(omega, modes, nominal),
         pool=np.full(len(omega), pool),

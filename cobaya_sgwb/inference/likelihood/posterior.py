@@ -13,6 +13,8 @@ from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.signals import Signal
 from cobaya_sgwb.inference.numerics.optimize import Maximum, invert, maximize
 
+_MAX_RETREATS = 4
+
 
 class Posterior:
     """ln L plus the exponent of the Gaussian priors, with no normalization.
@@ -70,7 +72,14 @@ class Posterior:
         start = self.prior_mean if start is None else start
         # From a source that exists, no step may lead to one that does not.
         objective = self._where_it_exists if self._exists(start) else self
-        return maximize(objective, start, self.lower, self.upper, self.scale, **options)
+        for _ in range(_MAX_RETREATS):
+            found = maximize(objective, start, self.lower, self.upper, self.scale, **options)
+            if not np.isnan(found.value):
+                break
+            # With a negative Q, a start from coarser points can make the noise negative at these.
+            signal, nuisance = np.split(start, [self.n_signal])
+            start = np.concatenate([signal, (nuisance + self.nuisance.mean) / 2])
+        return found
 
     def _exists(self, position: Array) -> bool:
         return self.signal.exists is None or self.signal.exists(position[: self.n_signal])

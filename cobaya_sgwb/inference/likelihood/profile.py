@@ -41,7 +41,7 @@ class Profile:
             self._terms.append(((term.on if term.deviations else term.with_modes)(points), place))
             searched = np.append(searched, rows)
             if term.deviations:
-                basis = term.deviations.basis(points.f)
+                basis = term.deviations.on(points)
                 self._bases[i] = basis * widths[modes, None] ** 2
                 kernels.append(basis.T @ self._bases[i])
         self._kernels = np.reshape(kernels, (-1, len(points), len(points)))

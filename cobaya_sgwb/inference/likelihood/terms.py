@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import attrgetter
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
@@ -17,11 +17,13 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.constants import NOISE_AMPLITUDES
 from cobaya_sgwb.base.parameters import Normal, Parameter
 from cobaya_sgwb.inference.likelihood.coordinates import Coordinates
+from cobaya_sgwb.inference.likelihood.departures import Departures
 from cobaya_sgwb.inference.likelihood.deviations import Deviations, NoiseDeviations
+from cobaya_sgwb.inference.likelihood.links import READOUTS, TEST_MASSES, LinkModes, LinkWidths
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.instrument.noise import NoiseModel
 from cobaya_sgwb.spectra.binned import LN10
-from cobaya_sgwb.spectra.foregrounds import is_galaxy
+from cobaya_sgwb.spectra.foregrounds import galactic_2021, is_galaxy
 from cobaya_sgwb.spectra.model import Model
 
 Linearization = Callable[[Array], tuple[Array, Array]]
@@ -29,6 +31,9 @@ Linearization = Callable[[Array], tuple[Array, Array]]
 Scaling = Literal["square", "linear", "log10"]
 MIN_FACTOR = 0.01
 """The least value of the factor in eq. (4.1)."""
+_MARGIN, _LEAST_SHARE = 5.0, 2e-3
+"""Modes are kept if the data would see them in a term that is so many times its nominal one, or
+that is this share of the noise."""
 
 
 def _square(value: Array) -> tuple[Array, Array]:
@@ -55,7 +60,7 @@ class Term(ABC):
     """What messages call it."""
     parameters: tuple[Parameter, ...]
     """The amplitude first."""
-    deviations: Deviations | None = None
+    deviations: Departures | None = None
     foreground: Model | None = None
     shape_is_unknown: ClassVar[bool] = False
     """Whether it has no formula, so that its modes are all of its shape."""
@@ -77,9 +82,30 @@ class Term(ABC):
         ]
 
     @property
+    def priors(self) -> list[Any]:
+        """Two terms are the same model if these are equal."""
+        return [self.deviations, *((p.name, p.prior) for p in self.parameters)]
+
+    @property
     def has_free_shape(self) -> bool:
         """Whether it has modes that Cobaya integrates out, unlike those of `flexible_noise`."""
-        return bool(self.n_modes) and not (self.deviations and self.deviations.is_sampled)
+        return bool(self.n_modes) and not (self.deviations and self.deviations.smooth.is_sampled)
+
+    def compressed(self, points: Points) -> Self:
+        """With only those of the links' modes, or of the fine structure, that `points` can see."""
+        if not (self.deviations and (self.deviations.links or self.deviations.fine)):
+            return self
+        own = self.on(points)(np.array([p.default for p in self.parameters], dtype=float))[0]
+        return replace(
+            self, deviations=self.deviations.compressed(points, self._share(points, own))
+        )
+
+    def _share(self, points: Points, spectrum: Array) -> Array:
+        """The most that it may be of the power at each point, if its nominal one is `spectrum`."""
+        if self.foreground:
+            # The knee of a Galaxy's template can be fitted far above its nominal frequency.
+            spectrum = np.maximum(spectrum, galactic_2021(points.f, years=1, knee_shift=0.4))
+        return np.clip(_MARGIN * spectrum / points.nominal, _LEAST_SHARE, 1)
 
     def broad_template(self, nominal: Array, fitted: Array) -> Array:
         """The scale of a broad background that could hide in this term, given its spectra."""
@@ -90,7 +116,7 @@ class Term(ABC):
         """The same as a function of the parameters and then the deviations' amplitudes."""
         if not self.deviations:
             return self.on(points)
-        return partial(_multiplied, self.on(points), self.deviations.basis(points.f))
+        return partial(_multiplied, self.on(points), self.deviations.on(points))
 
     def with_added_modes(self, points: Points, values: Array, modes: Array) -> Linearization:
         """The same, with the deviations as fractions of the fixed spectrum at `values`."""
@@ -199,7 +225,8 @@ def _root_amplitude(noise: NoiseModel, name: str) -> Parameter:
 def noise_terms(
     noise: NoiseModel,
     *,
-    deviations: NoiseDeviations = (None, None),
+    deviations: NoiseDeviations | None = None,
+    links: LinkWidths | None = None,
     third: bool = False,
     priors: Mapping[str, Normal] | None = None,
 ) -> list[Term]:
@@ -208,8 +235,14 @@ def noise_terms(
     `third` adds the term of Q even if `noise` has none. `priors` replace those of `noise`.
     """
 
+    def departures(index: int) -> Departures | None:
+        smooth = (deviations or Deviations.realistic_noise(0.0))[index]
+        if links:
+            return Departures(smooth, LinkModes(index, links))
+        return Departures(smooth) if smooth.width else None
+
     def term(
-        parameter: Parameter, column: str, scaling: Scaling, shape: Deviations | None = None
+        parameter: Parameter, column: str, scaling: Scaling, shape: Departures | None = None
     ) -> Term:
         return ScaledTerm(
             name=parameter.name,
@@ -224,8 +257,8 @@ def noise_terms(
 
     A, P = noise_parameters(noise)
     terms = [
-        term(A, "acceleration", "square", deviations[0]),
-        term(P, "metrology", "square", deviations[1]),
+        term(A, "acceleration", "square", departures(TEST_MASSES)),
+        term(P, "metrology", "square", departures(READOUTS)),
     ]
     if third or noise.Q is not None or "Q" in (priors or {}):
         terms.append(term(third_parameter(noise), "third", "linear"))
@@ -234,14 +267,16 @@ def noise_terms(
     return terms
 
 
-def foreground_term(model: Model, width: float = 0.0) -> Term:
-    """The term of a foreground, with smooth deviations of this `width`."""
+def foreground_term(model: Model, width: float = 0.0, fine_width: float = 0.0) -> Term:
+    """The term of a foreground, with smooth deviations and fine structure of these widths."""
+    fine = Deviations.fine_structure(fine_width) if fine_width else None
+    departures = Departures(Deviations.of_foreground(width), fine=fine) if width or fine else None
     parameters = tuple(sorted(model.free, key=lambda parameter: not parameter.is_amplitude))
     common: dict[str, Any] = {
         "name": model.name,
         "label": "the Galaxy" if is_galaxy(model) else f"the foreground {model.name}",
         "parameters": parameters,
-        "deviations": Deviations.of_foreground(width),
+        "deviations": departures,
         "foreground": model,
     }
     if len(parameters) > 1 or not parameters[0].is_amplitude or parameters[0].power != 1:

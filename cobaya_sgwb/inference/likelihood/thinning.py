@@ -172,7 +172,7 @@ def _at_nodes(panel: Points) -> Points:
     nominal = np.exp(np.polyval(fitted(np.log(panel.nominal), 4)[1], nodes))
     omega = nominal * np.exp(np.polyval(trend_coefficients, nodes)) * mean
     templates = {
-        name: nominal * (shares @ (getattr(panel, name) / panel.nominal)) / modes
+        name: nominal * (getattr(panel, name) / panel.nominal @ shares.T) / modes
         for name in NOISE_COLUMNS
     }
     log_ratio, log_mean = np.log(ratio), np.log(mean)

@@ -13,3 +13,8 @@ def normal_scores(ratio: Array, modes: Array) -> Array:
     safe = np.where(near, 1, root)
     skew = np.log(np.where(near, 1, np.sqrt(modes) * excess / safe)) / safe
     return root + np.where(near, 1 / (3 * np.sqrt(modes)), skew)
+
+
+def band_range(scores: Array) -> Array:
+    """Which bands are off by at least half as much as the worst."""
+    return np.abs(scores) >= np.abs(scores).max() / 2

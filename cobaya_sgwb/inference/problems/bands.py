@@ -18,7 +18,7 @@ from cobaya_sgwb.inference.likelihood.other_bands import (
     CrossCorrelationLikelihood,
     FreeSpectrumLikelihood,
 )
-from cobaya_sgwb.inference.problems.contributions import Modelled
+from cobaya_sgwb.inference.problems.modelled import Modelled
 from cobaya_sgwb.inference.problems.observation import Observation
 from cobaya_sgwb.spectra.model import Model
 from cobaya_sgwb.spectra.sources.binaries import merging_binaries, supermassive_binaries

@@ -1,4 +1,4 @@
-"""The spectra whose sum is the modelled h²Ω: a model, the bins, the spline, and LISA's noise.
+"""The spectra whose sum is the modelled h²Ω: their base, the bins, the spline, and LISA's noise.
 
 A Problem and Cobaya evaluate the same classes. Each Theory in `components` inherits from one of
 them, and the fields here are its options.
@@ -6,39 +6,31 @@ them, and the fields here are its options.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from dataclasses import dataclass
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError, unknown
-from cobaya_sgwb.base.parameters import Normal, Parameter
-from cobaya_sgwb.base.resolution import Resolution, Span
+from cobaya_sgwb.base.parameters import Parameter
+from cobaya_sgwb.base.resolution import Resolution
 from cobaya_sgwb.inference.likelihood.deviations import Deviations, checked_width
+from cobaya_sgwb.inference.likelihood.links import LinkWidths
 from cobaya_sgwb.inference.likelihood.nuisance import ExactShapeSpectrum, Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
-from cobaya_sgwb.inference.likelihood.terms import Term, foreground_term, noise_terms
-from cobaya_sgwb.inference.year.galaxy import GRID, FreeGalaxy
-from cobaya_sgwb.inference.year.modulation import Modulation, amplitude_of
+from cobaya_sgwb.inference.likelihood.terms import Term, noise_terms
+from cobaya_sgwb.inference.year.modulation import Modulation
 from cobaya_sgwb.instrument.noise import NoiseModel
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum
 from cobaya_sgwb.spectra.binned import BinnedSpectrum, bin_parameters, checked_edges
-from cobaya_sgwb.spectra.catalogue import foreground_models, spectrum
 from cobaya_sgwb.spectra.extra_radiation import (
-    COUNTED_HZ,
-    ONE_NEUTRINO,
-    delta_neffs,
     extra_radiation,
 )
-from cobaya_sgwb.spectra.foregrounds import is_free_galaxy
-from cobaya_sgwb.spectra.model import Model, count_draws, row
+from cobaya_sgwb.spectra.model import count_draws, row
 from cobaya_sgwb.spectra.smooth import SmoothModel
-from cobaya_sgwb.spectra.sources.convolution import induced_energy
 from cobaya_sgwb.spectra.spline import whitened_parameters
 
 Values = Mapping[str, Any]
@@ -51,7 +43,6 @@ RESOLVED_SIGMAS = 3
 """The extremes of a Gaussian prior lie so far out."""
 PRIOR_DRAWS = 400
 """Enough to find how much of a prior a formula does not hold in."""
-_FAR_SIGMAS = 8
 
 
 class Contribution:
@@ -149,163 +140,6 @@ class Contribution:
 
 
 @dataclass(eq=False, repr=False)
-class Modelled(Contribution):
-    """Anything that `spectrum` takes, as a signal or as a foreground."""
-
-    signal: Any
-    is_signal: bool = True
-    prefix: str = ""
-    deviations: float = 0.0
-    reference: Mapping[str, float] | None = None
-    reference_spectrum: Any = None
-
-    @cached_property
-    def model(self) -> Model:
-        return spectrum(self.signal)
-
-    @property
-    def parameters(self) -> list[Parameter]:
-        return [replace(p, name=self.prefix + p.name) for p in self.model.free]
-
-    @cached_property
-    def _defaults(self) -> dict[str, float]:
-        return self.model.values
-
-    def _values(self, params: Values) -> dict[str, Any]:
-        """By the model's own names, and checked against its ranges."""
-        values: dict[str, Any] = {}
-        for name, default in self._defaults.items():
-            value = params.get(self.prefix + name, default)
-            if isinstance(value, np.ndarray) and value.ndim == 2:
-                self.model.check(name, value.min())
-                self.model.check(name, value.max())
-                values[name] = value
-            else:
-                values[name] = self.model.check(name, value)
-        return values
-
-    def omega(self, f: Array, **params: Any) -> Array:
-        return self.model.formula(f, **self._values(params))
-
-    @property
-    def _is_its_model(self) -> bool:
-        """False if a user's subclass has changed the spectrum."""
-        return type(self).omega is Modelled.omega
-
-    @property
-    def valid_hz(self) -> tuple[float, float]:
-        return self.model.valid_hz if self._is_its_model else super().valid_hz
-
-    def periods(self) -> dict[str, float]:
-        return {self.prefix + p.name: p.period for p in self.model.parameters if p.period}
-
-    def _resolution(self, ranges: Ranges) -> Resolution | None:
-        # A user's subclass may know better.
-        own = super()._resolution(ranges)
-        if own or self.model.resolution is None or not self._is_its_model:
-            return own
-        spans = {}
-        for p in self.model.parameters:
-            values = np.array(ranges.get(self.prefix + p.name, [p.default]), dtype=float)
-            # There are none if another Theory computes it.
-            values = np.clip(values[np.isfinite(values)].tolist() or p.valid, *p.valid)
-            spans[p.name] = Span(float(values.min()), float(values.max()))
-        return self.model.resolution(**spans)
-
-    @cached_property
-    def _far_ends(self) -> list[tuple[str, float, float]]:
-        """A sampler's heavy tails reach where a Gaussian prior is nil, which is no user's error."""
-        return [
-            (p.name, *p.valid)
-            for p in self.parameters
-            if isinstance(p.prior, Normal)
-            and np.abs(np.subtract(p.valid, p.prior.mean)).min() > _FAR_SIGMAS * p.prior.sigma
-        ]
-
-    def _is_possible(self, params: Values) -> Any:
-        inside: Any = True
-        for name, low, high in self._far_ends:
-            inside = inside & (low <= params[name]) & (params[name] <= high)
-        if not self.model.exists:
-            return inside
-        clipped = {name: np.clip(params[name], low, high) for name, low, high in self._far_ends}
-        return inside & self.model.exists(**self._values({**params, **clipped}))
-
-    def prior_doubts(self, draws: Sequence[Values]) -> list[str]:
-        """Say how much of the prior the formula does not hold in. If that is all, refuse it."""
-        points = []
-        for params in draws:
-            # The tail of a prior may be out of range, and yet never be sampled.
-            with suppress(InputError):
-                points.append(self._values(params))
-        if points and not any(self.model.is_possible(**point) for point in points):
-            raise InputError(self.model.obstacle_at(**points[0]))
-        return self.model.doubts_among(points, "the prior", "The likelihood is 0 there.")
-
-    @cached_property
-    def _galaxies(self) -> dict[Points, FreeGalaxy]:
-        return {}
-
-    def _use_modulation(self, modulation: Modulation | None, points: Points) -> None:
-        if not is_free_galaxy(self.model):
-            return
-        if self.is_signal:
-            raise InputError("galactic_free is a foreground. Add 'is_signal: false'.")
-        # The caller decides which parameters vary.
-        model = spectrum(self.model, free=list(self._defaults))
-        galaxy = FreeGalaxy.of(model, amplitude_of(modulation))
-        if self.reference_spectrum is not None:
-            (values,) = _reference_values([galaxy], self.reference)
-            galaxy = galaxy.scaling(_on_galaxy_grid(self.reference_spectrum), values)
-        self._galaxies[points] = galaxy
-
-    def evaluator(self, points: Points) -> Evaluator:
-        if galaxy := self._galaxies.get(points):
-            mean = _row_by_row(galaxy.on(points))
-            return lambda params: mean(_stacked([*self._values(params).values()]))
-        general, free = super().evaluator(points), self.model.free
-        if not (self._is_its_model and len(free) == 1 and free[0].is_amplitude):
-            return general
-        amplitude, base, origin = self.prefix + free[0].name, 10 ** free[0].power, free[0].default
-        others = [self.prefix + name for name in self.model.held]
-
-        # A foreground's shape stays the same from one step to the next.
-        @lru_cache(maxsize=1)
-        def template(*shape: tuple[str, float]) -> Array:
-            return general({**dict(shape), amplitude: origin})
-
-        def evaluate(params: Values) -> Array:
-            shape = {name: params[name] for name in others if name in params}
-            if shape and count_draws(shape):
-                return general(params)
-            return base ** (params[amplitude] - origin) * template(*shape.items())
-
-        return evaluate
-
-    def linear_modes(self, points: Points) -> Array | None:
-        if galaxy := self._galaxies.get(points):
-            return _deviation_modes([galaxy], self.reference, points)
-        if not checked_width("deviations", self.deviations):
-            return None
-        if self.is_signal:
-            raise InputError("deviations are for a foreground. Add 'is_signal: false'.")
-        (model,) = foreground_models([self.model])
-        return _deviation_modes([foreground_term(model, self.deviations)], self.reference, points)
-
-    def delta_neff(self, params: Values) -> Any:
-        values, curvature = self._values(params), self.model.curvature
-        if count := count_draws(values):
-            if curvature:
-                return np.array([self.delta_neff(row(params, i)) for i in range(count)])
-            return delta_neffs(self.model, _stacked([*values.values()]), list(values))
-        if curvature and self._is_its_model:
-            energy = induced_energy(partial(curvature, **values), COUNTED_HZ)
-            if energy is not None:
-                return energy / ONE_NEUTRINO
-        return extra_radiation(partial(self.omega, **params), self.model.counted_hz).delta_neff
-
-
-@dataclass(eq=False, repr=False)
 class Bins(Contribution):
     """A power law between each pair of `edges`. `sampled` are their parameters, if not as usual."""
 
@@ -334,7 +168,7 @@ class Bins(Contribution):
                 f"between {points.f[0]:.3g} and {points.f[-1]:.3g}."
             )
         values = itemgetter(*(parameter.name for parameter in self.parameters))
-        return lambda params: binned(_stacked(values(params)))
+        return lambda params: binned(stacked(values(params)))
 
 
 @dataclass(eq=False, repr=False)
@@ -363,7 +197,7 @@ class Smooth(Contribution):
         values = itemgetter(*(parameter.name for parameter in self.parameters))
 
         def evaluate(params: Values) -> Array:
-            z = _stacked(values(params))
+            z = stacked(values(params))
             # Far out in the prior the spline can overflow, where any large number does as well.
             omega = np.exp(np.minimum(basis @ model.prior.coefficients(z[..., :size]).T, 50)).T
             return (omega + broad(z[..., size:])[0] if broad else omega) * inside
@@ -382,6 +216,11 @@ class Noise(Contribution):
     backlink: bool = False
     deviations: float = 0.0
     reference: Mapping[str, float] | None = None
+    links: Any = None
+
+    @property
+    def link_widths(self) -> LinkWidths:
+        return LinkWidths.parse(self.links)
 
     def breaks(self) -> list[float]:
         return []
@@ -400,31 +239,32 @@ class Noise(Contribution):
         total = nuisance.on(points)
 
         def values(params: Values) -> Array:
-            return _stacked([params.get(name, value) for name, value in nominal.items()])
+            return stacked([params.get(name, value) for name, value in nominal.items()])
 
         if isinstance(total, ExactShapeSpectrum):
             return lambda params: total.factors(values(params))[0].dot(total.templates)
-        return lambda params: _row_by_row(total.with_derivatives)(values(params))
+        return lambda params: row_by_row(total.with_derivatives)(values(params))
 
     def linear_modes(self, points: Points) -> Array | None:
         deviations = Deviations.realistic_noise(checked_width("deviations", self.deviations))
-        terms = noise_terms(points.noise, deviations=deviations, third=self.third_term)
-        return _deviation_modes(terms, self.reference, points)
+        links = self.link_widths
+        terms = noise_terms(points.noise, deviations=deviations, links=links, third=self.third_term)
+        return deviation_modes(terms, self.reference, points)
 
 
-def _stacked(values: Sequence[Any]) -> Array:
+def stacked(values: Sequence[Any]) -> Array:
     """Numbers as (parameter,), or columns as (draw, parameter)."""
     if np.ndarray in map(type, values):
         return np.hstack(np.broadcast_arrays(*values))
     return np.array(values, dtype=float)
 
 
-def _row_by_row(linearized: Callable[[Array], tuple[Array, Array]]) -> Callable[[Array], Array]:
+def row_by_row(linearized: Callable[[Array], tuple[Array, Array]]) -> Callable[[Array], Array]:
     """The spectrum of a term that takes one draw at a time, for one draw or for a stack."""
     return lambda x: linearized(x)[0] if x.ndim == 1 else np.array([linearized(y)[0] for y in x])
 
 
-def _reference_values(terms: Sequence[Term], reference: Any) -> list[Array]:
+def reference_values(terms: Sequence[Term], reference: Any) -> list[Array]:
     """Each term's parameters, as `reference` has them or else at their defaults."""
     values = {p.name: p.default for term in terms for p in term.parameters}
     if not isinstance(reference, Mapping | None):
@@ -436,18 +276,11 @@ def _reference_values(terms: Sequence[Term], reference: Any) -> list[Array]:
     return [np.array([values[p.name] for p in term.parameters], dtype=float) for term in terms]
 
 
-def _deviation_modes(terms: Sequence[Term], reference: Any, points: Points) -> Array | None:
-    """The smooth deviations of `terms`, scaled to their spectra at the values in `reference`."""
-    pairs = zip(terms, _reference_values(terms, reference), strict=True)
+def deviation_modes(terms: Sequence[Term], reference: Any, points: Points) -> Array | None:
+    """The deviations of `terms`, scaled to their spectra at the values in `reference`."""
+    few = points.for_compression()
+    pairs = zip(
+        (term.compressed(few) for term in terms), reference_values(terms, reference), strict=True
+    )
     modes = [term.modes_at(points, values) for term, values in pairs if term.n_modes]
     return np.vstack(modes) if modes else None
-
-
-def _on_galaxy_grid(table: Any) -> Array:
-    try:
-        f, omega = np.array(table, dtype=float)
-        return np.nan_to_num(CubicSpline(np.log(f), omega, extrapolate=False)(np.log(GRID)))
-    except (TypeError, ValueError):
-        raise InputError(
-            "reference_spectrum must be two lists: ascending frequencies in Hz, and h²Ω at each."
-        ) from None

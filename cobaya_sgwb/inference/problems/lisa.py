@@ -1,6 +1,7 @@
 """LISA as an Observation: its noise and foregrounds, and its thinned, marginalized likelihood."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,21 +15,33 @@ from cobaya_sgwb.base.resolution import Resolution
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.likelihood.forms import Likelihood
+from cobaya_sgwb.inference.likelihood.links import LinkWidths
 from cobaya_sgwb.inference.likelihood.marginal import MarginalLikelihood
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.thinning import thinned
-from cobaya_sgwb.inference.problems.contributions import Contribution, Modelled, Noise, Ranges
+from cobaya_sgwb.inference.problems.contributions import Contribution, Noise, Ranges
+from cobaya_sgwb.inference.problems.modelled import Modelled
 from cobaya_sgwb.inference.problems.observation import Observation
-from cobaya_sgwb.inference.year.galaxy import GRID
+from cobaya_sgwb.inference.year.galaxy import GRID, FreeGalaxy
 
 DATA = Path("data.h5")
 _FOREGROUND_CLASSES = {"galactic": "GalacticForeground", "extragalactic": "ExtragalacticForeground"}
 _NOISE_SWITCHES = {"Q": "third_term", "B": "backlink"}
 
 
-def analysis_for_any_model(data: Dataset, channels: str | None, use_phases: bool) -> Analysis:
-    """Before the spectra are known, channel T is judged by the loosest model of the noise."""
-    settings = {"channels": channels, "foregrounds": "none", "realistic": True}
+def analysis_for_any_model(
+    data: Dataset, channels: str | None, use_phases: bool, links: LinkWidths
+) -> Analysis:
+    """Channel T is judged by the loosest shapes of the noise, but only by the model's own `links`.
+
+    Otherwise a model of equal links would keep a T that it cannot describe.
+    """
+    settings = {
+        "channels": channels,
+        "foregrounds": "none",
+        "realistic": True,
+        **links.as_settings(),
+    }
     return Analysis(data, AnalysisSettings.parse(settings | {"use_phases": use_phases}))
 
 
@@ -135,7 +148,7 @@ class Lisa(Observation):
             # Cobaya measures the modulation without T, since it never sees that channel.
             letters, settings = analysis.data.letters, analysis.settings
             data = analysis.whole_data.select(letters, settings.fmin, settings.fmax)
-            analysis = analysis_for_any_model(data, letters, use_phases=True)
+            analysis = analysis_for_any_model(data, letters, True, Noise(**self._noise).link_widths)
         return LisaLikelihood(analysis, self.form, self.snr_bands, spectra, ranges)
 
     def log_likelihood(self, omega: Array, **nuisance: Array) -> Array:
@@ -173,11 +186,17 @@ def _nuisance_options(
             f = rounded(log_grid(GRID[0], GRID[-1], per_decade=40), 4)
             omega = rounded(term.spectrum(f, best[own], best[modes]), 5)
             options |= {"reference": fitted, "reference_spectrum": [f, omega]}
-        if term.deviations is None:
+        if isinstance(term, FreeGalaxy) and term.fine_width:
+            options["fine_structure"] = term.fine_width
+        if (departures := term.deviations) is None:
             continue
-        if term.foreground or analysis.settings.realistic:
-            options["deviations"] = term.deviations.width
-            options["reference"] = options.get("reference", {}) | fitted
-        else:
-            options["flexible_noise"] = term.deviations.width
+        if departures.smooth.is_sampled:
+            options["flexible_noise"] = departures.smooth.width
+            continue
+        options["deviations"] = departures.smooth.width
+        options["reference"] = options.get("reference", {}) | fitted
+        if departures.links:
+            options["links"] = asdict(departures.links.widths)
+        if departures.fine:
+            options["fine_structure"] = departures.fine.width
     return noise, foregrounds

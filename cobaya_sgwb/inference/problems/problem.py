@@ -18,11 +18,11 @@ from cobaya_sgwb.inference.problems.contributions import (
     Bins,
     Contribution,
     Evaluator,
-    Modelled,
     Smooth,
     Values,
 )
 from cobaya_sgwb.inference.problems.lisa import Lisa
+from cobaya_sgwb.inference.problems.modelled import Modelled
 from cobaya_sgwb.inference.problems.observation import Observation
 from cobaya_sgwb.inference.problems.start import Start, samplers
 from cobaya_sgwb.instrument.sensitivity import evaluate_spectrum

@@ -13,8 +13,13 @@ from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.checks.detection import NOT_FINITE, Detection
-from cobaya_sgwb.inference.checks.goodness import Goodness, goodness_of_fit
-from cobaya_sgwb.inference.checks.imbalance import bias_warnings
+from cobaya_sgwb.inference.checks.goodness import (
+    Goodness,
+    fitted_channels,
+    goodness_of_fit,
+    residuals,
+)
+from cobaya_sgwb.inference.checks.links import link_report
 from cobaya_sgwb.inference.likelihood.nuisance import Nuisance
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.numerics.estimates import Estimate, Gaussian, plain_estimates
@@ -26,12 +31,17 @@ from cobaya_sgwb.inference.problems.problem import Problem
 from cobaya_sgwb.inference.problems.start import Start
 from cobaya_sgwb.inference.records.record import BANDS, GALAXY_BANDS, Lazy, Record, Recorded
 from cobaya_sgwb.inference.results import curves
+from cobaya_sgwb.inference.results.galaxy_swap import dropped_galaxy
 from cobaya_sgwb.inference.year.galaxy import GRID
 from cobaya_sgwb.inference.year.report import year_report
 from cobaya_sgwb.spectra.extra_radiation import ExtraRadiation, within
 from cobaya_sgwb.spectra.foregrounds import is_extragalactic, is_galaxy
 
 _GALAXY_SHOWN_HZ = (3e-4, 5e-4, 1e-3, 2e-3, 3e-3)
+_EQUAL_LINKS = (
+    "Channels A and E differ as unequal links make them, and this fit takes all links as equal. "
+    "That can spoil it and mimic a background. Pass --realistic."
+)
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -140,6 +150,16 @@ class Result(SpectrumPosterior, Recorded):
         galaxy = self._best_galaxy if self.analysis.has_galaxy else None
         return year_report(modulation, self.parameters, self.data.noise, galaxy)
 
+    @property
+    def links(self) -> dict[str, Any] | None:
+        """The measured combinations of the links' noise `powers` and `correlations`.
+
+        They come from the differences between the channels, and so hold for any background. Each
+        has its `weights`, `value` and `sigma`, and says whether it is `seen` to differ from zero.
+        """
+        differences, noise = self.analysis.differences, self.data.noise
+        return link_report(differences, (noise.A, noise.P)) if differences else None
+
     def _best_galaxy(self, f: Array) -> Array:
         spectra = self.foregrounds(f)
         return np.sum([spectra[m.name] for m in self.nuisance.foregrounds if is_galaxy(m)], axis=0)
@@ -172,7 +192,8 @@ class Result(SpectrumPosterior, Recorded):
 
     def verdicts(self) -> dict[str, Any]:
         verdicts = {"detection": asdict(self.detection), "answer": self.quoted_answer()}
-        return verdicts | ({"year": self.year} if self.year else {})
+        optional = {"year": self.year, "links": self.links}
+        return verdicts | {key: value for key, value in optional.items() if value}
 
     def record(self, smooth: "Result | None" = None) -> Record:
         """`smooth` goes with bins of the same data, and judges the fit for both."""
@@ -186,7 +207,9 @@ class Result(SpectrumPosterior, Recorded):
             self.kind,
             summary,
             curves=Lazy(
-                **curves.of_fit(quoted, has_galaxy_band="galaxy" in summary), **self.more_curves()
+                **curves.of_fit(quoted, has_galaxy_band="galaxy" in summary),
+                **quoted.own_curves(),
+                **self.more_curves(),
             ),
             bands={BANDS: self} | quoted.own_bands(),
             tables=Lazy(**quoted.own_tables()),
@@ -202,13 +225,16 @@ class Result(SpectrumPosterior, Recorded):
         return record
 
     def own_summary(self) -> dict[str, Any]:
-        """Like the next two, what it adds to a record in which it is the fit to quote."""
+        """Like the next three, what it adds to a record in which it is the fit to quote."""
         return {}
 
     def own_bands(self) -> dict[str, SpectrumPosterior]:
         return {}
 
     def own_tables(self) -> dict[str, Callable[[], Any]]:
+        return {}
+
+    def own_curves(self) -> dict[str, Callable[[], Any]]:
         return {}
 
     def more_curves(self) -> dict[str, Callable[[], Any]]:
@@ -263,15 +289,21 @@ class CheckedResult(Result):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.goodness_of_fit = goodness_of_fit(self.data, self.nuisance, self.linearized)
-        self.warnings += self.goodness_of_fit.warnings
         analysis = self.analysis
+        differences = analysis.differences
+        imbalance = differences.imbalance if differences else 0.0
+        is_split = "AE" in self.data.letters and (imbalance or self.nuisance.has_links)
+        fitted = fitted_channels(self.data, self.linearized, differences if is_split else None)
+        self.goodness_of_fit = goodness_of_fit(fitted, imbalance)
+        self._residuals = {name: residuals(*one) for name, one in fitted.items()}
+        self.warnings += self.goodness_of_fit.warnings
+        if imbalance and self.goodness_of_fit.failed and not self.nuisance.has_links:
+            self.warnings.append(_EQUAL_LINKS)
         if analysis.modulation and analysis.has_galaxy and not analysis.free_galaxy:
             self.warnings += analysis.modulation.formula_warnings(self._best_galaxy)
         if self._is_measured:
             self.warnings += self._extra_radiation.warnings
-        if self.goodness_of_fit.imbalance:
-            self.warnings += bias_warnings(self.data)
+            self.warnings += dropped_galaxy(analysis, self._best_galaxy, self.best_fit)
         self.warnings += [text for text in self.detection.vetoes if text not in self.warnings]
 
     @cached_property
@@ -281,7 +313,7 @@ class CheckedResult(Result):
         return found.vetoed([text for text in self._own_vetoes() if text not in found.vetoes])
 
     def _own_vetoes(self) -> list[str]:
-        """A wrong model of the background fits badly too, so a bad fit alone is no veto."""
+        """Those of a failed computation. All others are the same for every fit to these data."""
         return [] if np.isfinite(self.goodness_of_fit.p_value) else [NOT_FINITE]
 
     @property
@@ -297,6 +329,9 @@ class CheckedResult(Result):
 
     def own_bands(self) -> dict[str, SpectrumPosterior]:
         return {GALAXY_BANDS: self.galaxy} if self.analysis.free_galaxy else {}
+
+    def own_curves(self) -> dict[str, Callable[[], Any]]:
+        return {"residuals": self._residuals.copy}
 
     @abstractmethod
     def linearized(self, points: Points) -> tuple[Array, Array, Array]:

@@ -7,8 +7,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array, log_grid
-from cobaya_sgwb.base.errors import format_hz
-from cobaya_sgwb.inference.checks.gaussianity import NonGaussian, unequal_channels
 from cobaya_sgwb.inference.numerics.convergence import (
     MAX_R_HAT,
     MIN_EFFECTIVE_SAMPLES,
@@ -21,9 +19,6 @@ from cobaya_sgwb.inference.results.base import CheckedResult
 from cobaya_sgwb.spectra.binned import LN10
 
 _UNMIXED_R_HAT = 1.1
-_VERY_BAD_FIT_LEVEL = 1e-5
-_WINGS = 10**0.1
-"""The range of a bad fit ends where the residuals fall to half of the largest."""
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -49,28 +44,6 @@ class SampledResult(DrawnCurve, CheckedResult):
             vetoes.append(
                 f"The chains of the {self.label} have not mixed (R̂ = {self.r_hat:.2f}). Look for "
                 "faults in the data or in the noise model, and then try more draws."
-            )
-        # Any smooth background would fit, so what does not is something else.
-        misfits = {
-            name: NonGaussian(fit.low_hz / _WINGS, fit.high_hz * _WINGS, 1.0, "")
-            for name, fit in self.goodness_of_fit.channels.items()
-            if fit.worst != "scatter" and fit.p_value < _VERY_BAD_FIT_LEVEL
-        }
-        verdicts, others = self.analysis.verdicts, [m for n, m in misfits.items() if n != "TT"]
-        faults = [*others, *unequal_channels(self.data)] if others else []
-        if (
-            misfits
-            and verdicts.detection.robust_detected
-            and not verdicts.is_detected_despite(faults, with_t="TT" not in misfits)
-        ):
-            named = others or [misfits["TT"]]
-            ends = min(m.low_hz for m in named), max(m.high_hz for m in named)
-            low, high = np.clip(ends, *self.data.band)
-            vetoes.append(
-                "The fit is bad where the excess is: no smooth background describes the data "
-                f"{'' if others else 'of channel T '}from {format_hz(low)} to {format_hz(high)}, "
-                "and nothing is detected without them. Check the noise model there, and look for "
-                "unsubtracted sources."
             )
         return vetoes
 

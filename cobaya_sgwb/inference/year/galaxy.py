@@ -13,6 +13,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.inference.likelihood.departures import seen_combinations
 from cobaya_sgwb.inference.likelihood.deviations import Deviations
 from cobaya_sgwb.inference.likelihood.points import Points
 from cobaya_sgwb.inference.likelihood.terms import Linearization, Term
@@ -62,21 +63,46 @@ class ModulationAmplitude:
 class FreeGalaxy(Term):
     foreground: Model
     modulation_amplitude: ModulationAmplitude
+    fine_width: float = 0.0
+    """That of its fine structure, whose modes `compressed` adds to those of W."""
+    has_fine_modes: bool = False
     shape_is_unknown: ClassVar[bool] = True
 
     @classmethod
-    def of(cls, model: Model, modulation_amplitude: ModulationAmplitude) -> Self:
+    def of(
+        cls, model: Model, modulation_amplitude: ModulationAmplitude, fine_width: float = 0.0
+    ) -> Self:
         return cls(
             name=model.name,
             label="the Galaxy",
             parameters=model.free,
             foreground=model,
             modulation_amplitude=modulation_amplitude,
+            fine_width=fine_width,
         )
+
+    def compressed(self, points: Points) -> Self:
+        if self.has_fine_modes or not self.fine_width:
+            return self
+        known, fine = self.modulation_amplitude, Deviations.fine_structure(self.fine_width)
+        own = self.at(points.f)(np.pad([p.default for p in self.parameters], (0, self.n_modes)))[0]
+        share = own / (points.nominal + np.abs(own))
+        seen = seen_combinations(fine.waves(points.f), points, share)
+        modes = seen @ fine.waves(GRID) * known.amplitude[0]
+        amplitude, offset = (
+            np.vstack([known.amplitude, modes]),
+            np.vstack([known.offset, 0 * modes]),
+        )
+        known = replace(known, amplitude=amplitude, offset=offset)
+        return replace(self, modulation_amplitude=known, has_fine_modes=True)
 
     @property
     def n_modes(self) -> int:
         return len(self.modulation_amplitude.amplitude) - 1
+
+    @property
+    def priors(self) -> list[Any]:
+        return [*super().priors, self.fine_width]
 
     def broad_template(self, nominal: Array, fitted: Array) -> Array:
         if not self.modulation_amplitude.is_measured:

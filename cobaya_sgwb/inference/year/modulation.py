@@ -167,5 +167,6 @@ class Modulation:
         weight = modes / louder**2 / np.sum(modes / louder**2, axis=0)
         ours = np.sum(weight * np.array([omega - changes, *templates]), axis=1)
         theirs = channel.omega, channel.acceleration, channel.metrology
-        mean, *templates = np.where((f >= BAND[0]) & (f < BAND[1]), ours, theirs)
-        return Channel(f, np.maximum(mean, 0.1 * channel.omega), fewer, *templates)
+        mean, acceleration, metrology = np.where((f >= BAND[0]) & (f < BAND[1]), ours, theirs)
+        mean = np.maximum(mean, 0.1 * channel.omega)
+        return Channel(f, mean, fewer, acceleration, metrology, channel.links)

@@ -89,16 +89,18 @@ def fit():
 
 @pytest.mark.figures
 @pytest.mark.parametrize(
-    "broken",
-    ["matplotlib.figure.Figure.savefig", "cobaya_sgwb.inference.results.curves.of_data"],
+    ("broken", "lost"),
+    [("matplotlib.figure.Figure.savefig", 2), ("cobaya_sgwb.inference.results.curves.of_data", 1)],
 )
-def test_a_figure_that_fails_costs_only_itself(fit, summary_of, monkeypatch, tmp_path, broken):
+def test_a_figure_that_fails_costs_only_itself(
+    fit, summary_of, monkeypatch, tmp_path, broken, lost
+):
     monkeypatch.setattr(broken, lambda *_, **__: 1 / 0)
     with pytest.warns(sgwb.DoubtfulResult, match="could not be drawn .ZeroDivisionError"):
         sgwb.save(fit, tmp_path)
     assert sgwb.load_results(tmp_path).median(3e-3) == pytest.approx(fit.median(3e-3), rel=1e-3)
     assert (tmp_path / "mcmc.yaml").is_file()
-    assert len(summary_of(tmp_path)["warnings"]) == 1 + len(fit.warnings)
+    assert len(summary_of(tmp_path)["warnings"]) == lost + len(fit.warnings)
 
 
 @pytest.mark.figures

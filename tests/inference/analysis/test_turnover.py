@@ -8,6 +8,8 @@ from cobaya.model import get_model
 import cobaya_sgwb as sgwb
 
 FITTED = "galactic_2021,white_dwarfs"
+# Their correlation can hide a part of the turnover too.
+INDEPENDENT_READOUTS = {"realistic_readout_correlation": 0}
 
 
 def published(f, turnover=7.2e-3):
@@ -38,8 +40,8 @@ def test_the_shift_stretches_the_turnover_and_leaves_the_inspirals():
 @pytest.mark.parametrize("factor", [0.5, 2, 3])
 def test_another_turnover_is_no_robust_detection(factor):
     data = other_population(factor)
-    free = sgwb.fit(data, None, foregrounds=FITTED)
-    held = sgwb.fit(data, None, foregrounds=FITTED, realistic_turnover=0)
+    free = sgwb.fit(data, None, foregrounds=FITTED, **INDEPENDENT_READOUTS)
+    held = sgwb.fit(data, None, foregrounds=FITTED, realistic_turnover=0, **INDEPENDENT_READOUTS)
     assert held.detection.robust_detected
     assert free.detection.robust_sigma < 1
     assert "white_dwarfs" in free.detection.explanation
@@ -49,7 +51,10 @@ def test_another_turnover_is_no_robust_detection(factor):
 @pytest.mark.filterwarnings("ignore::cobaya_sgwb.DoubtfulResult")
 def test_a_free_turnover_never_raises_a_significance():
     # From the prior's mean alone, the fit climbs to the lower of two peaks for this spectrum.
-    free, held = (sgwb.forecast("power_law", realistic_turnover=w).detection for w in (0.5, 0))
+    free, held = (
+        sgwb.forecast("power_law", realistic_turnover=w, **INDEPENDENT_READOUTS).detection
+        for w in (0.5, 0)
+    )
     assert 0.9 * held.robust_sigma < free.robust_sigma <= held.robust_sigma < held.exact_sigma
 
 

@@ -1,12 +1,10 @@
-"""T that contradicts A and E, and links of unequal noise."""
+"""A channel that contradicts the others."""
 
 import numpy as np
 import pytest
 import yaml
 
 import cobaya_sgwb as sgwb
-from cobaya_sgwb.instrument.constants import SPEED_OF_LIGHT
-from cobaya_sgwb.instrument.tdi import AET_FROM_XYZ, from_test_masses, gram, michelson
 
 LISA = sgwb.LISA()
 FAULTS = {
@@ -71,39 +69,6 @@ def test_a_signal_in_the_outer_bins_does_not_bias_the_noise():
     result = sgwb.reconstruct(data)
     assert result.noise_prior.method == "nominal"
     assert [result.parameters[name].value for name in "AP"] == pytest.approx([3, 15], rel=1e-4)
-
-
-def unequal_links(seed, arms, fmax):
-    """Each of the twelve amplitudes scatters by 20%. The spectra are drawn as a Wishart matrix."""
-    rng, noise, modes = np.random.default_rng(seed), sgwb.NoiseModel(), 1000
-    f, times = np.arange(1e-4, fmax, 1e-5), tuple(arm / SPEED_OF_LIGHT for arm in arms)
-    transfer, amplitudes = michelson(f, times, 1.5), rng.normal(1, 0.2, (2, 6))
-    parts = from_test_masses(f, times, transfer) * amplitudes[0], transfer * amplitudes[1]
-    shapes = 9 * noise.acceleration(f), 225 * noise.metrology(f)
-    aet = sum(gram(AET_FROM_XYZ @ p) * s[:, None, None] for p, s in zip(parts, shapes, strict=True))
-    root = np.tril(rng.normal(size=(len(f), 3, 3, 2)) @ [1, 1j] / np.sqrt(2), -1)
-    root += np.eye(3) * np.sqrt(rng.gamma(modes - np.arange(3), size=(len(f), 1, 3)))
-    xyz = gram(AET_FROM_XYZ.T @ np.linalg.cholesky(aet) @ root) / modes
-    psds = {a + b: xyz[:, i, j] for i, a in enumerate("XYZ") for j, b in enumerate("XYZ")}
-    return sgwb.compress(f, psds, modes, lisa=sgwb.LISA(arms=arms)), np.mean(amplitudes**2, axis=1)
-
-
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize(
-    ("arms", "fmax"), [((2.5e9,) * 3, 0.2), ((2.525e9, 2.475e9, 2.5e9), 0.025)]
-)
-def test_unequal_links_are_no_bad_fit(seed, arms, fmax):
-    data, powers = unequal_links(seed, arms, fmax)
-    result = sgwb.fit(data, None, realistic=False)
-    assert not result.warnings
-    assert result.goodness_of_fit.imbalance > 0.01
-    found = [result.parameters[name].value for name in "AP"]
-    assert found == pytest.approx(np.sqrt(powers) * [3, 15], rel=0.01)
-
-
-def test_unequal_links_with_unequal_arms_warn_at_high_frequencies():
-    with pytest.warns(sgwb.DoubtfulResult, match="--fmax 0.025"):
-        sgwb.fit(unequal_links(0, (2.525e9, 2.475e9, 2.5e9), 0.1)[0], None)
 
 
 def test_a_feature_in_one_channel_is_still_a_bad_fit(measure):

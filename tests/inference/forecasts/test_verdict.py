@@ -25,6 +25,8 @@ def test_the_tolerance_is_the_error_of_shape_that_leaves_five_sigma(fragile):
     assert f"known to {100 * tolerance:.1f}%" in str(fragile).partition("\n")[0]
     # The same from the settings, with which only the third noise term keeps its whole width.
     widths = {"noise": 1, "galaxy": 0.6, "galaxy_shape": 0.6, "turnover": 2.5}
+    widths |= {"galaxy_fine": 0.75, "links": 3, "link_shapes": 1}
+    widths |= {"test_mass_correlation": 1.5, "readout_correlation": 0.25}
     narrowed = {f"realistic_{name}": share * tolerance for name, share in widths.items()}
     sigma = sgwb.forecast(transition(), **narrowed).detection.robust_sigma
     assert sigma == pytest.approx(5, rel=0.03)
