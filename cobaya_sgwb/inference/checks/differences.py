@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtrc
 
-from cobaya_sgwb.base.arrays import Array, Groups, interpolated_rows
+from cobaya_sgwb.base.arrays import Array, Groups
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.checks.t_check import binning_error, common_cells
 from cobaya_sgwb.inference.likelihood.deviations import Deviations
@@ -41,11 +41,11 @@ class Differences:
         self._widths[self._amplitudes] *= _AMPLITUDE_FREEDOM
         self.reference = self.noise.mean.copy()
         """The noise of which all deviations are fractions."""
-        self.fine = {name: Points.of(data, [name]) for name in data.channels}
-        first = next(iter(self.fine.values()))
+        fine = [Points.of(data, [name]) for name in data.channels]
+        first = fine[0]
         labels = np.searchsorted(first.narrow_edges(_CELLS_PER_DECADE)[1:-1], first.f)
-        cells = common_cells([points.at(first.f) for points in self.fine.values()], labels)
-        self.cells = dict(zip(self.fine, cells, strict=True))
+        cells = common_cells([points.at(first.f) for points in fine], labels)
+        self.cells = dict(zip(data.channels, cells, strict=True))
         self._binning_error = binning_error(first.f)
         omega = np.array([points.omega for points in cells])
         # Errors from the data alone are too small where the data are low, so a second pass follows.
@@ -95,12 +95,10 @@ class Differences:
         found = zip(self.cells.items(), self._weight, self.models, strict=True)
         return {name: (replace(cells, modes=w * mu**2), mu) for (name, cells), w, mu in found}
 
-    def a_minus_e(self) -> tuple[Array, Array]:
-        """The fitted difference of the two at the frequencies of A's points, with derivatives."""
-        a, e = self.fine["AA"], self.fine["EE"]
-        rows = np.vstack(self.linearized("AA", a))
-        rows -= interpolated_rows(a.f, e.f, np.vstack(self.linearized("EE", e)))
-        return rows[0] + self.posterior.mean @ rows[1:], rows[1:]
+    def fitted(self, name: str, points: Points) -> Array:
+        """One channel's fitted power without the common sky, and then its derivatives."""
+        noise, jacobian = self.linearized(name, points)
+        return np.vstack([noise + self.posterior.mean @ jacobian, jacobian])
 
     @cached_property
     def imbalance(self) -> float:

@@ -16,6 +16,7 @@ from cobaya_sgwb.base.errors import format_hz
 from cobaya_sgwb.data.cleaning.lines import COARSEST, LINE
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.likelihood.points import Points
+from cobaya_sgwb.instrument.link_noise import POWERS
 
 _SIGNIFICANT = 4.5
 _BAND_DECADES = (0.2, 0.6)
@@ -74,13 +75,18 @@ def _scatter(data: Dataset) -> Iterator[NonGaussian]:
     if not (names := [name for name in data.channels if name != "TT"]):
         return
     points = Points.of(data, names)
-    same = Groups(np.round(np.log(points.f), 4), points.modes)
+    same = Groups(Points.of(data, names[:1]).nearest(points.f), points.modes)
     f, modes, ratio = same.mean(points.f), same.total, same.mean(points.omega / points.nominal)
     if len(f) < 30:
         return
     # The cube root of a mean power is nearly Gaussian, even for a few modes.
     local = median_filter(root := np.cbrt(ratio), 5, mode="nearest")
     modes = np.minimum(modes, median_filter(modes, 5, mode="nearest"))
+    # Beside the nulls of unequal arms, unequal links make sharp peaks of their own.
+    powers = np.square([data.noise.A, data.noise.P])[:, None, None]
+    shares = same.mean(powers * points.links[:, POWERS] / points.nominal)
+    bends = np.sum((shares - uniform_filter1d(shares, 5, mode="nearest")) ** 2, axis=(0, 1))
+    modes = 1 / (1 / modes + bends)
     squares = 9 * modes * ((root - local) / np.maximum(uniform_filter1d(local, 21), local)) ** 2
     is_fine = median_filter(np.gradient(np.log(f)), 5) <= COARSEST
     f, modes, squares = f[is_fine], modes[is_fine], squares[is_fine]

@@ -5,14 +5,14 @@ spectral line), and of the scatter between points.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import chdtrc, ndtr
 
-from cobaya_sgwb.base.arrays import Array, Groups, interpolated_rows
+from cobaya_sgwb.base.arrays import Array, Groups
 from cobaya_sgwb.base.errors import format_hz
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.checks.differences import Differences
@@ -102,17 +102,17 @@ def fitted_channels(
     fitted = {name: FittedChannel(own, *linearized(own)) for name, own in points.items()}
     if not differences:
         return fitted
-    a, e, gap = fitted["AA"], fitted["EE"], np.vstack(differences.a_minus_e())
-    covariance = block_diag(a.covariance, differences.posterior.covariance)
-    for name, own, other, sign in (("AA", a, e, 1), ("EE", e, a, -1)):
-        here, there = own.points, other.points.at(own.points.f)
-        weights = np.array([p.modes / p.nominal**2 for p in (here, there)])
+    covariance = block_diag(fitted["AA"].covariance, differences.posterior.covariance)
+    for name, other in (("AA", "EE"), ("EE", "AA")):
+        own, model, jacobian, _ = fitted[name]
+        # The other channel's noise as it was averaged with this one's, under the same sky.
+        twin = replace(points[other][points[other].nearest(own.f)], f=own.f)
+        weights = np.array([p.modes / p.nominal**2 for p in (own, twin)])
         share = weights[1] / weights.sum(axis=0)
-        theirs = interpolated_rows(here.f, other.points.f, np.vstack([other.model, other.jacobian]))
-        mean = (1 - share) * np.vstack([own.model, own.jacobian]) + share * theirs
-        shift = sign * share * interpolated_rows(here.f, a.points.f, gap)
-        model = mean[0] + shift[0].clip(-0.9 * np.abs(mean[0]))
-        fitted[name] = FittedChannel(here, model, np.vstack([mean[1:], shift[1:]]), covariance)
+        mean = (1 - share) * np.vstack([model, jacobian]) + share * np.vstack(linearized(twin)[:2])
+        shift = share * (differences.fitted(name, own) - differences.fitted(other, twin))
+        model = mean[0] + shift[0].clip(-0.9 * mean[0])
+        fitted[name] = FittedChannel(own, model, np.vstack([mean[1:], shift[1:]]), covariance)
     return fitted
 
 

@@ -70,8 +70,7 @@ class Points:
             return cls.of(data)
         a, e, *others = (cls.of(data, [name]) for name in data.channels)
         both = cls.joined([a, e])
-        nearest = np.searchsorted(np.sqrt(a.f[1:] * a.f[:-1]), both.f)
-        pairs = Groups(nearest, both.modes / both.nominal**2)
+        pairs = Groups(a.nearest(both.f), both.modes / both.nominal**2)
         mean = both.averaged(pairs, pairs.mean(both.f))
         return cls.joined([mean, *(replace(t, pool=t.pool + 1) for t in others)])
 
@@ -88,11 +87,15 @@ class Points:
             noise=self.noise, **{name: getattr(self, name)[..., rows] for name in _COLUMNS}
         )
 
+    def nearest(self, f: Array) -> Array:
+        """The row of the point that is nearest to each frequency."""
+        return np.searchsorted(np.sqrt(self.f[1:] * self.f[:-1]), f)
+
     def at(self, f: Array) -> Self:
         """One channel's points, interpolated to the nearly equal frequencies of another."""
         if np.array_equal(f, self.f):
             return self
-        nearest = self[np.searchsorted(self.f, f).clip(0, len(self) - 1)]
+        nearest = self[self.nearest(f)]
         spectra: dict[str, Any] = {
             n: interpolated_rows(f, self.f, getattr(self, n)) for n in ("modes", *SPECTRA)
         }

@@ -21,6 +21,7 @@ from cobaya_sgwb.inference.posteriors.spectrum import (
     TABLE_QUANTILES,
     SpectrumPosterior,
 )
+from cobaya_sgwb.inference.problems.start import Start
 from cobaya_sgwb.inference.records.record import SMOOTH_BANDS
 from cobaya_sgwb.inference.results.sampled import SampledResult
 from cobaya_sgwb.inference.smooth.grid import Grid, SplineFit, sensitivity_of
@@ -79,6 +80,14 @@ class SmoothResult(SampledResult):
     @property
     def prior(self) -> SplinePrior:
         return self.fit.prior
+
+    @property
+    def start(self) -> Start:
+        # If no draw has a Galaxy, the draws give its amplitude no width.
+        covariance, size = self.joint.covariance.copy(), len(self.nuisance)
+        for row in np.flatnonzero(covariance.diagonal()[-size:] == 0) - size:
+            covariance[row, row] = 1 / self.fit.maximum.fisher[row, row]
+        return Start.of_gaussian(Gaussian(self.joint.names, self.joint.mean, covariance))
 
     def central_curve(self, f: Array) -> Array:
         # With a broad term, the spline's maximum can be far from the posterior's bulk.

@@ -85,7 +85,7 @@ class FreeGalaxy(Term):
         if self.has_fine_modes or not self.fine_width:
             return self
         known, fine = self.modulation_amplitude, Deviations.fine_structure(self.fine_width)
-        own = self.at(points.f)(np.pad([p.default for p in self.parameters], (0, self.n_modes)))[0]
+        own = _on(points.f, known.amplitude[:1])[0] / galactic_free.values[DEPTH]
         share = own / (points.nominal + np.abs(own))
         seen = seen_combinations(fine.waves(points.f), points, share)
         modes = seen @ fine.waves(GRID) * known.amplitude[0]

@@ -157,7 +157,21 @@ def test_noise_alone_is_preferred_where_the_galaxy_may_be_absent(measure):
 
 @pytest.mark.slow
 def test_a_wrong_arm_length_is_suspected(measure):
-    data = measure(sgwb.LISA(arm_length=2.475e9).noise_psd, fmax=0.03)
+    def found(fmax):
+        data = measure(sgwb.LISA(arm_length=2.475e9).noise_psd, fmax=fmax)
+        return sgwb.fit(data, None, realistic=True).detection
+
+    # Short of the first null, a correlation of the readouts absorbs it.
+    assert found(0.03).robust_sigma < 3.5
+    assert "nulls" in " ".join(found(0.1).vetoes)
+
+
+@pytest.mark.slow
+def test_evidence_at_high_frequencies_alone_names_the_arms(measure):
+    lisa, bump = sgwb.LISA(), sgwb.spectrum("bump", log10_omega=-9.5, f_peak=0.025, width=0.05)
+    data = measure(
+        lambda f, c: lisa.noise_psd(f, c) * (1 + bump(f) / lisa.noise_omega(f, c)), fmax=0.04
+    )
     with pytest.warns(sgwb.DoubtfulResult, match="in the arm length"):
         assert sgwb.fit(data, None, realistic=True).detection.robust_detected
     loud = measure(with_sky(sgwb.spectrum("bump")), fmax=0.03)

@@ -54,6 +54,16 @@ def test_no_fault_is_a_background(name):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("per_decade", [30, 1000])
+def test_the_sharp_peaks_of_unequal_links_beside_the_nulls_are_no_lines(per_decade):
+    options = {"lisa": sgwb.LISA(arms=(2.5e9, 2.5e9, 2.52e9)), "points_per_decade": per_decade}
+    data = sgwb.simulate(None, 2, link_spread=0.7, readout_correlation=0.05, **options)
+    result = sgwb.fit(data, None, realistic=True)
+    assert_only_noise(result)
+    assert not result.warnings
+
+
+@pytest.mark.slow
 def test_arms_that_drift():
     rng = np.random.default_rng(1)
     data = drifting(rng, Links(rng, spread=0.5), steps=5, modes=130)

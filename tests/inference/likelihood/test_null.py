@@ -129,7 +129,7 @@ def test_scipy_cannot_improve_a_fit_that_rests_on_the_floor_of_the_deviations():
     nuisance = analysis.assumptions.realistic.centred()
     fit = NullFit(coarse(analysis.points), nuisance)
     best, modes = fit.maximum, nuisance.slices[0][1]
-    basis = nuisance.terms[0].deviations.basis(np.geomspace(1e-3, 5e-3, 50))
+    basis = nuisance.terms[0].deviations.on(fit.posterior.points)
     assert np.min(1 + best.position[modes] @ basis) < 0.02
     root = np.linalg.inv(np.linalg.cholesky(best.fisher))
 
