@@ -37,6 +37,7 @@ from instruments import (
 
 GALAXY = sgwb.spectrum("galactic_2021")
 BAND = np.geomspace(3e-4, 0.05, 45)
+KNEES, SLOPES = np.array([4e-4, 8e-3, 2e-3]), np.array([[-2], [4], [-4]])
 WITH_GALAXY = {"sky": GALAXY, "sky_up_to": 0.012}
 FAULTS = {
     "Equal arms, ±20%": ({"spread": 0.2}, {"arms": EQUAL}),
@@ -75,7 +76,15 @@ def everything(seed: int, scale: float, signal=None) -> sgwb.Dataset:
     correlations = widths[:, None] * rng.standard_normal((2, 3))
     links = Links(rng, [[3], [15]] * np.sqrt(powers), correlations, 0, scale * 0.2, widths / 3)
     shapes = [ripple(rng, scale * 0.2 / 2**0.5, 1.2, pivot) for pivot in PIVOTS]
-    links.common = lambda f: np.exp([shape(f) for shape in shapes])
+    knees = KNEES * np.exp(scale * 0.2 * rng.standard_normal(3))
+
+    def common(f):
+        low, high, readouts = (1 + (f / knees[:, None]) ** SLOPES) / (
+            1 + (f / KNEES[:, None]) ** SLOPES
+        )
+        return np.exp([shape(f) for shape in shapes]) * [low * high, readouts]
+
+    links.common = common
     shifts = {p.name: scale * 0.12 * rng.standard_normal() for p in GALAXY.shape}
     lumps = [ripple(rng, scale * w / 2**0.5, x, 1e-3) for w, x in ((0.12, 0.35), (0.15, 0.07))]
 

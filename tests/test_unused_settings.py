@@ -106,6 +106,7 @@ def test_an_analysis(data, verb):
     def numbers(**setting):
         found = verb(data, **({} if verb is sgwb.fit else {"initial_bins": [3, 5]}) | setting)
         errors = (e.sigma for e in found.parameters.values())
+        errors = [*errors, *(one["sigma"] for one in found.links["powers"])]
         return [found.detection.robust_sigma, found.aic, len(getattr(found, "trials", ())), *errors]
 
     # Free shapes plainly act on the bins, and take seconds.

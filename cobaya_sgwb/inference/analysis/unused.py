@@ -17,6 +17,7 @@ ALL_VIEWS: tuple[str, ...] = ("chosen", "exact", "realistic")
 """The nuisance models of `Assumptions`."""
 OF_POINTS = ("exact", "realistic")
 """Those that a forecast of many points uses."""
+_OF_UNEQUAL_LINKS = ["analysis.realistic_links", "analysis.realistic_link_shapes"]
 _OF_SHAPES = [name for name in AnalysisSettings.model_fields if name.startswith(("real", "flex"))]
 
 
@@ -55,6 +56,12 @@ def unused_by_forecast(
     yield from settings.unused_backlink()
     if not analysis.has_galaxy:
         yield from no_effect(given, ["data.sky"], "without a Galactic foreground")
+    if len(set(analysis.data.arms)) == 1 and "AE" in analysis.data.letters:
+        where = (
+            "on a forecast with equal arms, where unequal links cancel in the mean of A and E. "
+            "Give unequal arms with --arms"
+        )
+        yield from no_effect(given, _OF_UNEQUAL_LINKS, where)
     yield from _idle(analysis, views, given)
     for name in ("A", "P", "Q"):
         prior = getattr(analysis.settings, f"prior_{name}")

@@ -45,12 +45,8 @@ def mission_warnings(settings: ForecastSettings, analysis: Analysis) -> list[str
 
 
 def fit_at_truth(analysis: Analysis, model: Model) -> FitResult:
-    """What a fit to Asimov data would find, as a start for samplers. It needs no search.
-
-    A flat prior that does not reach the truth is widened, or no chain could.
-    """
-    priors = {p.name: ends for p in model.free if (ends := _widened(p))}
-    coordinates = Coordinates(spectrum(model, priors=priors) if priors else model)
+    """What a fit to Asimov data would find, as a start for samplers. It needs no search."""
+    coordinates = Coordinates(reaching_the_truth(model))
     posterior, maximum = at_truth(coordinates, analysis.points, analysis.nuisance)
     joint = as_parameters(coordinates, posterior, maximum)
     return FitResult(
@@ -65,6 +61,12 @@ def fit_at_truth(analysis: Analysis, model: Model) -> FitResult:
         peaks=[],
         delta_chi2=np.nan,
     )
+
+
+def reaching_the_truth(model: Model) -> Model:
+    """A flat prior that does not reach the model's own values is widened, or no chain could."""
+    priors = {p.name: ends for p in model.free if (ends := _widened(p))}
+    return spectrum(model, priors=priors) if priors else model
 
 
 def _widened(parameter: Parameter) -> list[float] | None:

@@ -23,6 +23,7 @@ from cobaya_sgwb.inference.forecasts.asimov import (
     at_truth,
     fit_at_truth,
     mission_warnings,
+    reaching_the_truth,
 )
 from cobaya_sgwb.inference.forecasts.quick import QuickForecasts, total_of
 from cobaya_sgwb.inference.forecasts.scans import Scan
@@ -288,11 +289,11 @@ class Forecast(Recorded):
         }
 
     def summary(self) -> dict[str, Any]:
-        views = self.analysis.assumptions
+        views, model = self.analysis.assumptions, self.model
         return {
             "verdict": self.verdict,
             "shape_tolerance": self.shape_tolerance,
-            "signal": (self._truth or self).model.definition,  # with any wider prior
+            "signal": (reaching_the_truth(model) if model.is_possible() else model).definition,
             "foregrounds": [model.name for model in self.foregrounds],
             "observing_years": self.observing_years,
             "snr": self.snr,

@@ -104,7 +104,20 @@ class Deviations:
         amplitudes *= self.width / np.linalg.norm(amplitudes)
         u = np.log(f).clip(low, high)
         shifts = [self.width * n * expit(n * (u - np.log(knee))) for knee, n in self.knees]
-        return np.vstack([amplitudes * np.cos(wavenumbers * (u - low)), *shifts])[self.n_skipped :]
+        cosines = _harmonics(wavenumbers[0] * (u - low), self.n_waves)
+        return np.vstack([amplitudes * cosines, *shifts])[self.n_skipped :]
+
+
+def _harmonics(angle: Array, count: int) -> Array:
+    """cos(k angle) for k = 1 to `count`, by cos(a + b) = 2 cos a cos b − cos(a − b), for speed."""
+    rows, known = np.empty((count + 1, len(angle))), 1
+    rows[0], rows[1] = 1, np.cos(angle)
+    while known < count:
+        step = min(known, count - known)
+        earlier = rows[known - step : known][::-1]
+        rows[known + 1 : known + step + 1] = 2 * rows[known] * rows[1 : step + 1] - earlier
+        known += step
+    return rows[1:]
 
 
 NoiseDeviations = tuple[Deviations, Deviations]
