@@ -56,6 +56,11 @@ def quoted_of_realism(page, folder, printed):
     exact, realistic = (sgwb.load_results(folder / name) for name in ("exact", "realistic"))
     assert exact.detection.detected and "Galaxy" in exact.detection.explanation
     assert realistic.summary["answer"]["measured_hz"] == []
+    bad, good = (sgwb.load_results(folder / name) for name in ("equal_links", "links"))
+    assert bad.goodness_of_fit.failed and not good.goodness_of_fit.failed
+    for width, words in {0: "if it", 0.05: "with our", 0.1: "with 0.1", 0.3: "with 0.3"}.items():
+        found = sgwb.forecast("power_law", foregrounds="none", realistic_readout_correlation=width)
+        assert_quoted(page, rf"$#\sigma$ {words}", found.detection.robust_sigma)
 
 
 def quoted_of_cleaning(page, folder, printed):
@@ -110,7 +115,7 @@ def test_the_manual_builds_and_the_numbers_of_its_tutorials_hold(warm, tmp_path)
     events = np.array(re.findall(r"(?<![\d.])(\d{6,8}) +(\d+)", printed), float)
     day = float(re.search(r"event at day (\d+)", analyst.read_text("utf-8"))[1])
     assert events[np.abs(events[:, 0] / 86400 - day) < 0.5, 1].max() > 500
-    assert 2.3 < float(re.search(r"Robust significance: ([\d.]+)σ", printed)[1]) < 5  # "modest"
+    assert 5 < float(re.search(r"Robust significance: ([\d.]+)σ", printed)[1]) < 12  # "far lower"
     assert "Goodness of the smooth fit: acceptable" in printed
     printed = printed_by("theorist")
     low, high = re.search(r"measures it from ([\d.]+) mHz to ([\d.]+) mHz", printed).groups()

@@ -69,9 +69,8 @@ def _describe(name: str, held: Term | None, posterior: Posterior, maximum: Maxim
     seen = np.argmax(weight * (own - template) ** 2)
     size = _percent((own - template)[seen] / max(own[seen], template[seen]))
     where, deviations = f"near {format_hz(_round(points.f[seen]))}", terms[index].deviations
-    if deviations and deviations.is_mostly_links(
-        maximum.position[posterior.nuisance.slices[index][1]]
-    ):
+    amplitudes = maximum.position[posterior.nuisance.slices[index][1]]
+    if deviations and deviations.is_mostly_links(amplitudes, points, weight * own**2):
         return f"unequal or correlated links, which change {held.label} by about {size} {where}"
     return f"an error of about {size} in the shape of {held.label} {where}"
 

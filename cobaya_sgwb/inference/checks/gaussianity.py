@@ -132,7 +132,7 @@ def unequal_channels(data: Dataset) -> Iterator[NonGaussian]:
 
 
 def allowing_for(found: Sequence[NonGaussian], points: Points) -> Points:
-    """`points` with that power as a further error on the mean of each band, in A and E: eq. (5.12).
+    """`points` with that power as a further error on the mean of each band, in A and E: eq. (5.15).
 
     Where it could be half of the power, all channels are left out.
     """

@@ -133,7 +133,7 @@ def sky_free_fits(differences: Differences) -> dict[str, ChannelFit]:
 
 
 def residuals(points: Points, model: Array, jacobian: Array, covariance: Array) -> dict[str, Array]:
-    """The mean `ratio` of data to model about each `f`, and its `sigma` by eq. (5.15)."""
+    """The mean `ratio` of data to model about each `f`, and its `sigma` by eq. (5.12)."""
     bands = Groups(np.floor(_DRAWN_PER_DECADE * np.log10(points.f)), points.modes)
     slopes = bands.mean(jacobian / model)
     variance = 1 / bands.total + np.sum(slopes * (covariance @ slopes), axis=0)

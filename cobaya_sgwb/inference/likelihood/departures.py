@@ -51,11 +51,14 @@ class Departures:
         """With the modes that `points` see, if the spectrum is at most this `share` of them."""
         return replace(self, seen=seen_combinations(self.on(points), points, share))
 
-    def is_mostly_links(self, amplitudes: Array) -> bool:
-        """Whether the links' modes take more of these amplitudes than the smooth ones do."""
+    def is_mostly_links(self, amplitudes: Array, points: Points, weight: Array) -> bool:
+        """Whether the links' modes change the spectrum more than the smooth ones do."""
+        if not self.links:
+            return False
         own = amplitudes if self.seen is None else amplitudes @ self.seen
-        smooth, others = np.split(own**2, [self.smooth.n_modes])
-        return bool(self.links) and others.sum() > smooth.sum()
+        smooth, links = np.split(own, [self.smooth.n_modes])
+        changes = np.array([links @ self.links.on(points), smooth @ self.smooth.basis(points.f)])
+        return bool(np.argmax(changes**2 @ weight) == 0)
 
 
 def seen_combinations(modes: Array, points: Points, share: Array) -> Array:

@@ -40,7 +40,7 @@ def faulty(name, seed=0, **options):
 def assert_only_noise(result):
     assert result.detection.robust_sigma < 3.5
     assert result.goodness_of_fit.p_value > 1e-3
-    assert not (result.answer["measured_hz"] or result.detection.vetoes)
+    assert not (result.answer.get("measured_hz") or result.detection.vetoes)
     assert result.data.letters == "AET"
 
 
