@@ -175,7 +175,9 @@ def coverage(pool, signal, scale: float, seeds) -> None:
         f"The lowest p of a fit is {min(p_values):.2g}\n"
         f"The 95% band or limit holds {percent(at_95.mean())}. Where it is measured, which is "
         f"{percent(seen.mean())}, the bands hold {percent(at_68[seen].mean())} and "
-        f"{percent(at_95[seen].mean())}."
+        f"{percent(at_95[seen].mean())}.\n"
+        f"It holds least often at {1e3 * BAND[at_95.mean(axis=0).argmin()]:.1f} mHz: in "
+        f"{percent(at_95.mean(axis=0).min())}."
     )
 
 
@@ -204,7 +206,7 @@ def main(part: str, first: int = 40_000) -> None:
                 f"{max(d.robust_sigma for d in found):.1f}σ."
             )
         elif part == "signal":
-            coverage(pool, sgwb.spectrum("power_law"), 1.0, range(first, first + 20))
+            coverage(pool, sgwb.spectrum("power_law"), 1.0, range(first, first + 60))
         elif part == "loud":
             coverage(
                 pool,
