@@ -50,7 +50,9 @@ def fit_amplitudes(
     else:
         model = posterior.model(around)[0]
         weight = posterior.likelihood.information(model)
-        residual = model - background + posterior.likelihood.with_score(model)[1] / weight
+        # Under a loud signal the fitted noise can be negative. Only the unused ln L fails then.
+        with np.errstate(invalid="ignore"):
+            residual = model - background + posterior.likelihood.with_score(model)[1] / weight
     prior = LinearGaussian.prior(nuisance.precision, nuisance.mean - values)
     without_signal = prior.conditioned(jacobian, weight, residual)
     covariance, overlap = without_signal.covariance, templates @ (jacobian * weight).T
