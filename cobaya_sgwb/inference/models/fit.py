@@ -22,6 +22,7 @@ _DEPTH_FOR_WARNING = 2.0
 """How far in ln posterior a peak may be below the highest, to be warned of."""
 _STALLED = 0.1
 """In ln posterior. A fit that is so far under the one without a background climbs from that too."""
+_MAX_RESCALINGS, _SETTLED = 5, 0.02  # the second in widths of the priors
 
 
 def fit_model(analysis: Analysis, model: Model) -> FitResult:
@@ -43,9 +44,7 @@ def fit_model(analysis: Analysis, model: Model) -> FitResult:
         delta_chi2 = significance(maximum.value - null.value) ** 2
         model_sigma = _model_sigma(analysis, coordinates, maximum)
     if nuisance.has_free_shapes:
-        scaled = nuisance.scaled_at(maximum.position[size:])
-        posterior = Posterior(points, scaled, posterior.signal, form)
-        maximum = posterior.maximum(maximum.position)
+        posterior, maximum = _with_settled_deviations(posterior, maximum)
     joint = as_parameters(coordinates, posterior, maximum)
     warnings = model.doubts(**coordinates.named(maximum.position[:size]))
     warnings += fisher_warnings(coordinates, posterior, maximum, delta_chi2)
@@ -67,6 +66,24 @@ def fit_model(analysis: Analysis, model: Model) -> FitResult:
         delta_chi2=delta_chi2,
         model_sigma=model_sigma,
     )
+
+
+def _with_settled_deviations(posterior: Posterior, maximum: Maximum) -> tuple[Posterior, Maximum]:
+    """Fit again with the deviations as fractions of the fitted spectra, until those stay put.
+
+    The first maximum has too loud a Galaxy, and each of its many modes would charge ln Z for that.
+    """
+    nuisance, size = posterior.nuisance, posterior.n_signal
+    rows = nuisance.indices(*(parameter.name for parameter in nuisance.reported))
+    for _ in range(_MAX_RESCALINGS):
+        reference = maximum.position[size:]
+        scaled = nuisance.scaled_at(reference)
+        posterior = Posterior(posterior.points, scaled, posterior.signal, posterior.likelihood.form)
+        maximum = posterior.maximum(maximum.position)
+        shifts = (maximum.position[size:] - reference) / nuisance.box[2]
+        if np.abs(shifts[rows]).max() < _SETTLED:
+            break
+    return posterior, maximum
 
 
 def _model_sigma(analysis: Analysis, coordinates: Coordinates, own: Maximum) -> float:

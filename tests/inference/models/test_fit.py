@@ -98,3 +98,18 @@ def test_a_fit_stays_where_its_source_exists(tmp_path):
     cobaya_model = get_model(str(tmp_path / "fit" / "mcmc.yaml"))
     start = cobaya_model.get_valid_point(20, random_state=np.random.default_rng(0))[1]
     assert np.isfinite(start.logpost)
+
+
+@pytest.mark.filterwarnings("ignore::cobaya_sgwb.DoubtfulResult")
+def test_a_realistic_fit_charges_as_much_for_its_deviations_as_cobaya_does():
+    # The first maximum has a Galaxy that is 25% too loud, which would cost ln Z about 7.
+    foregrounds = "galactic_2021,compact_binaries,white_dwarfs"
+    data = sgwb.simulate("sound_waves", 12, foregrounds=foregrounds)
+    result = sgwb.fit(data, "sound_waves", realistic=True)
+    problem, maximum = result.problem, result.maximum
+    modes = result.posterior.n_signal + np.flatnonzero(
+        [name not in problem.names for name in result.nuisance.names]
+    )
+    marginal = maximum.value - np.linalg.slogdet(maximum.fisher[np.ix_(modes, modes)])[1] / 2
+    best = [[result.parameters[name].value for name in problem.names]]
+    assert marginal == pytest.approx(problem.log_likelihood(best)[0], abs=0.5)
