@@ -74,7 +74,7 @@ def _with_settled_deviations(posterior: Posterior, maximum: Maximum) -> tuple[Po
     The first maximum has too loud a Galaxy, and each of its many modes would charge ln Z for that.
     """
     nuisance, size = posterior.nuisance, posterior.n_signal
-    rows = nuisance.indices(*(parameter.name for parameter in nuisance.reported))
+    rows = nuisance.indices(*nuisance.amplitudes)
     for _ in range(_MAX_RESCALINGS):
         reference = maximum.position[size:]
         scaled = nuisance.scaled_at(reference)
