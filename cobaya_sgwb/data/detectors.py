@@ -14,8 +14,8 @@ from cobaya_sgwb.base.arrays import Array, log_grid
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.options.signals import TableOptions
 from cobaya_sgwb.base.tables.labels import Label, with_comments
-from cobaya_sgwb.base.tables.reader import Column, Table, read_table
-from cobaya_sgwb.base.tables.units import without_markup
+from cobaya_sgwb.base.tables.reader import read_table
+from cobaya_sgwb.base.tables.table import Column, Table
 from cobaya_sgwb.instrument.detectors import (
     BUILT_IN,
     PER_DECADE,
@@ -26,7 +26,7 @@ from cobaya_sgwb.instrument.detectors import (
     omega_of_psd,
 )
 from cobaya_sgwb.spectra.tabulated.columns import choose, holds_omega
-from cobaya_sgwb.spectra.tabulated.quantities import SQUARED_HUBBLE, Reading
+from cobaya_sgwb.spectra.tabulated.quantities import Reading, has_squared_hubble
 
 TABLE_YEARS = 1.0
 
@@ -128,7 +128,7 @@ def _from_table(path: Path, years: float) -> Detector:
         again = _noise(Reading(table, reading.options), other, f, rows)
         if not np.allclose(again, noise, rtol=_SAME_NOISE, atol=0):
             raise reading.refusal(
-                column, f"and {table.label(other)} are different noises. Keep one of them."
+                column, f"and {table.mention(other)} are different noises. Keep one of them."
             )
     f, noise = f[rows], noise[rows]
     if not 1e-24 < noise.min() < 1:
@@ -139,18 +139,16 @@ def _from_table(path: Path, years: float) -> Detector:
         )
     edges = np.union1d(f, log_grid(f[0], f[-1], PER_DECADE))
     sensitivity = integrated(partial(log_interpolated, nodes=f, values=noise), edges, years)
-    source = (
-        f"{path.name}: {'; '.join(reading.notes)}; one channel with this noise N, "
-        "SNR² = T ∫ (h²Ω/N)² df"
-    )
+    formula = "one channel with this noise N, SNR² = T ∫ (h²Ω/N)² df"
+    source = table.sentence(*reading.notes, formula).removesuffix(".")
     return Detector(path.stem, sensitivity, years, source, tuple(reading.warnings), (path,))
 
 
 def _quantity(column: Column) -> str | None:
     """What the header says that it holds. A bare "strain" may be any of three things."""
     column = replace(column, name=column.name.rpartition("in terms of")[2])
-    if holds_omega(column) and Label.of(column).axis != "frequency":
-        return "h²Ω" if SQUARED_HUBBLE.search(without_markup(column.name).lower()) else "Ω"
+    if holds_omega(column) and column.label.axis != "frequency":
+        return "h²Ω" if has_squared_hubble(column) else "Ω"
     label = _label(column)
     if _MODIFIED.search(label.symbol):
         return None
@@ -161,11 +159,10 @@ def _quantity(column: Column) -> str | None:
 
 
 def _label(column: Column) -> Label:
-    """With "strain/√Hz" as 1/√Hz, since a strain has no dimension."""
-    name = re.sub(r"(?i)(?<=[\[(])strain(?:\^?2|²)?\s*(?=/)", "1", column.name)
-    label = Label.of(replace(column, name=name))
-    # A plain Hz is all that is left of a unit that could not be parsed.
-    return replace(label, unit=None) if label.unit and label.unit.is_rate else label
+    """Without a plain Hz outside brackets, which is what is left of a unit that was not parsed."""
+    label = column.label
+    is_left_over = label.unit and label.unit.is_rate and not label.is_explicit
+    return replace(label, unit=None) if is_left_over else label
 
 
 def _noise_columns(table: Table) -> list[Column]:
@@ -198,11 +195,11 @@ def _frequencies(reading: Reading, noise: Column) -> tuple[Array, Array]:
             f"{table.path} is not one curve of noise against frequency. Keep one curve, and one "
             "column headed 'f [Hz]'."
         ) from None
-    label = with_comments(Label.of(column), table.comments)
-    # The reader takes MHz for a spreadsheet's mHz, which holds for LISA alone.
-    is_mega = label.unit and re.search("MH[zZ]", f"{column.name} {label.unit.text}")
+    label = with_comments(column.label, table.comments)
+    # For a detector that need not be near LISA's band, a capital M could be of either kind.
+    is_unclear = label.unit and "MH" in label.unit.text
     is_frequency = label.axis in ("frequency", "unknown")
-    if not (label.unit and label.unit.powers == {"Hz": 1} and is_frequency) or is_mega:
+    if not (label.unit and label.unit.powers == {"Hz": 1} and is_frequency) or is_unclear:
         raise reading.refusal(
             column, "is not stated to be a frequency in Hz, nHz, uHz, mHz or kHz. Head it 'f [Hz]'."
         )
@@ -230,7 +227,7 @@ def _frequencies(reading: Reading, noise: Column) -> tuple[Array, Array]:
             f"runs from {low:.3g} to {high:.3g} Hz. Give the detector's band, of at most "
             f"{_MOST_DECADES} decades.",
         )
-    reading.notes.append(f"{table.label(column)} as {how}frequency, {low:.3g} to {high:.3g} Hz")
+    reading.notes.append(f"{table.mention(column)} as {how}frequency, {low:.3g} to {high:.3g} Hz")
     return f, rows
 
 
@@ -257,7 +254,7 @@ def _noise(reading: Reading, column: Column, f: Array, rows: Array) -> Array:
             f"{reading.table.where(wrong[0])}: {values[wrong[0]]:g} cannot be a noise, as {kind}. "
             "Correct it or remove the row."
         )
-    taken = f"{reading.table.label(column)} as {how}{kind}"
+    taken = f"{reading.table.mention(column)} as {how}{kind}"
     if kind == "Ω":
         taken += f", times h² for h = {reading.options.h:g}"
         reading.warn(

@@ -11,7 +11,8 @@ from cobaya_sgwb.base.errors import InputError, warn_all
 from cobaya_sgwb.base.files import PathLike
 from cobaya_sgwb.base.options.declaring import FILES, Work
 from cobaya_sgwb.base.options.keywords import takes
-from cobaya_sgwb.base.tables.reader import frequency_column, read_table
+from cobaya_sgwb.base.tables.reader import read_table
+from cobaya_sgwb.base.tables.table import Table
 from cobaya_sgwb.data.dataset import Dataset, is_dataset_file, open_hdf5
 from cobaya_sgwb.data.psd import compress
 from cobaya_sgwb.data.psd_files import BAHAMAS, amplitudes_in, compress_table, read_bahamas
@@ -115,15 +116,24 @@ def _compress_hdf5(path: Path, settings: DataSourceSettings) -> Dataset:
 
 
 def _compress_table(path: Path, settings: DataSourceSettings) -> Dataset:
-    table, given = read_table(path), settings.input
+    table = read_table(path)
+    data = _compress_columns(table, settings)
+    warn_all(table.warnings)
+    notes = [*data.provenance.get("columns", ()), *([table.sentence()] if table.notes else [])]
+    provenance = {**data.provenance, "columns": notes} if notes else data.provenance
+    return replace(data, provenance=provenance, warnings=(*data.warnings, *table.warnings))
+
+
+def _compress_columns(table: Table, settings: DataSourceSettings) -> Dataset:
+    given = settings.input
     if table.has_header:
-        is_series = frequency_column(table) is None and layouts.time_column(table) is not None
+        is_series = table.frequency_column() is None and layouts.time_column(table) is not None
     else:
         # No PSD is negative, and every TDI series is.
         is_series = any((column.numbers().real < 0).mean() > 0.1 for column in table.columns)
         is_series = is_series and not amplitudes_in(table)
     if is_series:
-        return compress_recording(layouts.from_table(table), settings, path.name)
+        return compress_recording(layouts.from_table(table), settings, table.path.name)
     options = _for_spectra(settings, has_phases=table.find("phase") is not None)
     return compress_table(table, given.segments, frequency_unit=given.frequency_unit, **options)
 

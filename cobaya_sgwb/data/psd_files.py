@@ -3,6 +3,7 @@
 The squared modulus of an amplitude is a PSD.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations_with_replacement
@@ -12,15 +13,19 @@ import h5py
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.tables.reader import Table, frequency_column
+from cobaya_sgwb.base.errors import InputError, unknown
+from cobaya_sgwb.base.tables.dimensions import ASD, FREQUENCY, PSD, PURE, Dimension
+from cobaya_sgwb.base.tables.labels import with_comments
+from cobaya_sgwb.base.tables.table import Column, Table
 from cobaya_sgwb.data.conventions import channels_by_their_power
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.data.phases import count_between
 from cobaya_sgwb.data.psd import XYZ, compress
 from cobaya_sgwb.instrument.unequal_arms import AET
 
+FREQUENCY_UNITS = {"Hz": 1.0, "mHz": 1e-3, "uHz": 1e-6, "nHz": 1e-9, "kHz": 1e3}
 BAHAMAS = "chunk_1/data"
+_YEARS = Dimension("yr", {"yr": 1.0, "year": 1.0, "years": 1.0})
 _UNNAMED = {1: "X", 2: "AE", 3: "XYZ"}
 """The amplitudes in a table without a header, as GLASS writes one, two or three channels."""
 
@@ -29,28 +34,29 @@ def compress_table(
     table: Table, n_segments: float | None, *, frequency_unit: str | None = None, **options: Any
 ) -> Dataset:
     """`compress` for a table with the columns f, AA, EE, TT, the XYZ spectra, or amplitudes."""
-    f = frequency_column(table)
+    f = table.frequency_column()
     psds = {name: c for name in (*AET, *XYZ) if (c := table.find(*_aliases(name))) is not None}
-    spectra, notes = {name: column.numbers() for name, column in psds.items()}, list[str]()
+    spectra, notes = {name: PSD.read(table, column) for name, column in psds.items()}, list[str]()
     if not table.has_header:
         f = table.columns[0]
     if not spectra and (found := amplitudes_in(table)):
         spectra, notes, n_segments = spectra_of(found[0]), found[1], n_segments or 1
     elif f and not table.has_header and len(table.columns) in (3, 4):
-        spectra, notes = _unnamed(f.in_hertz(frequency_unit), table)
+        spectra, notes = _unnamed(_in_hertz(table, f, frequency_unit), table)
     if f is None or not spectra:
         raise InputError(
             f"{table.path} has {table.describe()}. Name the columns f, AA, EE and TT, "
             "or f, XX, YY, ZZ, XY, XZ and YZ. A table of h²Ω goes to --signal, or under signal:."
         )
-    hertz, phase = f.in_hertz(frequency_unit), table.find("phase")
+    hertz, phase = _in_hertz(table, f, frequency_unit), table.find("phase")
     segments: Any = n_segments
     firsts: Any = 0
     if phase is not None and len(np.unique(hertz)) < len(hertz):
-        rows = _by_phase(table, phase.numbers().real, hertz)
+        fractions = _YEARS.read(table, phase).real
+        rows = _by_phase(table, fractions, hertz)
         spectra = {name: values[rows] for name, values in spectra.items()}
         hertz, firsts = hertz[rows[0]], rows[:, 0]
-        options["phases"] = phase.numbers().real[firsts]
+        options["phases"] = fractions[firsts]
     if n_segments is None:
         stored = table.find("n_segments")
         if stored is None:
@@ -58,10 +64,22 @@ def compress_table(
                 f"{table.path} does not say how many segments were averaged, and the errors "
                 "depend on it. Pass --segments N."
             )
-        values = stored.numbers().real
+        values = PURE.read(table, stored).real
         segments = values[firsts if len(values) > 1 else 0].tolist()
     data = compress(hertz, spectra, segments, where=table.where, source=table.path.name, **options)
     return replace(data, provenance={**data.provenance, "columns": notes}) if notes else data
+
+
+def _in_hertz(table: Table, column: Column, unit: str | None) -> Array:
+    """The values are in `unit`, or else in that of the header, or else in Hz."""
+    if unit is not None and unit not in FREQUENCY_UNITS:
+        raise unknown("frequency unit", unit, FREQUENCY_UNITS)
+    label = with_comments(column.label, "" if unit else table.comments)
+    stated = FREQUENCY.stated_size(table, column) or (label.unit and label.unit.hertz())
+    size = FREQUENCY_UNITS[unit] if unit else stated or 1.0
+    if stated and not math.isclose(stated, size):
+        raise InputError(f"the column {column.name!r} is not in {unit}. Drop --frequency-unit.")
+    return size * label.beside(size).linear(column.numbers().real)
 
 
 def _unnamed(f: Array, table: Table) -> tuple[dict[str, Array], list[str]]:
@@ -142,12 +160,12 @@ def _all_scatter_about_zero(columns: Sequence[Array]) -> bool:
 
 def _named(table: Table, name: str) -> Array | None:
     if (column := table.find(name)) and np.iscomplexobj(column.values):
-        return column.numbers()
+        return ASD.read(table, column)
     real, imaginary = (
         table.find(*(key for w in words for key in (f"{w}_{name}", f"{name}_{w}", f"{w} {name}")))
         for words in (("re", "real"), ("im", "imag"))
     )
-    return real.numbers() + 1j * imaginary.numbers() if real and imaginary else None
+    return ASD.read(table, real) + 1j * ASD.read(table, imaginary) if real and imaginary else None
 
 
 def read_bahamas(file: h5py.File) -> tuple[Array, dict[str, Array], int]:

@@ -14,8 +14,9 @@ from scipy.interpolate import PchipInterpolator
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.constants import F_MAX, F_MIN
 from cobaya_sgwb.base.errors import InputError, format_hz
-from cobaya_sgwb.base.tables.labels import Label, axis_column, named_column, with_comments
-from cobaya_sgwb.base.tables.reader import Column, Table, read_table
+from cobaya_sgwb.base.tables.labels import with_comments
+from cobaya_sgwb.base.tables.reader import read_table
+from cobaya_sgwb.base.tables.table import Column, Table
 from cobaya_sgwb.base.tables.units import FRACTIONAL, Unit, parse_unit
 from cobaya_sgwb.instrument.constants import SPEED_OF_LIGHT
 
@@ -154,20 +155,20 @@ def read_curve(
         axis, chosen = table.columns
     else:
         raise InputError(f"the {kind} curve is a pair of arrays. Drop {kind}_column.")
-    name, taken = table.path.name, table.label(chosen)
+    name, taken = table.path.name, table.mention(chosen)
     if column is None and (named := _kinds_named(chosen)) == set(_NAMES) - {kind}:
         warnings.append(
             f"{name}: {taken} was taken as the {kind} noise, but is named as the other one. Give "
             f"it to --{named.pop()}-table, or confirm it with --{kind}-column."
         )
-    x, values = _in_order(table, axis, chosen)
     density, unit = _density(name, chosen, kind, unit)
+    stated = _frequency_unit(name, axis, table.comments, frequency_unit)
+    hertz, frequency_unit = stated or (1.0, "Hz")
+    x, values = _in_order(table, {axis: hertz, chosen: density.scale})
 
     def in_units(hertz: float, density: Density = density) -> Curve:
         return Curve.of(hertz * x, density.asd(hertz * x, values, kind))
 
-    stated = _frequency_unit(name, axis, table.comments, frequency_unit)
-    hertz, frequency_unit = stated or (1.0, "Hz")
     # In Hz, the table would start above most of the band, or have its knees in the wrong place.
     if is_file and not stated and x[-1] >= LOWEST_END_IN_MILLIHERTZ:
         is_better = nominal.fits(in_units(1e-3)) and not nominal.fits(in_units(1))
@@ -188,12 +189,12 @@ def read_curve(
         fitting = [t for t, d in densities.items() if d and nominal.fits(in_units(hertz, d))]
         raise _implausible(f"{name}: {taken}", curve, nominal, fitting)
     f, ratio, amiss = nominal.compared(curve)
-    note = (
-        f"{name}: {taken} as the {kind} noise in {unit}, against frequency in {frequency_unit}; "
+    note = table.sentence(
+        f"{taken} as the {kind} noise in {unit}, against frequency in {frequency_unit}",
         f"across the band it is {ratio.min():.3g} to {ratio.max():.3g} times the nominal amplitude "
-        "spectral density."
+        "spectral density",
     )
-    warnings += _shape_warnings(name, nominal, f, ratio, amiss)
+    warnings += [*table.warnings, *_shape_warnings(name, nominal, f, ratio, amiss)]
     return replace(curve, notes=(note,), warnings=tuple(warnings))
 
 
@@ -206,7 +207,7 @@ def _from_arrays(pair: Any, kind: Kind) -> Table:
 
 
 def _kinds_named(column: Column) -> set[Kind]:
-    symbol = Label.of(column).symbol
+    symbol = column.label.symbol
     return {kind for kind, pattern in _NAMES.items() if re.search(pattern, symbol)}
 
 
@@ -219,17 +220,17 @@ def _columns(table: Table, kind: Kind, wanted: str | int | None) -> tuple[Column
         columns = whole if len(whole) > 1 else columns
     if len(columns) < 2:
         raise InputError(f"{table.path} has {table.describe()}. It needs frequency and noise.")
-    axis = axis_column(table) or columns[0]
+    axis = table.axis_column() or next((c for c in columns if not _kinds_named(c)), columns[0])
     others = [column for column in columns if column is not axis]
     if wanted is not None:
-        return axis, named_column(table, wanted, [c for c in table.columns if c is not axis])
+        return axis, table.named(wanted, [c for c in table.columns if c is not axis])
     others = [c for c in others if (c.name or not table.has_header) and c.values.any()] or others
     others = [c for c in others if not re.search(r"(?<![a-z])err|sigma|uncert", c.key)] or others
     named = [column for column in others if _kinds_named(column) == {kind}]
     in_its_unit = [
         column
         for column in others
-        if (density := Density.of(Label.of(column).unit))
+        if (density := Density.of(column.label.unit))
         if density.derivative == _DERIVATIVES[kind] and not _kinds_named(column)
     ]
     if len(found := named or in_its_unit or others) != 1:
@@ -240,8 +241,9 @@ def _columns(table: Table, kind: Kind, wanted: str | int | None) -> tuple[Column
     return axis, found[0]
 
 
-def _in_order(table: Table, *columns: Column) -> tuple[Array, Array]:
-    x, values = (Label.of(column).unlogged(column.numbers().real) for column in columns)
+def _in_order(table: Table, scales: dict[Column, float]) -> tuple[Array, Array]:
+    """The frequency and the noise, in their units, which have these `scales`."""
+    x, values = (c.label.beside(scale).linear(c.numbers().real) for c, scale in scales.items())
     rows = np.argsort(x)[int(np.sum(x == 0) == 1) :]  # a linear grid may start at 0
     if len(x) != len(values) or len(rows) < 2:
         raise InputError(f"{table.path} needs two or more rows, each with f and an ASD.")
@@ -258,10 +260,15 @@ def _in_order(table: Table, *columns: Column) -> tuple[Array, Array]:
 
 def _density(name: str, column: Column, kind: Kind, given: str | None) -> tuple[Density, str]:
     """The unit of the option, of the header, or else of the noise model; and how it is written."""
-    unit = Label.of(column).unit
+    unit = column.label.unit
     headed = Density.of(unit)
     if given is None and unit and headed:
         return headed, unit.text
+    if given is None and unit and column.label.is_explicit:
+        raise InputError(
+            f"{name}: column {column.name!r} is in {unit.text}, which is no unit of one link's "
+            f"noise. Convert it to {_UNITS[kind]}, or state its unit with --{kind}-unit."
+        )
     if not (density := Density.of(parse_unit(given or _UNITS[kind]))):
         raise InputError(
             f"unknown unit {given!r:.60} for the {kind} noise. Give one such as "
@@ -276,9 +283,9 @@ def _frequency_unit(
     name: str, axis: Column, comments: str, given: str | None
 ) -> tuple[float, str] | None:
     """The unit's size in Hz and its name, if the option or the header states it."""
-    label = Label.of(axis) if given else with_comments(Label.of(axis), comments)
+    label = axis.label if given else with_comments(axis.label, comments)
     unit = parse_unit(given) if given else label.unit
-    if not given and not unit and label.axis not in ("angular", "ratio"):
+    if not given and not (unit or label.remark) and label.axis not in ("angular", "ratio"):
         return None
     is_angular = label.axis == "angular"
     if not unit or "Mpc" in unit.powers or not (hertz := unit.hertz(is_angular=is_angular)):

@@ -34,8 +34,7 @@ class PointsRecord(PointsTable, Common, name="points"):
     def columns(self) -> dict[str, np.ndarray]:  # type: ignore[override]
         if "points" not in self.tables:
             raise self.lacks("points.csv")
-        table = {name: np.array(cells, dtype=str) for name, cells in self.tables["points"].items()}
-        return table | {"note": table["note"].astype(object)}
+        return {name: np.array(x, dtype=object) for name, x in self.tables["points"].items()}
 
     @property
     def values(self) -> dict[str, Array]:
@@ -45,11 +44,13 @@ class PointsRecord(PointsTable, Common, name="points"):
         summary = self.summary
         counts, years = summary["counts"], summary["observing_years"]
         data = assumptions.data_of(summary)
+        if premises := summary.get("premises", []):
+            yield from [*premises, ""]
         yield f"Of {counts['rows']:,} points, at 5σ with {years:.3g} years of {data}:"
         width = len(f"{counts['rows']:,}")
         yield from (f"  {counts[key]:>{width},} {text}" for key, text in _VERDICTS.items())
         yield ""
-        yield from summary["notes"]
+        yield from (note for note in summary["notes"] if note not in premises)
         (_, rows), *given = summary["listed"].items()
         columns = [
             [number(row, "d") for row in rows],

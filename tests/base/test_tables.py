@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from cobaya_sgwb import InputError
-from cobaya_sgwb.base.tables.reader import frequency_column, read_table
+from cobaya_sgwb.base.tables.dimensions import FREQUENCY
+from cobaya_sgwb.base.tables.reader import read_table
 
 CLEAN = "f,AA\n0.001,1.5e-12\n0.002,2.5e-12\n0.004,3e-12\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
@@ -37,7 +38,7 @@ FORMS = {
 def test_saved_forms_read_like_the_clean_file(tmp_path, form):
     (tmp_path / "table").write_bytes(FORMS[form])
     table = read_table(tmp_path / "table")
-    np.testing.assert_allclose(frequency_column(table).in_hertz(None), [1e-3, 2e-3, 4e-3])
+    np.testing.assert_allclose(FREQUENCY.read(table, table.frequency_column()), [1e-3, 2e-3, 4e-3])
     assert table.find("aa").numbers().tolist() == [1.5e-12, 2.5e-12, 3e-12]
 
 

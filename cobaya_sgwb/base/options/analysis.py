@@ -32,6 +32,7 @@ Share = Annotated[Number, Field(ge=0, le=1)]
 Widths = Annotated[Any, BeforeValidator(_typed_number)]
 Edges = Annotated[tuple[Number, ...] | None, Listed]
 Band = Annotated[tuple[Positive, Positive] | None, Listed]
+SampledQuantity = Annotated[Literal["rho", "h2omega", "omega"] | None, AnyCase]
 BinariesPrior = Annotated[Literal["uniform", "nanograv"] | None, AnyCase]
 
 
@@ -133,13 +134,19 @@ class OtherBands(Options):
 
     used_by = Work.OTHER_BANDS
 
-    pta: FileName | None = option(None, "--pta FOLDER|NAME")
-    """A pulsar timing array's free spectrum: a folder in ceffyl's format, or 'NANOGrav15_v2',
-    'EPTA_DR2', 'PPTA_DR3', 'IPTA_DR2' or the superseded 'NANOGrav15' once cobaya-install has got
-    it."""
+    pta: FileName | None = option(None, "--pta PATH|NAME")
+    """A pulsar timing array's free spectrum: a folder in ceffyl's format, a table of samples with
+    a column for each frequency bin, or 'NANOGrav15_v2', 'EPTA_DR2', 'PPTA_DR3', 'IPTA_DR2' or the
+    superseded 'NANOGrav15' once cobaya-install has got it."""
+    span: Annotated[Number, Field(ge=0.5, le=100)] | None = option(None, "--span YEARS")
+    """For a table of samples, the array's time span T in years. Bin n is at the frequency n/T."""
+    pta_quantity: SampledQuantity = option(None, "--pta-quantity KIND")
+    """What those samples are: 'rho' for the timing residual ρ in seconds, 'h2omega' for h²Ω, or
+    'omega' for Ω, each as its log10. By default their header tells, or else their size."""
     lvk: Files = option((), "--lvk FILE|NAME ...")
-    """The cross-correlation spectrum of LIGO, Virgo and KAGRA: a table, or 'LVK_O3' once
-    cobaya-install has got it. Several are combined as independent baselines or runs."""
+    """The cross-correlation spectrum of LIGO, Virgo and KAGRA: a table, a file of pygwb's, or
+    'LVK_O3' once cobaya-install has got it. Several are combined as independent baselines or runs.
+    """
     bins: Whole | None = option(None, "--bins N")
     """How many of the array's lowest frequencies to use. By default the customary number."""
     calibration: Number = option(0.0, "--calibration ERROR")

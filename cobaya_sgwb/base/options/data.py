@@ -245,7 +245,8 @@ class InputSettings(Options):
     gates: Ranges = option((), "--gate START,STOP ...")
     """The times to leave out of a time series. Each is a pair (start, stop), in seconds."""
     gate_file: FileName | None = option(None, "--gate-file FILE")
-    """A table of more such times, with the columns start and stop."""
+    """A table of more such times, with the columns start and stop, or start and duration. They
+    are in seconds, unless the header says otherwise, as in 'start [days]'."""
 
 
 class MissionSettings(Options):

@@ -1,131 +1,227 @@
 """Which of the lines above a text table names its columns, and what it calls them."""
 
-import csv
 import re
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.tables.units import parse_unit
+from cobaya_sgwb.base.tables.cells import (
+    Line,
+    Quoted,
+    is_marked,
+    is_missing,
+    padded,
+    split,
+    trimmed,
+    without_remark,
+)
+from cobaya_sgwb.base.tables.dimensions import is_unit, looks_numeric
+from cobaya_sgwb.base.tables.labels import Label
+from cobaya_sgwb.base.tables.units import factor_of, parse_unit, without_markup
 
-_UNIT = r"(?:\s*[\[(](?:[^\[\]]*\]|(?:[^()]|\([^()]*\))*\)))"
-_WORD = rf"[^\s\"]+?(?:{_UNIT}+|(?=[\s\"]|$))(?:[^\s\"]*)"
+_UNIT = r"(?:\s*+[\[(](?:[^\[\]]*+\]|(?:[^()]|\([^()]*+\))*+\)))"
+_WORD = rf"[^\s\"]+?(?:{_UNIT}++|(?=[\s\"]|$))(?:[^\s\"]*+)"
 _TELLING = re.compile(
-    r"^(log_?1?0?|ln|lg)?[ _(]*(f|freqs?|frequency|frequencies|nu|k|t|time)\)?"
+    r"(log_?1?0?|ln|lg)?[ _(]*(f|freqs?|frequency|frequencies|nu|k|t|time)\)?"
     r"([ _/]*(in )?[nµμumk]?hz)?"
-    rf"{_UNIT}?$",
+    rf"{_UNIT}?",
     re.IGNORECASE,
 )
-"""A name that no sentence would be."""
-_DESCRIBED = re.compile(r"(?:col(?:umn)?\.?\s*)?\(?(\d+)\s*[:=.)-]\s+(\S.*)", re.IGNORECASE)
+_DESCRIBED = re.compile(r"(?:col(?:umn)?\.?\s*)?\(?(\d{1,4})\s*[:=.)-]\s+(\S.*)", re.IGNORECASE)
+_ASSIGNED = re.compile(r"[^\[(]*[a-z\d]\s*=\s*[-+.\d]", re.IGNORECASE)
+_NO_UNIT = re.compile(r"(?i)|[-–]+|1|c|none|dimensionless|unitless")
+_FURTHEST = 2000
+"""Lines. No header is looked for further above the rows."""
+
+Knows = Callable[[str], bool]
+"""Whether the user of a table expects a column of this name, which no sentence would be."""
 
 
-def split(text: str, separator: str) -> list[str]:
-    if '"' in text:
-        try:
-            cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            cells = [text]
-    else:
-        cells = text.split() if separator == " " else text.split(separator)
-    cells = [cell.strip(" \t'{}") for cell in cells]
-    return cells if separator != " " else [cell for cell in cells if cell]
+def is_axis_name(name: str) -> bool:
+    return len(name) < 100 and bool(_TELLING.fullmatch(name))
 
 
-def trimmed(cells: list[str]) -> list[str]:
-    """Without the empty cells that a spreadsheet leaves at the end of a row."""
-    return cells[: max((i for i, cell in enumerate(cells, 1) if cell), default=0)]
+@dataclass(frozen=True)
+class Shape:
+    """What the rows of a table are like."""
+
+    separator: str
+    width: int
+    numeric: Sequence[int]
+    """The places of the columns of numbers."""
+    is_numbered: bool = False
+    """Whether the first column counts from 1, which R leaves out of its header."""
+
+    def names_in(self, line: Line) -> tuple[list[str], bool] | None:
+        """One name for each column, and whether the line has the separator of the rows."""
+        for names, is_alike in readings(line.text, self.separator, self.width):
+            if self.is_numbered and len(names) == self.width - 1 and isinstance(names[0], Quoted):
+                names = ["", *names]
+            if len(trimmed(names)) <= self.width and len(names) > self.numeric[-1] and any(names):
+                # A line of words has a name for the columns of text too.
+                if len(names) < self.width and not (is_alike and self.separator != " "):
+                    continue
+                return padded(names, self.width), is_alike
+        return None
+
+    def could_name(self, names: Sequence[str], knows: Knows) -> bool:
+        """Whether they are neither a title nor a row, sound or not."""
+        over = [names[place] for place in self.numeric]
+        if _ASSIGNED.match(names[0][:200]) or (self.width > 1 and not any(names[1:])):
+            return False
+        if any(map(knows, over)):
+            return True
+        lacking = [name for name in over[not names[0] :] if is_missing(name)]
+        is_repeated = len(over) > 1 and len(set(over)) == 1
+        count = sum(
+            looks_numeric(name) or bool(re.match(r"[-+]?\.\d|\d+\.\d", name)) for name in over
+        )
+        return not (any(lacking) or is_repeated) and 2 * (count + len(lacking)) < len(over)
 
 
-def padded(cells: list[str], width: int) -> list[str]:
-    return (cells + [""] * width)[:width]
+class Header(NamedTuple):
+    names: list[str]
+    """With the units of a row of units."""
+    lines: Sequence[Line] = ()
+    """Those that the names came from."""
+    is_partial: bool = False
+    """Whether the line had too many names, or too few."""
 
 
-def column_names(
-    path: Path,
-    lines: list[tuple[int, str]],
-    separator: str,
-    widths: range,
-    is_data: Callable[[list[str]], bool],
-) -> list[str]:
-    """The nearest line that names a frequency or a time; or else the nearest that is not prose.
+@dataclass(frozen=True, order=True)
+class _Candidate:
+    """A line that could be the header. The best compares highest."""
 
-    A row of units is folded in.
-    """
-    width = widths[-1]
-    texts = [re.sub(r"(?i)^columns?\s*[:=]\s*", "", line.lstrip("#%!/ \t")) for _, line in lines]
+    is_known_and_delimited: bool
+    is_right_above: bool
+    is_known: bool
+    is_known_and_no_comment: bool
+    is_short: bool
+    line: Line
+    names: list[str] = field(compare=False)
+
+
+def find_header(above: Sequence[Line], shape: Shape, knows: Knows) -> Header:
+    """From the lines above the first sound row."""
+    above = above[-_FURTHEST:]
+    texts = (_uncommented(line.text) for line in above)
     described = {int(m[1]): m[2] for text in texts if (m := _DESCRIBED.fullmatch(text))}
-    if sorted(described) == list(range(1, width + 1)):
-        return [described[number] for number in sorted(described)]
-    units, fallback = [""] * width, None
-    for (number, line), text in reversed(list(zip(lines, texts, strict=True))):
-        for names in readings(text, separator, width):
-            if len(names) < widths[0] or len(trimmed(names)) > width or is_data(names):
-                continue
-            if not any(names[1:]) and not _is_axis_unit(names[0]):
-                continue  # a title
-            if re.match(r"[^\[(]*[a-z\d]\s*=\s*[-+.\d]", names[0], re.IGNORECASE):
-                break  # a title, such as "beta/H=100 alpha=0.1"
-            names = padded(names, width)
-            if _is_row_of_units(names):
-                units = [f" [{_bare(name)}]" if _is_kept(name) else "" for name in names]
-                break
-            if text == line and not fallback and re.match(r"[-+]?\.?\d[^ ]*$", names[0]):
-                raise InputError(
-                    f"{path}, line {number}: {line!r} is neither a header nor a row of numbers. "
-                    "Correct it or remove it."
-                )
-            with_units = [name + unit for name, unit in zip(names, units, strict=True)]
-            if any(_TELLING.match(name) for name in names):
-                return with_units
-            # A line that is no comment, right above the data, is a header whatever it says.
-            if text == line and number == lines[-1][0]:
-                return with_units
-            if not fallback and max(len(re.sub(_UNIT, "", name).split()) for name in names) <= 3:
-                fallback = with_units
-            break
-    return fallback or [unit.strip() for unit in units]
+    if sorted(described) == list(range(1, shape.width + 1)) and shape.width > 1:
+        return Header([described[number] for number in sorted(described)], above[-1:])
+    candidates, units, is_nearest = list[_Candidate](), list[tuple[Line, list[str]]](), True
+    for line in reversed(above):
+        names, is_alike = shape.names_in(line) or ([], False)
+        is_plain = not is_marked(line.text)
+        is_known = any(map(knows, names))
+        if names and _are_units(names, shape) and not is_known:
+            units.append((line, names))
+            continue
+        if names and shape.could_name(names, knows):
+            is_short = max(len(re.sub(_UNIT, "", name[:200]).split()) for name in names) <= 3
+            is_words = not any(looks_numeric(names[place]) for place in shape.numeric)
+            is_right_above = is_nearest and is_plain and is_words
+            is_delimited = is_plain and is_alike and shape.separator != " "
+            if is_known or is_right_above or (is_words and (is_short or is_plain)):
+                ranks = is_right_above, is_known, is_known and is_plain, is_short
+                candidates.append(_Candidate(is_known and is_delimited, *ranks, line, names))
+        is_nearest = False
+    if not candidates:
+        if units:
+            line, names = units[0]
+            return Header([_bracketed(name).strip() or name for name in names], [line])
+        return _partial_header(above[-1:], shape, knows)
+    best = max(candidates)
+    for line, names in units:
+        if line.number > best.line.number:
+            pairs = zip(best.names, names, strict=True)
+            return Header([name + _bracketed(unit) for name, unit in pairs], [best.line, line])
+    return Header(best.names, [best.line])
+
+
+def _partial_header(last: Sequence[Line], shape: Shape, knows: Knows) -> Header:
+    """A header with the wrong number of names, whose units would otherwise be lost."""
+    for line in last:
+        for names, is_alike in readings(line.text, shape.separator, shape.width):
+            labels = [Label.of(name) for name in names]
+            has_scale = any(
+                label.factor != 1 or (label.unit and label.unit.text not in ("Hz", "1/Hz", "s"))
+                for label in labels
+                if label.is_explicit or label.factor != 1
+            )
+            is_delimited = is_alike and shape.separator != " " and not is_marked(line.text)
+            if len(trimmed(names)) > 1 and knows(names[0]) and (has_scale or is_delimited):
+                return Header(padded(names, shape.width), [line], is_partial=True)
+    return Header([""] * shape.width)
 
 
 def _bare(unit: str) -> str:
-    return unit[1:-1] if re.fullmatch(r"\[.*\]|\((?:[^()]|\([^()]*\))*\)", unit) else unit
+    return unit[1:-1] if re.fullmatch(r"\[.*\]|\((?:[^()]|\([^()]*\))*+\)", unit) else unit
 
 
-def _dimensions(text: str) -> dict[str, float]:
-    unit = parse_unit(text)
-    return unit.powers if unit else {}
+def _bracketed(unit: str) -> str:
+    return "" if _NO_UNIT.fullmatch(_bare(unit)) else f" [{_bare(unit)}]"
 
 
-def _is_axis_unit(text: str) -> bool:
-    """Whether it is the unit of a frequency or a wavenumber, which no column is named as."""
-    unit = parse_unit(text)
-    return bool(unit and unit.hertz() and not text.lower().startswith(("k", "f")))
+def _are_units(names: list[str], shape: Shape) -> bool:
+    """Whether a row is one of units, such as "mHz, -", "%, 10^3, GeV" or "s, furlong"."""
+    stated = [names[place] for place in shape.numeric if not _NO_UNIT.fullmatch(names[place])]
+    if not stated or max(map(len, stated)) > 100:
+        return not stated and any(re.match("[a-z]{4}", name) for name in names[shape.numeric[0] :])
+    factors = [name for name in stated if factor_of(without_markup(name))]
+    units = [
+        name
+        for name in stated
+        if _bare(name) != name or (is_unit(name) and not _is_symbol(name) and name[0] not in "-+")
+        if not looks_numeric(name) or name[0] == "1"
+    ]
+    units += [name for name in factors if not looks_numeric(name) and name not in units]
+    others = [name for name in stated if name not in units and name not in factors]
+    return len(units) >= max(len(others), 1) and not any(map(looks_numeric, others))
 
 
-def _is_kept(unit: str) -> bool:
-    """Whether a reader would look at this unit."""
-    return "Hz" in unit or _is_axis_unit(unit) or "m" in _dimensions(unit)
+def _is_symbol(name: str) -> bool:
+    """Whether a name that could be a unit is likelier a quantity, as y, h or k/Mpc are."""
+    unit = parse_unit(name)
+    return name.lower() in ("y", "h", "m") or bool(unit and name.lower().startswith("strain"))
 
 
-def _is_row_of_units(names: list[str]) -> bool:
-    plain = r"[\[(].*[\])]|(1/)?m?Hz|-|"
-    if all(re.fullmatch(plain, name) for name in names):
-        return True
-    return any(map(_is_axis_unit, names)) and all(
-        re.fullmatch(rf"{plain}|1|(?i:none|dimensionless|unitless)", name) or _dimensions(name)
-        for name in names
-    )
+def _uncommented(text: str) -> str:
+    return re.sub(r"(?i)^columns?\s*[:=]\s*", "", text.lstrip("#%!/ \t")).strip(" ")
 
 
-def readings(text: str, separator: str, width: int) -> Iterator[list[str]]:
-    """The ways to cut a line into names. A header need not use the separator of the data."""
+def readings(line: str, separator: str, width: int) -> Iterator[tuple[list[str], bool]]:
+    """The ways to cut a line into names, each with whether it is by the `separator` of the rows."""
+    text = _uncommented(line) if is_marked(line) else line.strip(" ")
+    text = text if '"' in text else text.replace(r"\,", r"\;")  # LaTeX's thin space
     if re.fullmatch(rf"{_UNIT}{{2,}}", text):
-        yield [unit.strip() for unit in re.findall(_UNIT, text)]
-    for attempt in dict.fromkeys((separator, ",", "\t", ";", "|")):
-        if attempt != " ":
-            yield split(text, attempt)
+        yield [unit.strip() for unit in re.findall(_UNIT, text)], separator == " "
+    if re.match(r"1:\S", text):  # numbered names, among which CosmoLattice puts a comment mark
+        yield re.split(r"[\s#]+(?=\d+:)", text.strip()), separator == " "
+    if separator != " " and line.strip(" ").startswith(f"#{separator}") and separator != "\t":
+        yield _names(split(line, separator)), True
+    for each in dict.fromkeys((re.sub(r"\s#\s[^,;\t]*$", "", text), without_remark(text))):
+        for attempt in dict.fromkeys((separator, ",", "\t", ";", "|")):
+            if attempt != " " and (attempt in each or attempt == separator):
+                yield _names(split(each, attempt)), attempt == separator
+        for names in _by_spaces(each, width):
+            yield _names(names), separator == " "
+    if separator == "\t" and line.startswith("#\t"):
+        yield _names(split(line, separator)), True
+
+
+def _by_spaces(text: str, width: int) -> Iterator[list[str]]:
+    if '"' in text:
+        yield split(text, " ")
     yield (words := re.findall(_WORD, text))
     yield re.split(r"\s{2,}", text.strip())
     yield re.findall(rf"(?i)(?:(?:log_?(?:10)?|ln|lg) )?{_WORD}(?: (?:/|in) {_WORD})?", text)
-    if width == 2 and len(words) > 2 and _TELLING.match(words[0]) and "=" not in text:
+    if width == 2 and len(words) > 2 and is_axis_name(words[0]) and "=" not in text:
         yield [words[0], " ".join(words[1:])]
+
+
+def _names(cells: list[str]) -> list[str]:
+    """Without the quotes and the braces of a list, as in {'f', 'Omega'}."""
+    names = [cell if isinstance(cell, Quoted) else cell.strip() for cell in cells]
+    if names and names[0].startswith("{") and names[-1].endswith("}") and "}" not in names[0]:
+        names[0], names[-1] = names[0][1:], names[-1][:-1]
+    return [name[1:-1] if re.fullmatch("'.*'", name) else name for name in names]

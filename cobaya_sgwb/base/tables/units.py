@@ -7,25 +7,34 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
-from cobaya_sgwb.base.constants import HERTZ_MPC, YEAR
+from cobaya_sgwb.base.constants import DAY, HERTZ_MPC, YEAR
 
 FRACTIONAL = "Δν/ν"
 """The dimension of a fractional frequency, which a table's user writes as "fractional"."""
 
+POWER_OF_TEN = (
+    r"(?:(?:\d+\.?\d*\s*[×x*]\s*)?10\s*(?:\^|\*\*)\s*(?:\(\s*[-+]?\d+\s*\)|[-+]?\d+)"
+    r"|\d+\.?\d*[eE][-+]?\d+)"
+)
+NUMBER = rf"(?:{POWER_OF_TEN}|\d*\.?\d+)"
+
+_FRACTIONS = {"%": 0.01, "percent": 0.01, "per cent": 0.01, "pct": 0.01, "‰": 1e-3, "ppm": 1e-6}
 _METRES_PER_MPC = 3.0857e22
 _PREFIXES = {"f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "": 1, "k": 1e3}
-# In lower case, as "MHz" in a LISA table can only be a spreadsheet's capitals.
+# In lower case, since a header may be all in capitals. Only "MHz" so spelled is a megahertz.
 _SYMBOLS: dict[str, tuple[str, float]] = {
     **{f"{prefix}m": ("m", size) for prefix, size in (_PREFIXES | {"c": 1e-2}).items()},
-    **{f"{prefix}hz": ("Hz", _PREFIXES[prefix]) for prefix in ("n", "u", "μ", "m", "", "k")},
+    **{f"{prefix}hz": ("Hz", size) for prefix, size in (_PREFIXES | {"g": 1e9}).items()},
     **{f"{prefix}pc": ("Mpc", size) for prefix, size in (("", 1e-6), ("k", 1e-3), ("g", 1e3))},
     **dict.fromkeys(("s", "sec"), ("s", 1.0)),
     **dict.fromkeys(("yr", "year"), ("s", YEAR)),
+    "day": ("s", DAY),
     **dict.fromkeys(("h", "littleh"), ("h", 1.0)),
     "mpc": ("Mpc", 1.0),
     "hertz": ("Hz", 1.0),
     "rad": ("rad", 1.0),
     "fractional": (FRACTIONAL, 1.0),
+    "strain": ("", 1.0),
 }
 _POWER = r"[-+]?(?:[13]/2|\d*\.\d+|\d+)"
 _TOKEN = re.compile(
@@ -49,7 +58,8 @@ class Unit:
     """As it was written."""
     scale: float
     powers: dict[str, float]
-    """Of m, s, Hz, Mpc, rad, h and FRACTIONAL. Hz is kept apart from 1/s, which may be angular."""
+    """Of m, s, Hz, Mpc, rad, h and FRACTIONAL. Hz is kept apart from 1/s, which may be angular.
+    Any other unit is a dimension of its own."""
 
     @property
     def is_rate(self) -> bool:
@@ -77,14 +87,24 @@ class Unit:
 
 def without_markup(text: str) -> str:
     """With superscripts as digits, no LaTeX commands, and round brackets for braces."""
-    text = unicodedata.normalize("NFKC", re.sub(r"\\[,;! ]|~", " ", text))
-    text = _LATEX.sub("", text).translate(str.maketrans("\u2212⁄⸍{}", "-//()"))
-    return text.strip()
+    text = re.sub(r"(?<=10)(?=[⁻⁺⁰¹²³⁴-⁹])", "^", re.sub(r"\\[,;! ]|~", " ", text))
+    text = unicodedata.normalize("NFKC", re.sub(r"\\(?:times|cdot)", "×", text))
+    return _LATEX.sub("", text).translate(str.maketrans("\u2212\u2013⁄⸍{}", "--//()")).strip()
+
+
+def factor_of(text: str) -> float | None:
+    """The number that the text, without markup, wholly is: 1e-6, 10^(3), ×10^3, % or ppm."""
+    text = re.sub(r"^[×x*]\s*", "", text.strip().lower())
+    if not re.fullmatch(NUMBER, text):
+        return _FRACTIONS.get(text)
+    return unit.scale if (unit := parse_unit(text)) else None
 
 
 def parse_unit(text: str) -> Unit | None:
     """None if `text` is not wholly a unit."""
-    spelled = without_markup(text).lower().translate(str.maketrans("[]", "()"))
+    spelled = re.sub(r"\bMHz", "(1e6 hz)", without_markup(text))
+    spelled = spelled.lower().translate(str.maketrans("[]", "()"))
+    spelled = re.sub(r"fractional[ _]freq\w*|[δd](?:ν/ν|nu/nu|f/f)", "fractional", spelled)
     spelled = re.sub(r"^([numμ]) hz$", r"\1hz", spelled)  # and not a metre times a hertz
     tokens = ((str(m.lastgroup), m[0]) for m in _TOKEN.finditer(f"{spelled})"))
     scale, powers = 1.0, dict[str, float]()

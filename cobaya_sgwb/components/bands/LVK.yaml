@@ -2,12 +2,14 @@
 # the `theory` block. LISA's noise and foregrounds never enter. For ΔN_eff in the chain, add
 # `delta_neff:` to `params`.
 
-# A table of f in Hz, the estimate C of Ω, and its standard deviation, which is inf in a notch. The
-# named data set cobaya_sgwb.LVK_O3 needs none once `cobaya-install` has got it.
+# A table of f in Hz, the estimate C of Ω, and its standard deviation, which is inf in a notch; or
+# a file of pygwb's. The named data set cobaya_sgwb.LVK_O3 needs none once `cobaya-install` has got
+# it.
 data_file:
 # The fractional error of the calibration in Ω, which is integrated out: 0.1 is 10%.
 calibration: 0
-# The value of h for which the file gives Ω.
+# The value of h for which the file gives Ω. If you leave it at this default, a file that states
+# its own has that, and one of pygwb's has 0.6766.
 hubble: 0.679
 # The model is evaluated at so many frequencies a decade. For features narrower than 1% in
 # frequency, set it to null, which takes every row.

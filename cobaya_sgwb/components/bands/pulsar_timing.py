@@ -15,7 +15,7 @@ from cobaya_sgwb.inference.problems.bands import PulsarArray
 
 
 class PulsarTiming(BandLikelihood):
-    """Cobaya's likelihood for the free spectrum of a pulsar timing array, in ceffyl's format.
+    """Cobaya's likelihood for the free spectrum of a pulsar timing array.
 
     It is eq. (11.2) of the method. Its model is the sum of every signal in the input, and of
     `SupermassiveBinaries` if that is there. It can provide the derived parameter `delta_neff`.
@@ -24,6 +24,9 @@ class PulsarTiming(BandLikelihood):
     data_folder: str | None
     bins: int | None
     clip: bool
+    # These have no default in the YAML file: Cobaya would not resume a chain that lacks them.
+    span: float | None
+    quantity: str | None
 
     _experiment = "pulsar_timing"
     _files = CEFFYL_FILES
@@ -33,6 +36,10 @@ class PulsarTiming(BandLikelihood):
     def _check_files(cls, folder: Path) -> None:
         read_free_spectrum(folder)
 
+    def set_instance_defaults(self) -> None:
+        super().set_instance_defaults()
+        self.span, self.quantity = None, None
+
     def initialize(self) -> None:
         with one_line_errors(self.log):
             if not (self.data_folder or self.install_options):
@@ -40,7 +47,7 @@ class PulsarTiming(BandLikelihood):
                     "set data_folder, or use a named data set, such as cobaya_sgwb.NANOGrav15_v2."
                 )
             folder = self.data_folder or self.installed_folder(self.packages_path)
-            self._use(PulsarArray(str(folder), self.bins, self.clip))
+            self._use(PulsarArray(str(folder), self.bins, self.clip, self.span, self.quantity))
         self.data = self._observation.data
         if self.clip and (lowest := self.data.truncation) is not None:
             self.mpi_info("The densities end early, so log10 rho is clipped at %g.", lowest)

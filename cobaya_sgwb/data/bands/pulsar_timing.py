@@ -1,11 +1,7 @@
-"""The free spectrum of a pulsar timing array, as a folder in the format of the code ceffyl.
-
-It holds the posterior density of log10 ρ in each frequency bin, where ρ is the root-mean-square
-timing residual in seconds (Lamb, Taylor and van Haasteren, arXiv:2303.15442).
-"""
+"""A pulsar timing array's free spectrum, from a folder in ceffyl's format or from samples."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -13,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.constants import HUBBLE_100
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import PathLike
 from cobaya_sgwb.base.tables.containers import read_numpy
+from cobaya_sgwb.data.bands.free_spectrum import FreeSpectrum
 from cobaya_sgwb.data.bands.published import ARRAYS, CEFFYL_FILES, NANOGRAV_CORRECTION
+from cobaya_sgwb.data.bands.samples import read_samples
 
 _EMPTY = -30.0
 """A lower ln density is the rounding error of a cell that no sample reached."""
@@ -25,28 +22,39 @@ _EDGE_WIDTH = 0.5
 """In log10 ρ. The kernel of the density estimate rounds off a truncation over this much."""
 
 
-@dataclass(frozen=True, eq=False)
-class FreeSpectrum:
-    name: str
-    f: Array
-    grid: Array
-    """log10(ρ/s), in even steps."""
-    log_density: Array
-    """(f, grid)."""
-    truncation: float | None
-    """The lowest log10 ρ at which the densities hold, if they end inside the grid."""
-    warnings: tuple[str, ...] = ()
-    files: tuple[Path, ...] = ()
+def read_free_spectrum(
+    path: PathLike, bins: Any = None, span: float | None = None, quantity: str | None = None
+) -> FreeSpectrum:
+    """The first `bins` frequencies. By default a published set has its customary number.
 
-    @property
-    def rho_squared_per_omega(self) -> Array:
-        """Eq. (11.1), with the time span T = 1/f₁."""
-        return HUBBLE_100**2 * self.f[0] / (8 * np.pi**4 * self.f**5)
+    A file holds samples, whose `quantity` and `span` in years may need to be given.
+    """
+    if (path := Path(path)).is_file() and path.name not in CEFFYL_FILES:
+        data, customary = read_samples(path, span, quantity), None
+    else:
+        data, customary = _of_densities(_folder_of_densities(path))
+        if span or quantity:
+            flag = "--span" if span else "--pta-quantity"
+            raise InputError(f"{flag} is for a file of samples, and {path} has densities. Drop it.")
+    count, warnings = len(data.f), list(data.warnings)
+    if bins is None:
+        bins = min(customary or count, count)
+        if not customary:
+            warnings.append(
+                f"All {bins} frequency bins of {data.name} are used. The arrays leave out their "
+                "higher bins, where unmodelled noise flattens the spectrum. Choose with `bins`."
+            )
+    if isinstance(bins, bool) or not isinstance(bins, Integral) or not 1 <= int(bins) <= count:
+        raise InputError(
+            f"bins is {bins!r:.60}, and {path} has {count} frequencies. Give a whole number "
+            f"from 1 to {count}."
+        )
+    kept = slice(int(bins))
+    return replace(data, f=data.f[kept], log_density=data.log_density[kept], warnings=(*warnings,))
 
 
-def read_free_spectrum(path: PathLike, bins: Any = None) -> FreeSpectrum:
-    """The first `bins` frequencies. By default a published set has its customary number."""
-    folder = _folder_of_densities(Path(path))
+def _of_densities(folder: Path) -> tuple[FreeSpectrum, int | None]:
+    """With the customary number of bins, if it has the frequencies of a published set."""
     f, grid, density = (_numbers(folder / name) for name in CEFFYL_FILES)
     remedy = "Take all three files from one analysis."
     if density.ndim == 3 and len(density) > 1:
@@ -89,22 +97,10 @@ def read_free_spectrum(path: PathLike, bins: Any = None) -> FreeSpectrum:
             f"{folder.resolve().name} has the frequencies of NANOGrav's 15-year data, but not the "
             f"grid of a release that we know. Check that it is up to date. {NANOGRAV_CORRECTION}"
         )
-    if bins is None:
-        bins = min(alike[0].bins, len(f)) if alike else len(f)
-        if not alike:
-            warnings.append(
-                f"All {bins} frequency bins of {folder.name} are used. The arrays leave out their "
-                "higher bins, where unmodelled noise flattens the spectrum. Choose with `bins`."
-            )
-    if isinstance(bins, bool) or not isinstance(bins, Integral) or not 1 <= int(bins) <= len(f):
-        raise InputError(
-            f"bins is {bins!r:.60}, and {folder} has {len(f)} frequencies. Give a whole number "
-            f"from 1 to {len(f)}."
-        )
     name = known.label if known else folder.resolve().name
-    truncation = _truncation(grid, density)
     files = tuple(folder.resolve() / name for name in CEFFYL_FILES)
-    return FreeSpectrum(name, f[:bins], grid, density[:bins], truncation, tuple(warnings), files)
+    data = FreeSpectrum(name, f, grid, density, _truncation(grid, density), tuple(warnings), files)
+    return data, alike[0].bins if alike else None
 
 
 def _folder_of_densities(path: Path) -> Path:

@@ -21,7 +21,7 @@ from cobaya_sgwb.data.phases import check_segment_length
 from cobaya_sgwb.data.series import segments as cutting
 from cobaya_sgwb.data.series.arms import geometry, given_orbits
 from cobaya_sgwb.data.series.channels import as_xyz
-from cobaya_sgwb.data.series.gates import read_gates, with_gates
+from cobaya_sgwb.data.series.gates import Gates
 from cobaya_sgwb.data.series.recording import FlatBand, Recording
 from cobaya_sgwb.data.series.segments import Segment
 from cobaya_sgwb.data.settings import DataSourceSettings
@@ -36,8 +36,8 @@ _SHORTEST = 1 / 12
 
 def compress_recording(recording: Recording, settings: DataSourceSettings, source: str) -> Dataset:
     recording, notes, warnings = as_xyz(recording, settings.input.convention)
-    gates = read_gates(settings.input.gates, settings.input.gate_file)
-    recording = with_gates(recording, gates)
+    gates = Gates.of(settings.input.gates, settings.input.gate_file).on(recording)
+    recording, warnings = gates.applied_to(recording), [*warnings, *gates.warnings]
     orbits = given_orbits(settings)
     tdi, scale = _generation(recording, settings), _to_fractional(recording, settings)
     segments, usage = _segments(recording, settings)
@@ -105,8 +105,7 @@ def compress_recording(recording: Recording, settings: DataSourceSettings, sourc
     }
     if notes:
         provenance["columns"] = notes
-    if len(gates):
-        provenance["gates"] = gates.tolist()
+    provenance |= gates.record()
     if recording.channels == "AET":
         provenance["convention"] = settings.input.convention
     if cleaner:

@@ -8,11 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.tables.reader import Column, Table
+from cobaya_sgwb.base.tables.dimensions import FREQUENCY, TIME, Dimension
+from cobaya_sgwb.base.tables.table import Column, Table
+from cobaya_sgwb.base.tables.units import FRACTIONAL
 from cobaya_sgwb.data.series import hdf5, ldc, mojito
 from cobaya_sgwb.data.series.orbits import holds_orbits
 from cobaya_sgwb.data.series.recording import Recording
 from cobaya_sgwb.instrument.noise import PRESETS
+
+_SERIES = {"hertz": FREQUENCY, "fractional": Dimension("", powers=[{FRACTIONAL: 1}])}
 
 
 def recognize(file: h5py.File, dataset: str | None = None) -> Recording:
@@ -61,7 +65,9 @@ def time_column(table: Table) -> Column | None:
     """Channel T has the same name but for its case. The time is the one that falls least often."""
     called_t = [column for column in table.columns if column.key == "t"]
     rising = min(called_t, key=lambda c: np.sum(np.diff(c.values.real[:1000]) <= 0), default=None)
-    return table.find("time") or rising
+    suffixed = (c for c in table.columns if TIME.split(c.label)[0] in ("t", "time"))
+    with_unit = (c for c in suffixed if c.key not in ("t", "time"))
+    return table.find("time") or table.only(with_unit) or rising
 
 
 def from_table(table: Table) -> Recording:
@@ -78,7 +84,19 @@ def from_table(table: Table) -> Recording:
             f"the channel {missing[0]} is missing: there are {table.describe()}. "
             "All of t, X, Y and Z are needed, or of t, A, E and T."
         )
-    return from_arrays([column.numbers(blanks_as_nan=True) for column in found if column], names)
+    time, *series = (column for column in found if column)
+    in_comments = TIME.size(TIME.in_comments(table, "t|times?") or "s") or 1.0
+    t = TIME.read(table, time, in_comments, blanks_as_nan=True)
+    units = _units_of(series)
+    values = [_SERIES[units or "fractional"].read(table, c, blanks_as_nan=True) for c in series]
+    return replace(from_arrays([t, *values], names), units=units)
+
+
+def _units_of(series: Sequence[Column]) -> str | None:
+    """Those that a header states. The other channels must then have the same."""
+    for unit in filter(None, (column.label.unit for column in series)):
+        return "hertz" if FREQUENCY.size(unit.text) else "fractional"
+    return None
 
 
 def _taiji(file: h5py.File) -> Recording:

@@ -34,6 +34,12 @@ def describe_input(provenance: Summary) -> Iterator[str]:
     else:
         counts = provenance["frequencies"]
         yield f"Used {counts['used']:,} of {counts['given']:,} frequencies."
+    if "gates_applied" in provenance:
+        yield from provenance.get("gate_notes", ())
+        yield (
+            f"Applied {provenance['gates_applied']:,} of your {len(provenance['gates']):,} "
+            f"gate{'s' * (len(provenance['gates']) > 1)}, over {provenance['gates_days']:.3g} days."
+        )
     reasons: dict[str, list[str]] = {}
     for low, high, reason in (mask for mask in provenance["masks"] if mask[2] != LINE):
         reasons.setdefault(reason, []).append(f"{1e3 * low:.4g}–{1e3 * high:.4g}")

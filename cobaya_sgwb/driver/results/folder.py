@@ -1,7 +1,5 @@
 """The names of the files in a folder of results, and how the plain ones are written and read."""
 
-import csv
-import io
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -13,6 +11,7 @@ from cobaya_sgwb import __version__
 from cobaya_sgwb.base.errors import InputError, code_of
 from cobaya_sgwb.base.files import check_version, write_text
 from cobaya_sgwb.base.settings import parse_yaml
+from cobaya_sgwb.base.tables.cells import csv_rows, csv_text
 from cobaya_sgwb.driver.results.staging import CHAINS, SUMMARY, finish_interrupted
 from cobaya_sgwb.inference.records.record import Record
 
@@ -80,17 +79,15 @@ def write_csv(path: Path, columns: Mapping[str, Any]) -> None:
         [f"{x:.8g}" for x in column.tolist()] if isinstance(column, np.ndarray) else column
         for column in columns.values()
     )
-    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-    writer.writerows([list(columns), *zip(*cells, strict=True)])
-    write_text(path, text.getvalue())
+    write_text(path, csv_text([list(columns), *zip(*cells, strict=True)]))
 
 
 def read_csv(path: Path) -> dict[str, Sequence[str]]:
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        try:
-            return {name: cells for name, *cells in zip(*csv.reader(file), strict=True)}
-        except (ValueError, csv.Error):
-            raise InputError(f"{path} is truncated or damaged. Make the results again.") from None
+    try:
+        rows = csv_rows(path.read_text("utf-8-sig"))
+        return {name: cells for name, *cells in zip(*rows, strict=True)}
+    except ValueError:
+        raise InputError(f"{path} is truncated or damaged. Make the results again.") from None
 
 
 def plain(value: Any) -> Any:

@@ -1,8 +1,6 @@
 """The rows of `forecast --points` that are finished, kept on disk so that a run can be resumed."""
 
-import csv
 import hashlib
-import io
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -12,6 +10,7 @@ import numpy as np
 from cobaya_sgwb import __version__
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import check_version, checksum, files_named_in, write_text
+from cobaya_sgwb.base.tables.cells import csv_rows, csv_text
 from cobaya_sgwb.driver.results import folder, ownership
 from cobaya_sgwb.inference.forecasts.job import Job, Row
 from cobaya_sgwb.inference.forecasts.points import RESULT_COLUMNS
@@ -49,7 +48,7 @@ class FinishedRows:
             return False
         try:
             stored, rows = _unfinished(self.path) if self.path.name in ours else _finished(output)
-        except (ValueError, LookupError, TypeError, csv.Error) as error:
+        except (ValueError, LookupError, TypeError) as error:
             raise InputError(
                 f"the rows in {output} cannot be read back ({error!s:.200}). Choose another "
                 "folder, or pass --force without --resume."
@@ -98,13 +97,11 @@ def _digest(values: object) -> str:
 
 
 def _lines(rows: Iterable[tuple[int, Row]]) -> str:
-    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-    writer.writerows([index + 1, *map(float, outlook), note] for index, (outlook, note) in rows)
-    return text.getvalue()
+    return csv_text([index + 1, *map(float, outlook), note] for index, (outlook, note) in rows)
 
 
 def _row_of(cells: Sequence[str]) -> Row:
-    *numbers, note = cells[-len(RESULT_COLUMNS) :]
+    *numbers, note = cells
     return Outlook(*map(float, numbers)), note
 
 
@@ -113,12 +110,12 @@ def _unfinished(path: Path) -> tuple[Mapping[str, str], dict[int, Row]]:
     heading, _, *lines = path.read_text("utf-8", errors="replace").split("\n")[:-1]
     stamp = json.loads(heading.removeprefix(_HEADING))
     check_version(path, stamp["format_version"], folder.FORMAT_VERSION)
-    return stamp, {int(cells[0]) - 1: _row_of(cells) for cells in csv.reader(lines)}
+    return stamp, {int(cells[0]) - 1: _row_of(cells[1:]) for cells in csv_rows("\n".join(lines))}
 
 
 def _finished(output: Path) -> tuple[Mapping[str, str], dict[int, Row]]:
     """The same of a run that ended, perhaps with rows that have no result."""
-    with (output / folder.POINTS).open(encoding="utf-8", newline="") as file:
-        _, *rows = csv.reader(file)
+    columns = folder.read_csv(output / folder.POINTS)
+    rows = zip(*(columns[name] for name in RESULT_COLUMNS), strict=True)
     stored = folder.read_json(output / folder.SUMMARY).get("checksums", {})
     return stored, dict(enumerate(map(_row_of, rows)))

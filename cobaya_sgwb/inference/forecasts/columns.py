@@ -1,269 +1,225 @@
-"""Which column of a user's table gives which parameter of a model, and in what unit."""
+"""Which column of a user's table gives which parameter of a model."""
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, Literal, Self
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
-from cobaya_sgwb.base.constants import HERTZ_MPC
 from cobaya_sgwb.base.errors import InputError, unknown
-from cobaya_sgwb.base.parameters import Parameter
-from cobaya_sgwb.base.tables.reader import to_number
-from cobaya_sgwb.base.tables.records import Records
-from cobaya_sgwb.base.tables.units import parse_unit, without_markup
-from cobaya_sgwb.base.terminal import in_ascii
+from cobaya_sgwb.base.parameters import Parameter, Uniform
+from cobaya_sgwb.base.tables.cells import is_missing, to_number
+from cobaya_sgwb.base.tables.dimensions import INVERSE_ENERGY, PURE
+from cobaya_sgwb.base.tables.labels import Label
+from cobaya_sgwb.base.tables.reader import read_cases
+from cobaya_sgwb.base.tables.table import Column, Table
+from cobaya_sgwb.inference.forecasts import transitions
+from cobaya_sgwb.inference.forecasts.matches import Match, key_of
 from cobaya_sgwb.spectra.catalogue import without_value
 from cobaya_sgwb.spectra.model import Model, overall_scale
 
-_PERCOLATION, _NUCLEATION = "p(erc(olation)?)?", "n(uc(l(eation)?)?)?"
-_WHEN = f"(t?(star|{_PERCOLATION}|{_NUCLEATION}))?"
-# As `Heading.key` has them, the most fitting first. BSMPT numbers its transitions, and has a mixing
-# angle called alpha. The critical temperature is never that of the transition.
-_SPELLINGS = {
-    "alpha": (
-        r"alphapt\d*",
-        "alpha(t?star)?|strength",
-        f"alphat?{_PERCOLATION}",
-        f"alphat?{_NUCLEATION}",
-    ),
-    "beta_over_h": (
-        r"beta(star)?(over|per|by|o)?h(star)?\d*|betatilde|tildebeta",
-        f"beta{_WHEN}(over|per|by|o)?h{_PERCOLATION}",
-        f"beta{_WHEN}(over|per|by|o)?h{_WHEN}",
-        "beta",
-    ),
-    "temperature": (
-        r"temp(erature)?|tstar\d*",
-        rf"t{_PERCOLATION}\d*|tref",
-        rf"t{_NUCLEATION}\d*",
-        r"treh(eat(ing)?)?\d*",
-        "t",
-    ),
-    "wall_velocity": (r"wall(velocity|speed)|(v|xi)w(all)?\d*", "vb(ubble)?"),
-    "g_star": ("gstar", "geff|(rel|n)?dof"),
-    "epsilon": (r"eps(ilon)?turb\d*", "eps(ilon)?"),
+_SPELLINGS = transitions.SPELLINGS | {
     "tilt": ("tilt", "nt|spectralindex|slope"),
     "width": ("width", "delta|sigma"),
 }
-_TOO_VAGUE = ("beta", "t", "delta", "sigma", "eps")
+_TOO_VAGUE = ("beta", "t", "delta", "sigma", "eps", "rh", "hr", "spacing")
 """These stand for a parameter of ours, but a user's parameter so named may be anything."""
-_SPELLED = str.maketrans(
-    {letter: in_ascii(letter) for letter in "αβξεμσδω"}
-    | dict.fromkeys("*∗⋆", "star")
-    | {"/": "over"}
-)
-_GEV = {"ev": 1e-9, "kev": 1e-6, "mev": 1e-3, "gev": 1.0, "tev": 1e3, "pev": 1e6}
-_HEADING = re.compile(
-    r"(?P<log>(?:log_?(?:10|\(10\))?|lg|ln)[ _]*)?(?P<symbol>.*?)"
-    r"(?:\s*\[(?P<bracket>[^\]]*)\]|\s*(?:[ _/(]|\sin\s)(?P<suffix>[kmgtp]?ev|[numk]?hz)\)?)?\)?",
-    re.IGNORECASE | re.DOTALL,
-)
 _MAPPED = re.compile(r"(?P<column>.+?)\s*\*\s*(?P<factor>[\d.]+(?:[eE][-+]?\d+)?)")
-_CELL = re.compile(r"(?P<number>.*?)\s*(?P<unit>[kMGTP]?eV|[numk]?Hz)?")
+_LENGTH = Parameter("length", np.nan, Uniform(0, 0), "R_*", "bubble spacing over 1/H", "1/GeV")
 
 
-@dataclass(frozen=True)
-class Heading:
-    key: str
-    """The symbol in lower-case letters and digits, such as "betaoverh" for β/H."""
-    logarithm: Literal["log10", "ln", "log"] | None
-    unit: str
+class Matching:
+    """A table whose columns are matched to a model's parameters."""
 
-    @classmethod
-    def of(cls, name: str) -> Self:
-        parts = _HEADING.fullmatch(without_markup(name.replace("$", "")))
-        assert parts
-        key = re.sub(r"[\W_]", "", parts["symbol"].lower().translate(_SPELLED))
-        log = re.sub(r"[\W_]", "", parts["log"] or "").lower()
-        kinds: dict[str, Any] = {"log10": "log10", "lg": "log10", "ln": "ln", "log": "log"}
-        return cls(
-            re.sub("ast(?=over|$)", "star", key),
-            kinds.get(log),
-            parts["bracket"] or parts["suffix"] or "",
-        )
+    def __init__(self, model: Model, source: Any, given: Mapping[str, Any]) -> None:
+        """`given` are the user's own matches, in which None stands for no column."""
+        self.model, self._is_transition = model, transitions.is_transition(model)
+        self._patterns = {p.name: _patterns(p) for p in model.parameters}
+        self._substitutes = {
+            name: other
+            for name, other in transitions.SUBSTITUTES.items()
+            if self._is_transition and name in self._patterns
+        }
+        self._typed = {str(text).partition("*")[0].strip().lower() for text in given.values()}
+        self.table = self._upright(read_cases(source, self._knows))
+        self.keys = {column: key_of(column.label) for column in self.table.columns}
+        self.warnings = list(self.table.warnings)
+        mapped = dict(self._mapped(name, text) for name, text in given.items())
+        self.given = set(mapped)
+        chosen = mapped | dict(self._guessed(mapped))
+        self.matches = {p.name: m for p in model.parameters if (m := chosen.get(p.name))}
+        self._check_enough()
+        self.values = self._values()
 
+    def _knows(self, name: str) -> bool:
+        key = key_of(Label.of(name))
+        patterns = [pattern for own in self._patterns.values() for pattern in own]
+        patterns += [transitions.SPELLINGS[p.name][0] for p in self._substitutes.values()]
+        is_typed = name.lower() in self._typed and not name.isdigit()
+        return is_typed or (bool(key) and any(re.fullmatch(pattern, key) for pattern in patterns))
 
-@dataclass(frozen=True)
-class Match:
-    parameter: Parameter
-    column: str
-    heading: Heading
-    factor: float = 1.0
+    def _upright(self, table: Table) -> Table:
+        """With a distinct name for each column. A table of benchmarks may have them as columns."""
+        first = table.columns[0]
+        is_known = any(self._knows(column.name) for column in table.columns)
+        may_lie = not (is_known or len(first.values)) and len(table.columns) > 1
+        if may_lie and any(self._knows(str(cell)) for cell in first.cells[:500]):
+            table = table.transposed()
+        names = dict[str, None]()
+        for place, column in enumerate(table.columns, 1):
+            name = column.name if column.name.strip() else f"column_{place}"
+            names[f"{name}_column_{place}" if name in names else name] = None
+        if len(names) < len(table.columns):
+            raise InputError(f"{table.path} has several columns of one name. Rename them.")
+        pairs = zip(table.columns, names, strict=True)
+        return replace(table, columns=[replace(column, name=name) for column, name in pairs])
 
-    def values(self, cells: np.ndarray) -> Array:
-        """In the parameter's unit, with NaN for what is no number."""
-        numbers, units = _numbers(cells)
-        sizes = {unit: self._size_of(unit or self.heading.unit) for unit in set(units)}
-        factors = self.factor * np.array([sizes[unit] for unit in units])
-        wants_log, given = Heading.of(self.parameter.name).logarithm, self.heading.logarithm
-        if {wants_log, given} in ({wants_log}, {"log", "log10"}):
-            return numbers + np.log10(factors) if given else numbers * factors
-        with np.errstate(all="ignore"):
-            plain = factors * (
-                np.exp(numbers) if given == "ln" else 10**numbers if given else numbers
+    def _match(self, name: str, column: Column, held: Parameter | None = None) -> Match:
+        """`held` is what the column holds, if the user has said. Otherwise its name tells."""
+        parameter, key = self.model.parameter(name), self.keys[column]
+        if name in self._substitutes:
+            other = self._substitutes[name]
+            unit = column.label.unit
+            if re.fullmatch(transitions.LENGTH, key) or (unit and INVERSE_ENERGY.size(unit.text)):
+                held = _LENGTH
+            elif re.fullmatch("|".join(transitions.SPELLINGS[other.name]), key):
+                held = other
+        return Match(self.table, column, parameter, held or parameter, column.label)
+
+    def _mapped(self, name: str, text: Any) -> tuple[str, Match | None]:
+        held = next((p for p in self._substitutes.values() if p.name == name), None)
+        name = next(iter(self._substitutes)) if held else self.model.parameter(name).name
+        by_name, factor = {column.name: column for column in self.table.columns}, 1.0
+        if str(text) not in by_name and str(text).lower() == "none":
+            return name, None
+        if str(text) not in by_name and (parts := _MAPPED.fullmatch(str(text))):
+            text, factor = parts["column"], to_number(parts["factor"]) or 0.0
+        known = {str(i): column for i, column in enumerate(self.table.columns, 1)}
+        known |= {written.lower(): column for written, column in by_name.items()} | by_name
+        if not (column := known.get(str(text)) or known.get(str(text).lower())):
+            raise unknown("column", text, by_name)
+        if not factor:
+            raise InputError(f"the factor on the column {text} is not a positive number. Give one.")
+        match = self._match(name, column, held)
+        label, own = match.label, Label.of(match.held.name)
+        # Unless the column says otherwise, it holds what the user says that it does.
+        if not label.logarithm and self.keys[column] != key_of(own):
+            label = replace(label, logarithm=own.logarithm)
+        return name, replace(match, label=label.beside(factor), given_factor=factor)
+
+    def _guessed(self, mapped: Mapping[str, Match | None]) -> Iterator[tuple[str, Match]]:
+        free = [name for name in self._patterns if name not in mapped]
+        used = {match.column for match in mapped.values() if match}
+        for name in free:
+            # A column that bears another parameter's name is that one's.
+            columns = [c for c in self._candidates(name) if c.name == name or c.name not in free]
+            if columns := [column for column in columns if column not in used]:
+                used.add(columns[0])
+                yield name, self._match(name, columns[0])
+                if rivals := self._rivals(name, columns):
+                    self.warnings.append(
+                        f"{name} is taken from the column {columns[0].name}, but "
+                        f"{' or '.join(rivals[:3])} could also give it. To choose, pass --map "
+                        f"{name}=COLUMN."
+                    )
+
+    def _like(self, *patterns: str) -> list[Column]:
+        return [c for each in patterns for c, key in self.keys.items() if re.fullmatch(each, key)]
+
+    def _candidates(self, name: str) -> list[Column]:
+        """The columns that could give a parameter, the most fitting first."""
+        exact = [column for column in self.keys if column.name == name]
+        if name == overall_scale().name:  # a column called scale is more often an energy
+            return exact
+        found = self._like(*self._patterns[name])
+        if any(self.keys[column].startswith("alphapt") for column in found):
+            exact = []
+        if other := self._substitutes.get(name):
+            stand_ins = self._like(*transitions.SPELLINGS[other.name])
+            # These two are rates at one moment, and a spacing sums up the whole transition.
+            last = self._like("betah(s3|gamma)|beta")
+            if self._prefers_spacing(name, stand_ins):
+                last += self._like(transitions.LISTENERS_BETA)
+            found = [*(c for c in found if c not in last), *stand_ins, *found]
+        # A column that a failed run has left empty is the last resort.
+        return sorted(dict.fromkeys([*exact, *found]), key=_is_empty)
+
+    def _prefers_spacing(self, name: str, spacings: list[Column]) -> bool:
+        """TransitionListener takes its sound waves from RH, and its collisions from betaH_RH."""
+        betas = self._like(transitions.LISTENERS_BETA)
+        if not (name == "beta_over_h" and betas and spacings):
+            return False
+        walls = self._like(*transitions.SPELLINGS["wall_velocity"])
+        values = [PURE.of_cells(c, 1)[0] for c in (betas[0], spacings[0], *walls[:1])]
+        return "wall_velocity" in self._patterns and transitions.is_listeners_beta(*values)
+
+    def _rivals(self, name: str, columns: list[Column]) -> list[str]:
+        """The other columns that the user may have meant."""
+        first, *rest = columns
+        twins = [c for c in self.keys if c.name.startswith(f"{first.name}_column_")]
+        reheating = self._like(transitions.REHEATING) if self._is_transition else []
+        if first in reheating or first.name == name:
+            rest = [column for column in rest if column in reheating]
+        understood = self._like(transitions.SECONDARY)
+        return [column.name for column in [*twins, *rest] if column not in understood]
+
+    def _check_enough(self) -> None:
+        table, model = self.table, self.model
+        for name in self._substitutes:
+            is_open = name not in {*self.matches, *self.given, *self.set_by_user}
+            if is_open and (lengths := self._like(transitions.LENGTH)):
+                raise InputError(
+                    f"{table.path} has no H*R*, the bubble spacing in Hubble lengths: its column "
+                    f"{lengths[0].name!r} is in 1/GeV, and lacks the Hubble rate. Add a column RH. "
+                    f"Or to take that rate from the temperature and g_star, pass --map "
+                    f"'spacing={lengths[0].name}'."
+                )
+        lacking = [name for name in without_value(model) if name not in self.matches]
+        if not (lacking or self.matches):
+            lacking = [name for name in self._patterns if name not in self.given]
+        if lacking:
+            raise InputError(
+                f"{table.path} has no column for {', '.join(lacking)}. It has "
+                f"{', '.join(c.name for c in table.columns):.300}. Say which holds each, by its "
+                f"name or number, as in --map {lacking[0]}=1 (columns={{'{lacking[0]}': 1}} in "
+                "Python)."
             )
-            return np.log(plain) if wants_log == "ln" else np.log10(plain) if wants_log else plain
+        if not self.matches:
+            raise InputError(f"no column gives a parameter of {model.name}. Choose another model.")
 
-    def _size_of(self, unit: str) -> float:
-        """Of `unit`, in that of the parameter."""
-        own, is_wavenumber = self.parameter.unit, self.heading.key.startswith("k")
-        if own == "Hz" and (size := (parsed := parse_unit(unit)) and parsed.hertz()):
-            return size
-        if own == "GeV" and unit.lower() in _GEV:
-            return _GEV[unit.lower()]
-        if unit.strip() in ("", "-", "1", own) or own not in ("Hz", "GeV"):
-            return HERTZ_MPC if own == "Hz" and is_wavenumber else 1.0
-        raise InputError(
-            f"the column {self.column!r} is in {unit}, which is no unit of {self.parameter.name} "
-            f"that we know. Convert it to {own}."
-        )
+    @property
+    def set_by_user(self) -> set[str]:
+        definition = self.model.definition
+        return set(definition) if isinstance(definition, dict) else set()
 
-    def __str__(self) -> str:
-        steps = [] if self.factor == 1 else [f"times {self.factor:g}"]
-        if bool(self.heading.logarithm) != bool(Heading.of(self.parameter.name).logarithm):
-            base = "ln" if self.heading.logarithm == "ln" else "log10"
-            steps.append(f"read as its {base}" if self.heading.logarithm else "as a logarithm")
-        if own := self.parameter.unit.replace("c", "", self.parameter.unit == "c"):
-            given = self.heading.unit or ("1/Mpc" if self._size_of("") != 1 else own)
-            steps.append(f"in {given}")
-        how = f" ({', '.join(steps)})" if steps else ""
-        return f"{self.parameter.name} from the column {self.column}{how}"
+    def _values(self) -> dict[str, Array]:
+        """In the model's units, with NaN for what is no number."""
+        values = {name: match.values() for name, match in self.matches.items()}
+        others: dict[str, Any] = {**self.model.values, **values}
+        for name, match in self.matches.items():
+            if match.held is _LENGTH:
+                values[name] = values[name] * transitions.hubble_rate(others)
+            if match.held is not match.parameter and (name, match.held) != ("spacing", _LENGTH):
+                values[name] = transitions.substituted(values[name], others)
+        return values
 
 
-def _numbers(cells: np.ndarray) -> tuple[Array, list[str]]:
-    """And the unit that each cell may have, as in "112 GeV"."""
-    try:
-        return cells.astype(float), [""] * len(cells)
-    except (ValueError, TypeError):
-        parts = [_CELL.fullmatch(" ".join(str(cell).split())) for cell in cells]
-    # A comma that is left could be of either kind.
-    numbers = [to_number(p["number"]) if p and "," not in p[0] else None for p in parts]
-    return np.array(numbers, dtype=float), [(p and p["unit"]) or "" for p in parts]
+def _is_empty(column: Column) -> bool:
+    return all(map(is_missing, map(str, column.cells)))
 
 
-def match_columns(
-    model: Model, records: Records, given: Mapping[str, Any]
-) -> tuple[list[Match], list[str]]:
-    """The matches, and warnings. `given` are the user's own, in which None stands for no column."""
-    chosen = {name: _mapped(model.parameter(name), records, text) for name, text in given.items()}
-    headings = {name: Heading.of(name) for name in records.columns}
-    options = {p.name: _candidates(p, headings) for p in model.parameters if p.name not in chosen}
-    warnings = []
-    for name, columns in options.items():
-        used = {match.column for match in chosen.values() if match}
-        # A column that bears another parameter's name is that one's.
-        columns = [c for c in columns if c not in used and (c == name or c not in options)]
-        if columns:
-            chosen[name] = Match(model.parameter(name), columns[0], headings[columns[0]])
-        if columns[1:] and columns[0] != name:
-            warnings.append(
-                f"{name} is taken from the column {columns[0]}, but {' or '.join(columns[1:4])} "
-                f"could also give it. To choose, pass --map {name}=COLUMN."
-            )
-    matches = [match for p in model.parameters if (match := chosen.get(p.name))]
-    matched = [match.parameter.name for match in matches]
-    if lacking := [n for n in without_value(model) if n not in matched] or (
-        not matches and [*options]
-    ):
-        raise InputError(
-            f"{records.source} has no column for {', '.join(lacking)}. It has "
-            f"{', '.join(records.columns):.300}. Say which holds each, by its name or number, as "
-            f"in --map {lacking[0]}=1 (columns={{'{lacking[0]}': 1}} in Python)."
-        )
-    if not matches:
-        raise InputError(f"no column gives a parameter of {model.name}. Choose another model.")
-    return matches, [*warnings, *_doubts(model, records, matches, given)]
-
-
-def _mapped(parameter: Parameter, records: Records, text: Any) -> Match | None:
-    names, factor = list(records.columns), 1.0
-    if str(text) not in names and str(text).lower() == "none":
-        return None
-    if str(text) not in names and (parts := _MAPPED.fullmatch(str(text))):
-        text, factor = parts["column"], to_number(parts["factor"]) or 0.0
-    known = {str(i): name for i, name in enumerate(names, 1)} | {n.lower(): n for n in names}
-    if not (column := str(text) if str(text) in names else known.get(str(text).lower())):
-        raise unknown("column", text, names)
-    if not factor:
-        raise InputError(f"the factor on the column {column} is not a positive number. Give one.")
-    heading = Heading.of(column)
-    # Unless the column says otherwise, it holds what the user says that it does.
-    if not heading.logarithm and heading.key != Heading.of(parameter.name).key:
-        heading = replace(heading, logarithm=Heading.of(parameter.name).logarithm)
-    return Match(parameter, column, heading, factor)
-
-
-def _candidates(parameter: Parameter, headings: Mapping[str, Heading]) -> list[str]:
-    """The columns that could give it, the most fitting first."""
-    name, own = parameter.name, Heading.of(parameter.name).key
-    if name == overall_scale().name:  # a column called scale is more often an energy
-        return [name] if name in headings else []
-    patterns = [re.escape(own), re.escape(Heading.of(parameter.latex).key)]
+def _patterns(parameter: Parameter) -> list[str]:
+    """For the keys of the columns that could give it, the most fitting first."""
+    name, own = parameter.name, key_of(Label.of(parameter.name))
+    patterns = [re.escape(own), re.escape(key_of(Label.of(parameter.latex)))]
     if parameter.unit == "Hz" and own == "fpeak":
         patterns.append("kpeak")
+    if name in _SPELLINGS and name not in ("spacing", "kinetic_fraction"):
+        return [*_SPELLINGS[name]]
     for ours, spellings in _SPELLINGS.items():
-        if name == ours or (own not in _TOO_VAGUE and re.fullmatch("|".join(spellings), own)):
-            patterns = [*spellings] if name == ours else [*patterns, *spellings]
-    found = [c for pattern in patterns for c, h in headings.items() if re.fullmatch(pattern, h.key)]
-    is_exact = name in headings and not any(re.match("alphapt", headings[c].key) for c in found)
-    return list(dict.fromkeys([name, *found] if is_exact else found))
-
-
-def _doubts(
-    model: Model, records: Records, matches: list[Match], given: Mapping[str, Any]
-) -> Iterator[str]:
-    by_name = {match.parameter.name: match for match in matches}
-    set_by_user = model.definition if isinstance(model.definition, dict) else {}
-    for p in model.parameters:
-        matters = (p.free and p.name != overall_scale().name) or p.name == "temperature"
-        if matters and p.name not in {*by_name, *given, *set_by_user}:
-            yield (
-                f"No column gives {p.name}, so every row has the default of {p.default:g}"
-                f"{f' {p.unit}'.rstrip()}. Pass --map {p.name}=COLUMN, or -p {p.name}=VALUE."
-            )
-    for name, match in by_name.items():
-        column, heading, is_guessed = match.column, match.heading, name not in given
-        if name in set_by_user and is_guessed:
-            yield (
-                f"The column {column} replaces the value that you gave for {name}. To keep that "
-                f"value, pass --map {name}=none."
-            )
-        if is_guessed and name == "beta_over_h" and heading.key == "beta":
-            yield f"The column {column} is taken as β/H. If it is not, pass --map {name}=COLUMN."
-        if heading.logarithm == "log" and Heading.of(name).logarithm != "log":
-            yield f"The column {column} is read as a log10. If it is an ln, call it so."
-        if is_guessed and name == "temperature" and (vev := _unit_vev(records)):
-            yield (
-                f"The column {vev} is 1 in every row, so {column} may be in units of that vacuum "
-                f"expectation value, and not in GeV. For a value of 200 GeV, pass --map "
-                f"'temperature={column}*200'."
-            )
-
-
-def _unit_vev(records: Records) -> str | None:
-    vevs = (n for n in records.columns if re.fullmatch("v(ev|s|phi|0)?", Heading.of(n).key))
-    return next((n for n in vevs if np.all(_numbers(records.columns[n])[0] == 1)), None)
-
-
-def conventions(model: Model, matches: list[Match]) -> Iterator[str]:
-    """How the codes that write such tables differ from our phase transitions."""
-    keys = {match.parameter.name: match.heading.key for match in matches}
-    if not (
-        {"alpha", "beta_over_h"} <= set(keys) and "temperature" in model.values and model.source
-    ):
-        return
-    if re.fullmatch(rf"t{_NUCLEATION}\d*", keys.get("temperature", "")):
-        yield "The nucleation temperature stands for T*, which holds unless supercooling is strong."
-    if keys["alpha"].startswith("alphapt"):
-        yield (
-            "BSMPT redshifts from the reheating temperature, and has its own efficiency and bubble "
-            "spacing. Ours follow from α, β/H and ξw in the bag model, so the SNRs differ."
-        )
-    else:
-        yield (
-            "The spectra are those of Caprini et al. (2024), with K = 0.6 κα/(1 + α). PTPlot and "
-            "PhaseTracer use a single broken power law without the 0.6, so their SNRs differ."
-        )
+        alike = [each for each in spellings if re.fullmatch(each, own)]
+        if name == ours or (alike and own not in _TOO_VAGUE):
+            patterns += [*alike, *spellings]
+    return [pattern for pattern in patterns if pattern]

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from operator import itemgetter
 from pathlib import Path
@@ -15,10 +14,12 @@ from cobaya_sgwb.base.constants import DISCOVERY, YEAR
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.options.declaring import Work
 from cobaya_sgwb.base.options.keywords import takes
-from cobaya_sgwb.base.tables.records import as_records
+from cobaya_sgwb.base.tables.cells import numbers_in, to_number
+from cobaya_sgwb.base.tables.table import Column
 from cobaya_sgwb.data.detectors import detectors_of
 from cobaya_sgwb.inference.analysis.unused import OF_POINTS, unused_by_forecast
-from cobaya_sgwb.inference.forecasts.columns import conventions, match_columns
+from cobaya_sgwb.inference.forecasts import caveats
+from cobaya_sgwb.inference.forecasts.columns import Matching
 from cobaya_sgwb.inference.forecasts.detectors import Detectors, over_points, snr_columns
 from cobaya_sgwb.inference.forecasts.job import Job, Row, as_columns
 from cobaya_sgwb.inference.forecasts.quick import Outlook
@@ -52,9 +53,9 @@ class PointsTable:
         if name not in self.columns:
             raise unknown("column", name, self.columns)
         cells = self.columns[name]
-        with suppress(ValueError):  # a file's cells are kept as text
-            return cells.astype(float) if cells.dtype.kind == "U" else cells
-        return cells
+        # A file's cells are kept as text.
+        is_text = name != "note" and all(isinstance(cell, str) for cell in cells)
+        return numbers if is_text and (numbers := numbers_in(cells)) is not None else cells
 
     def keys(self) -> list[str]:
         """The names of your columns, and then of ours."""
@@ -90,7 +91,7 @@ class PointForecasts(PointsTable, Recorded):
     robust_sigma : ndarray
         That with realistic shapes. Above 30σ it is rough, so quote it from `forecast`.
     note : ndarray of str
-        Why a row is NaN, or why it is doubtful. It is empty for the other rows.
+        Why a row is NaN or doubtful, and any default that it rests on. Otherwise it is empty.
     values : dict of ndarray
         The values of the parameters that the table gave, in the model's units.
     matched : dict of str
@@ -104,6 +105,7 @@ class PointForecasts(PointsTable, Recorded):
     columns: dict[str, np.ndarray]
     values: dict[str, Array]
     matched: dict[str, str]
+    premises: list[str]
     notes: list[str]
     warnings: list[str]
     detectors: Detectors
@@ -119,8 +121,7 @@ class PointForecasts(PointsTable, Recorded):
         """The user's cells as they were, and then ours."""
         ours = [*Outlook._fields, *snr_columns(self.detector_snrs)]
         numbers = {name: [f"{x:.6g}" for x in self[name]] for name in ours}
-        # Without commas or comment marks, so that NumPy's readers can take the file.
-        notes = [note.replace(",", "").replace("#", "").replace('"', "'") for note in self["note"]]
+        notes = [_plain(note) for note in self["note"]]
         return (
             {name: list(cells) for name, cells in self.columns.items()} | numbers | {"note": notes}
         )
@@ -168,6 +169,7 @@ class PointForecasts(PointsTable, Recorded):
             "listed_results": {name: self[name][rows] for name in Outlook._fields},
             "labels": labels_of(self.model.parameters),
             "held": {n: value for n, value in self.model.values.items() if n not in self.values},
+            "premises": self.premises,
             "notes": self.notes,
         }
 
@@ -234,18 +236,15 @@ class MatchedTable:
         detectors: Sequence[Detector] = (),
     ) -> None:
         self._source = Path(table).resolve() if isinstance(table, str | os.PathLike) else None
-        self._records, model = as_records(table), unfinished(settings.signal)
-        self._matches, self._warnings = match_columns(model, self._records, columns)
-        cells = self._records.columns
-        values = {m.parameter.name: m.values(cells[m.column]) for m in self._matches}
+        self._matching = matching = Matching(model := unfinished(settings.signal), table, columns)
         if lacking := without_value(model):
             model = spectrum(model, **dict.fromkeys(lacking, 1.0))  # every row replaces these
         faults = {
-            row: f"{m.column} is not a finite number."
-            for m in reversed(self._matches)
-            for row in np.flatnonzero(~np.isfinite(values[m.parameter.name])).tolist()
+            row: _fault(match.column, row)
+            for name, match in reversed(matching.matches.items())
+            for row in np.flatnonzero(~np.isfinite(matching.values[name])).tolist()
         }
-        self.job = Job(settings, model, values, faults | self._records.broken)
+        self.job = Job(settings, model, matching.values, faults | dict(matching.table.broken))
         self.detectors = Detectors(detectors, model)
 
     def unused_settings(self) -> Iterator[str]:
@@ -253,38 +252,84 @@ class MatchedTable:
 
     def forecasts(self, rows: Mapping[int, Row]) -> PointForecasts:
         """From the outcome of every row."""
-        job, model, matches = self.job, self.job.model, self._matches
+        job, model, matching = self.job, self.job.model, self._matching
         numbers, row_notes = as_columns(rows)
-        notes = [f"Parameters: {'; '.join(map(str, matches))}."]
+        defaults, table = list(caveats.defaults(matching)), matching.table
+        premises = [f"Parameters: {'; '.join(map(str, matching.matches.values()))}."]
         if held := [f"{n} = {value:g}" for n, value in model.values.items() if n not in job.values]:
-            notes.append(f"The same in every row: {', '.join(held)}.")
-        notes += conventions(model, matches)
+            premises.append(f"The same in every row: {', '.join(held)}.")
+        premises += [default.warning for default in defaults]
+        notes = [*premises, *([table.sentence()] if table.notes else [])]
+        notes += caveats.conventions(matching)
         if np.any(numbers[-1] > 30):
             notes.append(_ROUGH)
-        warnings = [*model.warnings, *self._warnings, *job.quick.warnings]
+        warnings = [*model.warnings, *matching.warnings, *(each.warning for each in defaults)]
+        warnings += [*caveats.doubts(matching), *job.quick.warnings]
+        row_notes, about_rows = self._row_notes(numbers[0], row_notes, defaults)
         snrs = self.detectors.snrs(job.values)
         for column in snrs.values():
             column[list(job.faults)] = np.nan
         ours = dict(zip(Outlook._fields, numbers, strict=True)) | snr_columns(snrs)
         ours["note"] = row_notes
-        given = self._records.columns.items()
-        theirs = {f"{name}_input" if name in ours else name: x for name, x in given}
+        used, theirs = [match.column for match in matching.matches.values()], {}
+        for given in table.columns:
+            name = given.name
+            while name in ours or name in theirs:
+                name += "_input"
+            theirs[name] = _cells(given, is_used=given in used)
         return PointForecasts(
             model,
             job.settings,
             theirs | ours,
             dict(job.values),
-            {match.parameter.name: match.column for match in matches},
+            {name: match.column.name for name, match in matching.matches.items()},
+            premises,
             notes=[*notes, *model.notes, *job.settings.lisa().noise.notes],
-            warnings=[
-                *warnings,
-                *_about_rows(numbers[0], row_notes),
-                *self.detectors.warnings(snrs),
-            ],
+            warnings=[*warnings, *about_rows, *self.detectors.warnings(snrs)],
             detectors=self.detectors,
             detector_snrs=snrs,
             source=self._source,
         )
+
+    def _row_notes(
+        self, snr: Array, notes: np.ndarray, defaults: Sequence[caveats.Default]
+    ) -> tuple[np.ndarray, list[str]]:
+        """Each row's own note, then what the table adds to it; and warnings that sum them up."""
+        doubts = [(note, rows & ~np.isnan(snr)) for note, rows in caveats.of_rows(self._matching)]
+        added = [*doubts, *((default.row_note, np.ones(len(snr), bool)) for default in defaults)]
+        for note, _ in added:  # rows that were read back to be resumed have them already
+            notes = np.array([own.replace(_plain(note), "").strip() for own in notes], dtype=object)
+        warnings = list(_about_rows(snr, notes))
+        for note, rows in added:
+            notes[rows] = [f"{own} {note}".strip() for own in notes[rows]]
+        for note, rows in doubts:
+            if count := int(rows.sum()):
+                first = rows.argmax() + 1
+                warnings.append(f"In {count:,} of {len(snr):,} rows, such as row {first}: {note}")
+        return notes, warnings
+
+
+def _plain(note: str) -> str:
+    """Without commas or comment marks, so that NumPy's readers can take the file."""
+    return note.replace(",", "").replace("#", "").replace('"', "'")
+
+
+def _fault(column: Column, row: int) -> str:
+    cell = str(column.cells[row])
+    if to_number(cell, column.decimal_mark) is None and to_number(cell) is not None:
+        return f"The comma in {column.name} may be a decimal mark or may group thousands."
+    return f"{column.name} is not a finite number."
+
+
+def _cells(column: Column, *, is_used: bool) -> np.ndarray:
+    """As the user gave them. Only a number that we used is written with a decimal point."""
+    if isinstance(column.cells, np.ndarray):
+        return column.cells.copy()
+    cells = np.array(list(map(str, column.cells)), dtype=object)
+    for row in np.flatnonzero(np.isfinite(column.values)) if is_used else ():
+        if "," in cells[row] or numbers_in(cells[row : row + 1]) != column.values[row]:
+            cells[row] = f"{column.values[row]:.15g}"
+    return cells
 
 
 def _about_rows(snr: Array, notes: np.ndarray) -> Iterator[str]:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array, Groups
+from cobaya_sgwb.data.bands.free_spectrum import FreeSpectrum
 from cobaya_sgwb.data.bands.lvk import CrossCorrelation
-from cobaya_sgwb.data.bands.pulsar_timing import FreeSpectrum
 from cobaya_sgwb.instrument.sensitivity import Sensitivity
 
 _TILTS = np.linspace(-8, 8, 161)

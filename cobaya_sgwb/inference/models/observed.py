@@ -87,6 +87,8 @@ class Observed:
             given.calibration,
             given.binaries,
             _supermassive(given),
+            span=given.span,
+            quantity=given.pta_quantity,
         )
         others += [one for one in listed if isinstance(one, Observation)]
         warnings += _repeats(others)

@@ -12,6 +12,8 @@ import cobaya_sgwb
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError, Notice
 from cobaya_sgwb.base.files import PathLike
+from cobaya_sgwb.base.options.analysis import OtherBands
+from cobaya_sgwb.data.bands.free_spectrum import EMPTY_CELL
 from cobaya_sgwb.data.bands.lvk import LVK_HUBBLE, read_cross_correlation
 from cobaya_sgwb.data.bands.published import ARRAYS, LVK_FILE
 from cobaya_sgwb.data.bands.pulsar_timing import read_free_spectrum
@@ -26,8 +28,6 @@ from cobaya_sgwb.spectra.model import Model
 from cobaya_sgwb.spectra.sources.binaries import merging_binaries, supermassive_binaries
 
 _BINARIES = {"SupermassiveBinaries": supermassive_binaries, "CompactBinaries": merging_binaries}
-_EMPTY_CELL = -36.0
-"""The ln density that ceffyl gives it."""
 _WORST_LOSS = 5.0
 """In ln L, against the best power law. It is Δχ² = 10, or p < 1% for two parameters."""
 
@@ -74,19 +74,28 @@ class _Band(Observation):
 
 
 class PulsarArray(_Band):
-    """The free spectrum of a pulsar timing array, from a folder in ceffyl's format."""
+    """The free spectrum of a pulsar timing array, from ceffyl's densities or from samples."""
 
     component, _binaries = "PulsarTiming", "SupermassiveBinaries"
 
-    def __init__(self, folder: PathLike, bins: int | None = None, clip: bool = True) -> None:
+    def __init__(
+        self,
+        folder: PathLike,
+        bins: int | None = None,
+        clip: bool = True,
+        span: float | None = None,
+        quantity: str | None = None,
+    ) -> None:
         if not isinstance(clip, bool):
             raise InputError(f"clip is {clip!r:.60}. Give true or false.")
-        self.data = data = read_free_spectrum(folder, bins)
+        given = OtherBands.parse({"span": span, "pta_quantity": quantity})
+        self.data = data = read_free_spectrum(folder, bins, given.span, given.pta_quantity)
         self.name, self.f = f"{data.name} ({len(data.f)} bins)", data.f
-        self.warnings, self.files = data.warnings, data.files
+        self.warnings, self.notes, self.files = data.warnings, data.notes, data.files
         self._likelihood = FreeSpectrumLikelihood(data, clip=clip)
         self._options = {"data_folder": str(Path(folder).resolve())}
         self._options |= _changed(bins=(bins, None), clip=(clip, True))
+        self._options |= _changed(span=(span, None), quantity=(quantity, None))
 
     def doubts(self, best_log_likelihood: float) -> list[str]:
         # This likelihood has plateaus, so a model that misses the signal still converges.
@@ -105,7 +114,7 @@ class PulsarArray(_Band):
         log_rho = np.log10(omega * data.rho_squared_per_omega) / 2
         rows = zip(log_rho, data.log_density, strict=True)
         lowest = min(np.interp(x, data.grid, density) for x, density in rows)
-        return bool(abs(lowest - _EMPTY_CELL) < 1 and data.log_density.min() > _EMPTY_CELL - 1)
+        return bool(abs(lowest - EMPTY_CELL) < 1 and data.log_density.min() > EMPTY_CELL - 1)
 
 
 class GroundBased(_Band):
@@ -127,7 +136,7 @@ class GroundBased(_Band):
         self.data = data = read_cross_correlation(path, hubble)
         self._likelihood = CrossCorrelationLikelihood(data, calibration, points_per_decade)
         self.name, self.f = f"LVK ({data.name})", self._likelihood.f
-        self.warnings, self.files = data.warnings, [Path(path).resolve()]
+        self.warnings, self.notes, self.files = data.warnings, data.notes, [Path(path).resolve()]
         self._options = {"data_file": str(self.files[0]), "calibration": calibration}
         self._options |= _changed(
             hubble=(hubble, LVK_HUBBLE), points_per_decade=(points_per_decade, 500)
@@ -151,11 +160,15 @@ def observations_of(
     calibration: float = 0,
     binaries: bool = False,
     supermassive: Model | None = None,
+    *,
+    span: float | None = None,
+    quantity: str | None = None,
 ) -> tuple[list[Observation], list[str]]:
     """From paths or names of installed data, with a warning for each repeated spectrum of LVK."""
     listed = lvk if isinstance(lvk, list | tuple) else [] if lvk is None else [lvk]
-    if pta is None and bins is not None:
-        raise InputError("the number of bins is for pulsar timing. Give --pta, or drop it.")
+    of_pulsars = {"number of bins": bins, "span": span, "quantity": quantity}
+    if pta is None and (idle := [name for name, value in of_pulsars.items() if value is not None]):
+        raise InputError(f"the {idle[0]} is for pulsar timing. Give --pta, or drop it.")
     if calibration and not listed:
         raise InputError("the calibration is for LVK. Give --lvk, or drop it.")
     if binaries and pta is None and not listed:
@@ -163,7 +176,7 @@ def observations_of(
     arrays, ground, warnings = [], list[GroundBased](), []
     if pta is not None:
         folder, published = _located(pta, list(ARRAYS))
-        arrays.append(PulsarArray(folder, bins))
+        arrays.append(PulsarArray(folder, bins, span=span, quantity=quantity))
         arrays[0].published = published
     for given in listed:
         path, published = _located(given, ["LVK_O3"])

@@ -44,6 +44,8 @@ class Observation:
         Observations that hold the same Parameter object share that parameter.
     warnings : sequence of str
         Any reasons to doubt the data.
+    notes : sequence of str
+        Sentences for the report, such as on how the data were read.
     files : sequence of path
         The files that were read.
 
@@ -60,6 +62,7 @@ class Observation:
     f: Array
     parameters: Sequence[Parameter] = ()
     warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()
     files: Sequence[Path] = ()
     backgrounds: Sequence[Contribution] = ()
     """What the experiment sees beside the signal. Their parameters are among `parameters`."""

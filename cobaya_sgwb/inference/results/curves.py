@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array, log_grid
+from cobaya_sgwb.data.bands.free_spectrum import FreeSpectrum
 from cobaya_sgwb.data.bands.lvk import combined
-from cobaya_sgwb.data.bands.pulsar_timing import FreeSpectrum
 from cobaya_sgwb.data.dataset import Dataset
 from cobaya_sgwb.inference.analysis.prepared import Analysis
 from cobaya_sgwb.inference.likelihood.other_bands import CrossCorrelationLikelihood

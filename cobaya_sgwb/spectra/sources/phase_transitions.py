@@ -29,7 +29,7 @@ _ONE_G_ABOVE = 10.0
 _ALPHA = Parameter(
     "alpha", 0.5, LogUniform(0.01, 10), r"\alpha", "strength of the transition", "", (1e-8, 1e6)
 )
-_BETA = Parameter(
+BETA = Parameter(
     "beta_over_h",
     100,
     LogUniform(3, 1e4),
@@ -71,7 +71,7 @@ _EPSILON = Parameter(
     (1e-6, 1),
     False,
 )
-_FLUID = (_ALPHA, _BETA, _TEMPERATURE, _WALL, _G_STAR)
+_FLUID = (_ALPHA, BETA, _TEMPERATURE, _WALL, _G_STAR)
 _FLUID_SOURCE = f"{shapes.TRANSITIONS}; efficiency from Espinosa et al., as in PTPlot"
 
 
@@ -89,7 +89,7 @@ def _kinetic_fraction(alpha: Value, wall: Value) -> Value:
     return 0.6 * fluid.efficiency(alpha, wall) * alpha / (1 + alpha)
 
 
-def _spacing(beta_over_h: Value, wall: Value) -> Value:
+def bubble_spacing(beta_over_h: Value, wall: Value) -> Value:
     """H*R* of eq. (7.9). The same formula takes that back to β/H."""
     return (8 * np.pi) ** (1 / 3) * np.maximum(wall, fluid.SOUND_SPEED) / beta_over_h
 
@@ -137,7 +137,7 @@ _define_fluid = partial(
 
 @define(
     replace(_ALPHA, default=10, prior=LogUniform(1, 1e3), free=False),
-    _BETA,
+    BETA,
     replace(_TEMPERATURE, default=1000, free=True),
     _G_STAR,
     source=shapes.TRANSITIONS,
@@ -163,7 +163,7 @@ def _transition(
 ) -> tuple[Value, Value, Value, Value]:
     """The two results of `_redshifted`, K, and H*R*, the bubble spacing in Hubble lengths."""
     kinetic = _kinetic_fraction(alpha, wall_velocity)
-    return *_redshifted(temperature, g_star), kinetic, _spacing(beta_over_h, wall_velocity)
+    return *_redshifted(temperature, g_star), kinetic, bubble_spacing(beta_over_h, wall_velocity)
 
 
 @_define_fluid(*_FLUID)
@@ -244,7 +244,7 @@ _KINETIC = Parameter(
     "",
     (1e-6, 0.58),
 )
-_SPACING = Parameter(
+SPACING = Parameter(
     "spacing",
     0.03,
     LogUniform(1e-4, 1),
@@ -258,11 +258,11 @@ _SPACING = Parameter(
 def _in_terms_of_the_flow(model: Model) -> Model:
     def convert(*, kinetic_fraction: Value, spacing: Value, **rest: Value) -> dict[str, Value]:
         wall = rest["wall_velocity"]
-        alpha, beta_over_h = _strength(kinetic_fraction, wall), _spacing(spacing, wall)
+        alpha, beta_over_h = _strength(kinetic_fraction, wall), bubble_spacing(spacing, wall)
         return rest | {"alpha": alpha, "beta_over_h": beta_over_h}
 
     name, summary = f"{model.name}_kr", f"As {model.name}, in terms of K and H*R*."
-    recast = _recast(model, convert, (_KINETIC, _SPACING, *model.parameters[2:]))
+    recast = _recast(model, convert, (_KINETIC, SPACING, *model.parameters[2:]))
     return replace(recast, name=name, summary=summary, definition={"model": name})
 
 

@@ -14,7 +14,7 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.constants import F_MAX, F_MIN, HERTZ_MPC
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.tables.labels import Label, with_comments
-from cobaya_sgwb.base.tables.reader import Column
+from cobaya_sgwb.base.tables.table import Column
 from cobaya_sgwb.base.tables.units import Unit, parse_unit
 from cobaya_sgwb.spectra.tabulated.quantities import Reading
 
@@ -46,14 +46,15 @@ def given_unit(text: str) -> Unit:
 
 def frequencies(reading: Reading, column: Column, power: Array | None = None) -> tuple[Array, bool]:
     """In Hz, and whether their unit was stated. `power` is P_ζ, if the table is of that."""
-    label = Label.of(column)
+    label = column.label
     if power is not None and not reading.options.frequency_unit:
         label = with_comments(label, reading.table.comments)
     stated = _stated_unit(reading, column, label)
     if not stated and power is None:
         _refuse_unless_frequency(reading, column, label)
-    x, how = reading.unlogged(column, is_log=_is_logarithm(column, label, stated))
-    if how == "log10 of " and label.logarithm != "log10" and power is not None:
+    label = label.beside(stated.scale) if stated else label
+    x, how = reading.unlogged(column, label, is_log=_is_logarithm(column, label, stated))
+    if how.startswith("log10 of ") and label.logarithm != "log10" and power is not None:
         _refuse_natural_logarithm(reading, column)
     if x.min(initial=0) < 0:
         row = int(x.argmin())
@@ -62,7 +63,7 @@ def frequencies(reading: Reading, column: Column, power: Array | None = None) ->
         )
     unit = stated or (_HERTZ if power is None else _from_range(reading, column, label, x, power))
     factor = _hertz(reading, label, unit)
-    taken = f"{reading.table.label(column)} as {how}"
+    taken = f"{reading.table.mention(column)} as {how}"
     if "Hz" in unit.powers:
         reading.notes.append(f"{taken}frequency in {unit.text}")
     else:
@@ -86,6 +87,16 @@ def _stated_unit(reading: Reading, column: Column, label: Label) -> Unit | None:
             "counts e-folds, which do not fix a frequency. Give the wavenumber k = aH in 1/Mpc in "
             "its place, and call the column k.",
         )
+    if label.symbol.startswith("bin") and label.axis == "ratio":
+        if given is None:
+            raise reading.refusal(
+                column,
+                "is CosmoLattice's k/ω*. Pass the frequency that k = ω* has today as the unit, as "
+                f"in {option} 1mHz.",
+            )
+        reading.notes.append(
+            "CosmoLattice gives Ω at the time of its output, so log10_scale must hold the redshift"
+        )
     if label.axis == "ratio":
         if given is None:
             raise reading.refusal(
@@ -93,7 +104,7 @@ def _stated_unit(reading: Reading, column: Column, label: Label) -> Unit | None:
                 "is relative to a scale that it does not give. Pass that scale as the unit, as in "
                 f"{option} 0.05/Mpc for a pivot, or {option} 2e12/Mpc for a peak.",
             )
-        if given.scale == 1:
+        if given.scale == 1 and label.factor == 1:
             reading.warn(
                 column,
                 f"is a ratio, and its reference scale was taken as {given.text}. For another, "
@@ -118,13 +129,13 @@ def _stated_unit(reading: Reading, column: Column, label: Label) -> Unit | None:
 
 def _headed_unit(reading: Reading, column: Column, label: Label) -> Unit | None:
     unit, option = label.unit, reading.unit_option
-    if unit is None:
+    if unit is None and not label.remark:
         return None
-    if unit.hertz() is None:
+    if unit is None or unit.hertz() is None:
         raise reading.refusal(
             column,
-            f"is in {unit.text}, which is no unit of a frequency or a wavenumber. Convert it, or "
-            f"pass {option}.",
+            f"is in {unit.text if unit else label.remark}, which is no unit of a frequency or a "
+            f"wavenumber. Convert it, or pass {option}.",
         )
     if "Hz" in unit.powers and label.axis == "angular":
         raise reading.refusal(

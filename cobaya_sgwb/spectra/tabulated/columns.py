@@ -8,10 +8,12 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.errors import InputError
-from cobaya_sgwb.base.tables.labels import Label, axis_column, named_column
-from cobaya_sgwb.base.tables.reader import Column, Table
+from cobaya_sgwb.base.tables.table import Column, Table
 
-_NOT_THE_SIGNAL = re.compile(r"sens|noise|err|sigma|uncert")
+_NOT_THE_SIGNAL = re.compile(
+    r"sens|noise|err|sigma|uncert|multiplicity|^bin[a-z]|^values(?:sample|m)"
+)
+"""The last three are CosmoLattice's."""
 _OMEGA = re.compile(r"omega|ω|(?<![a-gi-z])om(g|gw)?(?![a-gi-z])|^o_?\{?gw")
 _POWER = r"(?:p|ps|power|(?:delta|δ)[\W_]*(?:2|sq)?)[\W_]*"
 _CURVATURE = re.compile(
@@ -29,7 +31,7 @@ def holds_omega(column: Column) -> bool:
 
 
 def holds_curvature(column: Column) -> bool:
-    symbol = Label.of(column).symbol
+    symbol = column.label.symbol
     is_other = holds_omega(column) or _NOT_CURVATURE.search(symbol)
     return bool(_CURVATURE.search(symbol)) and not is_other
 
@@ -38,7 +40,7 @@ def choose(
     table: Table, wanted: str | int | None, pick: int | None, *, is_curvature: bool = False
 ) -> tuple[Table, Column, Column, str]:
     """The picked part of the table, its frequency and its spectrum, and a word on the choice."""
-    f, others = _split(table, is_curvature=is_curvature)
+    f, others = _split(table, wanted, is_curvature=is_curvature)
     note = ""
     if len(blocks := blocks_of(f, others)) > 1:
         # What is constant in each block names it, and is not the spectrum.
@@ -57,19 +59,19 @@ def choose(
         )
         f, *others = (table.columns[i] for i in places)
     if wanted is not None:
-        return table, f, named_column(table, wanted, others), note
+        return table, f, table.named(wanted, others), note
     # PTPlot puts the detector's sensitivity before the spectra.
     fitting = [c for c in others if _is_whole(c, f)] or others
     spectra = [c for c in fitting if not _NOT_THE_SIGNAL.search(c.key)]
     if pick is None:  # which counts all columns, whatever their names
         spectra = _by_name(spectra, is_curvature=is_curvature)
     if not spectra:
-        names = [table.label(column) for column in others[:6]]
+        names = [table.mention(column) for column in others[:6]]
         kind = "the curvature spectrum P_ζ" if is_curvature else "h²Ω of a signal"
         raise InputError(
             f"{table.path}: {', '.join(names)} does not look like {kind}. Choose with --column."
         )
-    names = [table.label(column) for column in spectra]
+    names = [table.mention(column) for column in spectra]
     return (
         table,
         f,
@@ -80,20 +82,26 @@ def choose(
 
 def _by_name(columns: list[Column], *, is_curvature: bool) -> list[Column]:
     """Without those whose names say that they are something else, if that leaves any."""
-    columns = [c for c in columns if Label.of(c).axis not in _AXES] or columns
+    columns = [c for c in columns if c.label.axis not in _AXES] or columns
     if not is_curvature:
-        return [c for c in columns if not holds_curvature(c)] or columns
-    named = [c for c in columns if holds_curvature(c) or _ANY_POWER.fullmatch(Label.of(c).symbol)]
-    rest = [c for c in columns if not (holds_omega(c) or _NOT_CURVATURE.search(Label.of(c).symbol))]
+        named = [c for c in columns if holds_omega(c)]
+        return named or [c for c in columns if not holds_curvature(c)] or columns
+    named = [c for c in columns if holds_curvature(c) or _ANY_POWER.fullmatch(c.label.symbol)]
+    rest = [c for c in columns if not (holds_omega(c) or _NOT_CURVATURE.search(c.label.symbol))]
     return named or rest or columns[:1]
 
 
-def _split(table: Table, *, is_curvature: bool) -> tuple[Column, list[Column]]:
+def _split(
+    table: Table, wanted: str | int | None, *, is_curvature: bool
+) -> tuple[Column, list[Column]]:
     columns = table.without_index()
     if len(columns) < 2:
         raise InputError(f"{table.path} has {table.describe()}. It needs frequency and h²Ω.")
     f = _wavenumbers(table) if is_curvature and table.lines is None else None
-    f = f or axis_column(table) or table.find("x") or _first_varying(table, columns)
+    # Labels are no axis, and nor is the column that the user chose as the spectrum.
+    possible = [c for c in columns if len(c.values) and str(table.place(c) + 1) != str(wanted)]
+    possible = [c for c in possible if not holds_omega(c) or c.label.axis == "angular"]
+    f = f or table.axis_column() or table.find("x") or _first_varying(table, possible or columns)
     return f, [column for column in columns if column is not f]
 
 
@@ -101,9 +109,8 @@ def _wavenumbers(table: Table) -> Column | None:
     """Named arrays may hold P_ζ against k, and beside it the waves on a grid in f of their own."""
     if not any(map(holds_omega, table.columns)):
         return None
-    return axis_column(
-        replace(table, columns=[c for c in table.columns if Label.of(c).axis != "frequency"])
-    )
+    others = [c for c in table.columns if c.label.axis != "frequency"]
+    return replace(table, columns=others).axis_column()
 
 
 def _first_varying(table: Table, columns: list[Column]) -> Column:
@@ -113,10 +120,18 @@ def _first_varying(table: Table, columns: list[Column]) -> Column:
         columns = [column for column in columns if len(column.values) == longest]
         columns = [column for column in columns if not holds_curvature(column)] or columns
         return next((c for c in columns if np.all(np.diff(c.values.real) > 0)), columns[0])
-    # A first column that holds a few values, each many times, tells stacked spectra apart.
-    distinct = [len(np.unique(column.values)) for column in columns[:2]]
-    is_tag = len(columns) > 2 and 0 < _MIN_BLOCK * distinct[0] <= len(columns[0].values)
-    return columns[int(is_tag and distinct[0] < distinct[1])]
+    return columns[int(len(table.without_index()) > 2 and _is_tag(*columns[:2]))]
+
+
+def _is_tag(first: Column, second: Column | None = None) -> bool:
+    """Whether a first column of a few values tells stacked spectra apart, and is not their axis."""
+    rows, distinct = len(first.values), len(np.unique(first.values))
+    if second is None or not 0 < _MIN_BLOCK * distinct <= rows:
+        return False
+    counts = np.unique(second.values, return_counts=True)[1]
+    # Either each spectrum has its rows together, or all have the same frequencies.
+    is_in_runs = np.count_nonzero(np.diff(first.values)) < rows / _MIN_BLOCK
+    return bool(distinct < len(counts) and (is_in_runs or counts.min() > 1))
 
 
 def _is_whole(column: Column, f: Column) -> bool:
@@ -144,7 +159,7 @@ def blocks_of(f: Column, others: list[Column]) -> list[Array]:
 
 
 def _block_name(table: Table, tags: list[Column], rows: Array) -> str:
-    values = [f"{c.name or table.label(c)} = {c.values[rows[0]].real:g}" for c in tags[:3]]
+    values = [f"{c.name or table.mention(c)} = {c.values[rows[0]].real:g}" for c in tags[:3]]
     return ", ".join(values) or "from " + table.where(rows[0]).rpartition(", ")[2]
 
 
@@ -161,6 +176,7 @@ def _picked(table: Table, names: list[str], pick: int | None, what: str, flag: s
 def _rows_of(table: Table, rows: Array) -> Table:
     size = max(len(column.values) for column in table.columns)
     columns = [
-        replace(c, values=c.values[rows]) if len(c.values) == size else c for c in table.columns
+        replace(c, values=c.values[rows], cells=None) if len(c.values) == size else c
+        for c in table.columns
     ]
     return replace(table, columns=columns, lines=None if table.lines is None else table.lines[rows])

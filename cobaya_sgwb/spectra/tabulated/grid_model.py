@@ -13,8 +13,10 @@ from cobaya_sgwb.base.errors import InputError, warn_all
 from cobaya_sgwb.base.files import existing_file
 from cobaya_sgwb.base.options.signals import TableOptions
 from cobaya_sgwb.base.parameters import LogUniform, Parameter, Uniform, median_of
-from cobaya_sgwb.base.tables.labels import axis_column, named_column
-from cobaya_sgwb.base.tables.reader import Column, Table, read_table
+from cobaya_sgwb.base.tables.cells import to_number
+from cobaya_sgwb.base.tables.labels import without_factor
+from cobaya_sgwb.base.tables.reader import read_table
+from cobaya_sgwb.base.tables.table import Column, Table
 from cobaya_sgwb.spectra.model import Model, Value
 from cobaya_sgwb.spectra.symbols import symbol_for
 from cobaya_sgwb.spectra.tabulated.axis import frequencies
@@ -36,7 +38,7 @@ def spectra_in(options: TableOptions, with_priors: Collection[str]) -> Model:
     if Grid.is_hdf5(path := existing_file(options.table)):
         return _of_hdf5(Grid.of_hdf5(path), options)
     table = read_table(path)
-    if options.pick is None and table.has_header and (f := axis_column(table)):
+    if options.pick is None and table.has_header and (f := table.axis_column()):
         others = [c for c in table.without_index() if c is not f and len(c.values) == len(f.values)]
         if blocks_of(f, others) and (grid := _grid_in(table, f, others, options, with_priors)):
             return grid
@@ -51,7 +53,7 @@ def _grid_in(
     with_priors: Collection[str],
 ) -> Model | None:
     """For a table of several spectra. None if they are no family."""
-    wanted = None if options.column is None else named_column(table, options.column, others)
+    wanted = None if options.column is None else table.named(options.column, others)
     axes = _axes_among(table, [c for c in others if c is not wanted], f)
     if not _is_a_family(axes, with_priors):
         return None
@@ -91,10 +93,12 @@ def _axes_among(table: Table, columns: list[Column], f: Column) -> list[Column]:
 def _is_numeric(table: Table, column: Column) -> bool:
     """Whether it could be an axis. One that could but for a few cells is refused."""
     is_finite = np.isfinite(column.values)
-    is_axis = 1 < len(np.unique(column.values[is_finite])) < is_finite.sum() / 4
-    if is_axis and 0.9 < is_finite.mean() < 1:
+    is_axis = 0 < len(np.unique(column.values[is_finite])) < is_finite.sum() / 4
+    if is_axis and column.problem and to_number(column.cells[is_finite.argmin()]) is not None:
+        raise InputError(column.problem)  # a comma that could be of either kind
+    if is_axis and np.ptp(column.values[is_finite]) and 0.9 < is_finite.mean() < 1:
         raise InputError(
-            f"{table.where(int(is_finite.argmin()))}: {table.label(column)} has no number. Give "
+            f"{table.where(int(is_finite.argmin()))}: {table.mention(column)} has no number. Give "
             "one, or choose one spectrum with --pick N."
         )
     return not column.problem and bool(is_finite.all())
@@ -121,7 +125,7 @@ def _spectrum_among(table: Table, columns: list[Column]) -> Column:
     if len(found := named or varying) != 1:
         if not found:
             raise InputError(f"{table.path} has {table.describe()}. Add one of h²Ω.")
-        names = ", ".join(map(table.label, found[:6]))
+        names = ", ".join(map(table.mention, found[:6]))
         raise InputError(
             f"{table.path}: the grid's spectra may be in {names}. Choose with --column."
         )
@@ -130,7 +134,7 @@ def _spectrum_among(table: Table, columns: list[Column]) -> Column:
 
 def _name_of(column: Column) -> str:
     """Its header without the unit, as a name that Python and Cobaya take."""
-    bare = re.sub(r"\[.*\]$", "", column.name).replace("/", "_over_")
+    bare = re.sub(r"\[.*\]$", "", without_factor(column.name)).replace("/", "_over_")
     name = re.sub(r"[\W_]+", "_", re.sub(r"\*(?=\W*$)", "_star", bare)).strip("_")
     return f"p_{name}" if name[:1].isdigit() else name
 
@@ -140,7 +144,7 @@ def _of_table(reading: Reading, axes: list[Column], f_column: Column, column: Co
     if f.min() <= 0:
         raise InputError(f"{reading.table.where(int(f.argmin()))}: f is 0. Remove such rows.")
     log_f, log_omega = np.log10(f), np.log10(np.maximum(reading.omegas(column, f), 10**_ZERO))
-    nodes, places = zip(*(np.unique(c.values.real, return_inverse=True) for c in axes), strict=True)
+    nodes, places = zip(*(np.unique(_scaled(c), return_inverse=True) for c in axes), strict=True)
     shape, names = tuple(map(len, nodes)), [*map(_name_of, axes)]
     if len(set(names)) < len(names):
         raise InputError(f"{reading.table.path} has two axes of one name. Rename one.")
@@ -169,8 +173,13 @@ def _of_table(reading: Reading, axes: list[Column], f_column: Column, column: Co
     grid = Grid(
         reading.table.path, dict(zip(names, nodes, strict=True)), common, values.reshape(*shape, -1)
     )
-    units = [(re.findall(r"\[(.*)\]$", c.name) or [""])[0] for c in axes]
+    units = [unit.text if (unit := c.label.unit) and c.label.is_explicit else "" for c in axes]
     return _model(grid, units, reading)
+
+
+def _scaled(axis: Column) -> Array:
+    """With its header's factor. A logarithm stays one, and a unit becomes the parameter's."""
+    return axis.values.real * (1 if axis.label.logarithm else axis.label.factor)
 
 
 def _common_frequencies(reading: Reading, spectra: list[Array]) -> Array:
@@ -248,7 +257,7 @@ def _model(grid: Grid, units: list[str], reading: Reading) -> Model:
         definition=reading.options.model_dump(exclude_defaults=True)
         | {"table": str(grid.path.resolve())},
         notes=(
-            f"{grid.path.name}: a grid in {axes}; {'; '.join(reading.notes)}. The default of each "
+            f"{reading.table.sentence(f'a grid in {axes}', *reading.notes)} The default of each "
             "parameter is the middle of its axis.",
         ),
         warnings=tuple(reading.warnings),

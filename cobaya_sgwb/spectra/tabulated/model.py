@@ -14,7 +14,8 @@ from cobaya_sgwb.base.constants import F_MAX, F_MIN, HERTZ_MPC
 from cobaya_sgwb.base.errors import InputError, warn_all
 from cobaya_sgwb.base.options.signals import TableOptions
 from cobaya_sgwb.base.resolution import Resolution, Span
-from cobaya_sgwb.base.tables.reader import Column, Table, read_table
+from cobaya_sgwb.base.tables.reader import read_table
+from cobaya_sgwb.base.tables.table import Column, Table
 from cobaya_sgwb.spectra.model import Model, Value, overall_scale
 from cobaya_sgwb.spectra.tabulated.axis import ENHANCED, LOWEST_INDUCING, frequencies
 from cobaya_sgwb.spectra.tabulated.columns import choose
@@ -94,7 +95,7 @@ def tabulated(
         formula,
         (overall_scale(),),
         definition=definition | {"table": str(table.path.resolve())},
-        notes=(f"{table.path.name}: {'; '.join(reading.notes)}.",),
+        notes=(table.sentence(*reading.notes),),
         warnings=tuple(reading.warnings),
         resolution=partial(_resolution, f, values),
         valid_hz=valid_hz,

@@ -9,19 +9,28 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.constants import F_MAX, F_MIN, omega_per_strain
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.options.signals import TableOptions
+from cobaya_sgwb.base.tables.dimensions import ASD, PSD, Dimension
 from cobaya_sgwb.base.tables.labels import Label
-from cobaya_sgwb.base.tables.reader import Column, Table
+from cobaya_sgwb.base.tables.table import Column, Table
+from cobaya_sgwb.base.tables.units import without_markup
 from cobaya_sgwb.spectra.tabulated.columns import holds_curvature, holds_omega
 
 NEAR_BAND = (F_MIN / 10, 10 * F_MAX)
 
-SQUARED_HUBBLE = re.compile(r"h(_?0|_?\{0\})?\s*(\^|\*\*)?\s*\{?[2²]|hsq")
+SQUARED_HUBBLE = re.compile(r"h(_?0|_?[{(]0[})])?\s*(\^|\*\*)?\s*[{(]?[2²]|hsq")
 _STRAINS = {
     # How a header names it; the powers of f and of the value in h_c²; and what it is.
     "asd": (r"asd|sqrt|√", 1, 2, "an amplitude spectral density, h_c/√f"),
     "psd": (r"psd|^s_?\{?[hn]\}?(\(f\))?$|spectral.density", 1, 1, "a one-sided PSD, S_h = h_c²/f"),
     "strain": (r"strain|^h_?\{?c\}?(\(f\))?$", 0, 2, "a characteristic strain h_c"),
 }
+_DIMENSIONS = {"asd": ASD, "psd": PSD}
+ENERGY_DENSITY = Dimension("", powers=[{"h": 2}, {"h": -2}])
+"""A pure number. A header such as "Omega [h^2]" says h²Ω."""
+
+
+def has_squared_hubble(column: Column) -> bool:
+    return bool(SQUARED_HUBBLE.search(without_markup(column.name).lower()))
 
 
 @dataclass
@@ -35,22 +44,31 @@ class Reading:
     unit_option: str = "--frequency-unit"
     """How messages name the option `frequency_unit`."""
 
+    def __post_init__(self) -> None:
+        self.warnings += self.table.warnings
+
     def warn(self, column: Column, text: str) -> None:
-        warning = f"{self.table.path.name}: {self.table.label(column)} {text}"
+        warning = f"{self.table.path.name}: {self.table.mention(column)} {text}"
         if warning not in self.warnings:
             self.warnings.append(warning)
 
     def refusal(self, column: Column, text: str) -> InputError:
-        return InputError(f"{self.table.path}: {self.table.label(column)} {text}")
+        return self.table.refusal(column, text)
 
-    def unlogged(self, column: Column, *, is_log: bool) -> tuple[Array, str]:
-        """The values, and a word on how they were taken. `is_log`: they cannot be linear."""
-        values, label = column.numbers().real, Label.of(column)
+    def unlogged(
+        self, column: Column, label: Label | None = None, *, is_log: bool
+    ) -> tuple[Array, str]:
+        """The values times the header's factor, and a word on how they were taken.
+
+        `is_log` says that they cannot be linear.
+        """
+        values, label = column.numbers().real, label or column.label
         if np.any(wrong := np.isnan(values) | np.isposinf(values)):
             row = int(np.argmax(wrong))
             raise InputError(f"{self.table.where(row)}: {values[row]} is no value. Remove the row.")
+        scaled = "" if label.factor == 1 else f"multiples of {label.factor:g} of "
         if not (is_log or label.logarithm):
-            return values, ""
+            return label.linear(values), scaled
         if label.logarithm in (None, "log"):
             label = replace(label, logarithm="log10")
             self.warn(
@@ -58,7 +76,7 @@ class Reading:
                 "was taken as a log10. If it is a natural logarithm, start its name in a header "
                 "with 'ln'.",
             )
-        return label.unlogged(values), f"{label.logarithm} of "
+        return label.linear(values), f"{label.logarithm} of {scaled}"
 
     def linear(self, column: Column) -> tuple[Array, str]:
         """A spectrum's values, which are logarithms if all are negative and most are under −1."""
@@ -72,9 +90,18 @@ class Reading:
                 f"{self.table.path} needs two or more rows, each with a frequency and a value."
             )
 
-    def values(self, column: Column, f: Array, name: str, most: float) -> tuple[Array, str]:
+    def values(
+        self,
+        column: Column,
+        f: Array,
+        name: str,
+        most: float,
+        dimension: Dimension = ENERGY_DENSITY,
+    ) -> tuple[Array, str]:
         """Not negative; and near the band, not over `most`."""
+        size = dimension.stated_size(self.table, column) or 1
         values, how = self.linear(column)
+        values = values * size
         self.check_rows(f, column)
         if np.any(wrong := ((values < 0) | (values > most)) & _is_near(f)):
             row = int(np.argmax(wrong))
@@ -84,11 +111,11 @@ class Reading:
             )
         if np.any(values < 0):
             self.warn(column, "has negative values far from LISA's band, which were taken as 0.")
-        return values.clip(0), f"{self.table.label(column)} as {how}"
+        return values.clip(0), f"{self.table.mention(column)} as {how}"
 
     def check_kind(self, column: Column, *, is_curvature: bool) -> None:
         """Refuse waves in place of P_ζ, and the reverse."""
-        unit = Label.of(column).unit
+        unit = column.label.unit
         is_strain = any(re.search(pattern, column.key) for pattern, *_ in _STRAINS.values())
         is_waves = holds_omega(column) or is_strain or "gw" in column.key
         if is_curvature and is_waves and not holds_curvature(column):
@@ -109,14 +136,17 @@ class Reading:
             )
 
     def omegas(self, column: Column, f: Array) -> Array:
-        quantity, name = self.options.quantity, column.name.lower()
-        is_omega = holds_omega(column)
+        quantity, is_omega = self.options.quantity, holds_omega(column)
         for kind, (pattern, _, _, meaning) in _STRAINS.items():
-            if not (quantity or is_omega) and re.search(pattern, column.key):
+            unit, dimension = column.label.unit, _DIMENSIONS.get(kind)
+            has_its_unit = unit and dimension and dimension.size(unit.text)
+            if not (quantity or is_omega) and (has_its_unit or re.search(pattern, column.key)):
                 raise self.refusal(
                     column, f"is a strain, not h²Ω. If it is {meaning}, pass --quantity {kind}."
                 )
-        values, taken = self.values(column, f, "h²Ω", 1)
+        values, taken = self.values(
+            column, f, "h²Ω", 1, _DIMENSIONS.get(str(quantity), ENERGY_DENSITY)
+        )
         if quantity in _STRAINS:
             _, of_f, of_value, meaning = _STRAINS[quantity]
             self.notes.append(f"{taken}{meaning}, with h²Ω = 2π²f²h_c²/(3H²), H = 100 km/s/Mpc")
@@ -126,7 +156,7 @@ class Reading:
             self.notes.append(f"{taken}Ω, times h² for h = {self.options.h:g}")
             return values * self.options.h**2
         self.notes.append(f"{taken}h²Ω")
-        if quantity is None and is_omega and not SQUARED_HUBBLE.search(name):
+        if quantity is None and is_omega and not has_squared_hubble(column):
             self.warn(
                 column,
                 "was taken as h²Ω. If it is Ω, every SNR is 2.2 times too high. Pass --quantity "

@@ -7,16 +7,16 @@ import pandas as pd
 import pytest
 
 import cobaya_sgwb as sgwb
-from cobaya_sgwb.base.tables.records import as_records
-from cobaya_sgwb.inference.forecasts.columns import match_columns
+from cobaya_sgwb.inference.forecasts import caveats
+from cobaya_sgwb.inference.forecasts.columns import Matching
 
 TRUE = {"alpha": [0.2, 0.05], "beta_over_h": [100, 1500], "temperature": [200, 80.5]}
 
 
 def read(table, signal="sound_waves", **given):
-    records = as_records(table)
-    matches, warnings = match_columns(sgwb.spectrum(signal), records, given)
-    return {m.parameter.name: m.values(records.columns[m.column]) for m in matches}, warnings
+    matching = Matching(sgwb.spectrum(signal), table, given)
+    defaults = [default.warning for default in caveats.defaults(matching)]
+    return matching.values, [*matching.warnings, *defaults, *caveats.doubts(matching)]
 
 
 def assert_true(values):

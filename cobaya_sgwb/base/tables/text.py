@@ -1,0 +1,220 @@
+"""From the lines of a text table to its columns, with an account of every line that is left out."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cobaya_sgwb.base.errors import InputError
+from cobaya_sgwb.base.tables.cells import (
+    Line,
+    is_marked,
+    is_missing,
+    padded,
+    stripped,
+    to_number,
+    trimmed,
+)
+from cobaya_sgwb.base.tables.dimensions import looks_numeric
+from cobaya_sgwb.base.tables.headers import Knows, find_header
+from cobaya_sgwb.base.tables.labels import Label
+from cobaya_sgwb.base.tables.layout import Layout, is_comment
+from cobaya_sgwb.base.tables.table import Table
+
+_RULE = re.compile(r"[\s|+=*_~:,;&\"-]*+|\s*(?:\\(?:[a-z]*(?:line|rule)|end\{\w+\})\s*)+")
+_QUOTED_COMMENT = re.compile(r'\s*"(?:[#%!]|//)+ [^\n]*"[\s,;]*')
+
+
+class Skipped:
+    """The lines of a file that are no rows, by the reason."""
+
+    def __init__(self) -> None:
+        self._lines: defaultdict[str, list[int]] = defaultdict(list)
+
+    def add(self, line: Line, reason: str) -> None:
+        self._lines[reason].append(line.number)
+
+    def notes(self) -> list[str]:
+        total = sum(map(len, self._lines.values()))
+        reasons = (f"{reason} ({listed(lines)})" for reason, lines in self._lines.items())
+        return [f"skipped {_counted(total, 'line')}: {', '.join(reasons)}"] if total else []
+
+
+def listed(numbers: Sequence[int]) -> str:
+    """The numbers of some lines, in words."""
+    more = f" and {len(numbers) - 3:,} more" if len(numbers) > 3 else ""
+    return f"line{'s' * (len(numbers) > 1)} {', '.join(map(str, sorted(numbers)[:3]))}{more}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def is_rule(text: str) -> bool:
+    """Whether a line holds nothing but separators, dashes or LaTeX's rules."""
+    return bool(_RULE.fullmatch(text))
+
+
+class TextTable:
+    """Sorts the lines of a file into the header, the rows and the rest."""
+
+    def __init__(
+        self, path: Path, lines: Sequence[Line], layout: Layout, knows: Knows, *, are_cases: bool
+    ) -> None:
+        self._path, self._layout, self._knows, self._are_cases = path, layout, knows, are_cases
+        self._skipped = Skipped()
+        self._doubtful, self._marked = list[int](), list[int]()
+        first = layout.first_row(lines, knows)
+        self._header = find_header(
+            [line for line in lines[:first] if not is_rule(line.text)], layout, knows
+        )
+        start = self._start(lines, first)
+        self._above, self._body = lines[:start], lines[start:]
+        self._first_number = lines[min(first, len(lines) - 1)].number
+        self._repeated = {line.text.strip() for line in self._above if not is_rule(line.text)}
+
+    def _start(self, lines: Sequence[Line], first: int) -> int:
+        """Rows that are not sound may come before the first that is."""
+        if self._header.lines:
+            return lines.index(self._header.lines[-1]) + 1
+        while first and self._could_be_row(lines[first - 1].text):
+            first -= 1
+        return first
+
+    def _could_be_row(self, text: str) -> bool:
+        if is_comment(text) or is_rule(text) or not (cells := self._layout.row(text)):
+            return False
+        if is_marked(text):
+            return self._layout.is_sound(text)
+        texts = [cells[i] for i in self._layout.numeric if not looks_numeric(cells[i])]
+        has_typos = all(re.match(r"\s*[-+.]*\d", c) or is_missing(c) for c in texts)
+        return has_typos and any(cells[place].strip() for place in self._layout.numeric[1:] or [0])
+
+    def table(self, *, is_cut_off: bool) -> Table:
+        """`is_cut_off` says that the file ends without a line break."""
+        layout, numbers, rows, broken = self._layout, list[int](), list[list[str]](), {}
+        for line in self._above:
+            if not (line in self._header.lines or is_marked(line.text) or is_rule(line.text)):
+                self._skip(line, "text above the table", is_doubtful=not self._header.lines)
+        for line, cells in self._rows():
+            is_cut = is_cut_off and line is self._body[-1]
+            if cells is None or (is_cut and len(layout.split(line.text)) < layout.width):
+                broken[len(rows)] = self._fault(line)
+                cells = padded(layout.split(line.text), layout.width)
+            numbers.append(line.number)
+            rows.append(cells)
+        if not rows:
+            raise InputError(f"{self._path} has a header, but no rows below it. Add them.")
+        comments = "\n".join(line.text for line in self._above)
+        table = Table(self._path, [], np.array(numbers), comments, broken, self._skipped.notes())
+        names, columns = self._columns(rows)
+        return replace(table, warnings=[*self._warnings()]).with_cells(
+            names, columns, layout.separator
+        )
+
+    def _rows(self) -> Iterator[tuple[Line, list[str] | None]]:
+        layout = self._layout
+        for line in self._body:
+            text = line.text
+            cells = layout.row(text)
+            if cells and text[0].isdigit() and line.number >= self._first_number:
+                yield line, cells
+            elif is_rule(text):
+                if re.search("[,;]", text):
+                    self._skipped.add(line, "empty")
+            elif text.strip() in self._repeated and not layout.is_sound(text):
+                self._skipped.add(line, "the header again")
+            elif is_marked(text) or _QUOTED_COMMENT.fullmatch(text):
+                if self._is_labelled_row(text, cells):
+                    self._marked.append(line.number)
+                    yield line, cells
+                else:
+                    self._refuse_another_header(line)
+                    self._skip(line, "commented out", is_doubtful=True)
+            elif line.number < self._first_number and self._is_prose(text, cells):
+                self._skipped.add(line, "text below the header")
+                self._doubtful += [line.number] if cells else []
+            else:
+                if not (cells and looks_numeric(cells[layout.numeric[-1]])):
+                    self._refuse_another_header(line)
+                yield line, cells
+
+    def _is_labelled_row(self, text: str, cells: list[str] | None) -> bool:
+        """Whether the comment mark is only the start of a label, as in "#1" or "%5 off"."""
+        layout = self._layout
+        if not cells or is_comment(text) or layout.numeric[0] == 0:
+            return False
+        is_bare_mark = layout.separator in "\t " and not cells[0].strip("#%!/")
+        is_whole = len(layout.split(text)) == layout.width
+        return layout.is_sound(text) and (is_whole or not is_bare_mark)
+
+    def _is_prose(self, text: str, cells: list[str] | None) -> bool:
+        if cells is None:
+            return not any(map(looks_numeric, self._layout.split(text)))
+        over = [cells[place] for place in self._layout.numeric]
+        is_words = len(set(over)) > 1 and not any(is_missing(c) or c[0].isdigit() for c in over)
+        return is_words and not (self._are_cases or self._layout.count_numbers(cells))
+
+    def _skip(self, line: Line, reason: str, *, is_doubtful: bool) -> None:
+        """With `is_doubtful`, it gets a warning if it could be a row."""
+        self._skipped.add(line, reason)
+        cells = self._layout.row(re.sub(r"^\s*[#%!/]+ *", "", line.text)) if is_doubtful else None
+        if cells and 2 * self._layout.count_numbers(cells) >= len(self._layout.numeric):
+            is_row = self._layout.count_numbers(cells) == len(self._layout.numeric)
+            self._doubtful += [line.number] if is_row or not is_marked(line.text) else []
+
+    def _refuse_another_header(self, line: Line) -> None:
+        """Joined files may have their columns in other orders, or in other units."""
+        layout, header = self._layout, self._header.lines
+        if not header or line.number < self._first_number:
+            return
+        first, names = ((layout.names_in(each) or ([], False))[0] for each in (header[0], line))
+        symbols = [{Label.of(name).symbol for name in each} - {""} for each in (first, names)]
+        is_header = 2 * len(set.intersection(*symbols)) > len(names) > 1
+        if is_header and names != first and not layout.count_numbers(names):
+            raise InputError(
+                f"{self._path}, line {line.number}: this header differs from that in line "
+                f"{header[0].number}. Give each table a file of its own."
+            )
+
+    def _fault(self, line: Line) -> str:
+        count, width = len(trimmed(self._layout.split(line.text))), self._layout.width
+        if self._are_cases:
+            return f"Line {line.number} has {count} cells for {width} columns."
+        raise InputError(
+            f"{self._path}, line {line.number}: {count} values, but the table has {width} columns. "
+            "Correct it or remove the row."
+        )
+
+    def _columns(self, rows: list[list[str]]) -> tuple[list[str], list[Sequence[str]]]:
+        """Without the empty ones, unless they have a name and the rows are cases."""
+        numbers = (row[i] for row in rows[:100] for i in self._layout.numeric)
+        is_padded = any(cell != cell.strip() and to_number(cell) is not None for cell in numbers)
+        names, columns = list[str](), list[Sequence[str]]()
+        for name, cells in zip(self._header.names, zip(*rows, strict=True), strict=True):
+            if (name and self._are_cases) or any(map(str.strip, cells)):
+                names.append(str(name))
+                columns.append(tuple(map(stripped, cells)) if is_padded else cells)
+        return names, columns
+
+    def _warnings(self) -> Iterator[str]:
+        name, header = self._path.name, self._header
+        if lines := self._doubtful:
+            yield (
+                f"{name}: {_counted(len(lines), 'line')} that could be a row of the table "
+                f"{'was' if len(lines) == 1 else 'were'} skipped, as a comment or a title "
+                f"({listed(lines)}). A label that starts with '# ' needs quotes."
+            )
+        if lines := self._marked:
+            yield (
+                f"{name}: the comment mark that starts {listed(lines)} was taken as part of a "
+                "label. To leave a row out, put a space after its mark."
+            )
+        if header.is_partial:
+            yield (
+                f"{name}: the header in line {header.lines[0].number} does not have one name for "
+                "each column. Its names were given to the columns from the left."
+            )

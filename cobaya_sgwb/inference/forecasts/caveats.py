@@ -1,0 +1,126 @@
+"""What a user must see before trusting the forecasts for a table: defaults, guesses and flags."""
+
+import difflib
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.parameters import Parameter
+from cobaya_sgwb.base.tables.labels import Label
+from cobaya_sgwb.base.tables.table import Column
+from cobaya_sgwb.inference.forecasts import transitions
+from cobaya_sgwb.inference.forecasts.columns import Matching
+from cobaya_sgwb.inference.forecasts.matches import key_of
+from cobaya_sgwb.spectra.model import overall_scale
+
+_MOST_NAMED = 6
+_STARTS = {
+    "beta_over_h": "beta|inv|rate|dur|r.*h|h.*r",
+    "spacing": "beta|r.*h|h.*r|.*(?:sep|length|radius)",
+    "temperature": "t(?!ilt|ag|ype)|.*temp",
+    "wall_velocity": "v(?:w|j|cj|lte)|xiw|.*(?:wall|veloc)",
+    "g_star": "g(?:eff|star|rho)|.*dof",
+}
+"""How the key of a column may begin that holds one of these, under a name that we do not know."""
+
+
+class Default(NamedTuple):
+    """A parameter that neither the table nor the user gave."""
+
+    warning: str
+    row_note: str
+
+
+def defaults(matching: Matching) -> Iterator[Default]:
+    """Of the free parameters and the temperature, and of others that a column seems to hold."""
+    settled = {*matching.matches, *matching.given, *matching.set_by_user, overall_scale().name}
+    used = {match.column for match in matching.matches.values()}
+    unused = [c for c in matching.table.columns if c not in used and np.isfinite(c.values).any()]
+    for p in (p for p in matching.model.parameters if p.name not in settled):
+        alike = [column for column in unused if _resembles(matching.keys[column], p)]
+        if not (p.free or p.name == "temperature" or alike):
+            continue
+        inside = [column for column in unused if _is_inside(column, p)]
+        names = [column.name for column in (alike or inside or unused)[:_MOST_NAMED]]
+        value = f"{p.default:g} {p.unit.replace('c', '', p.unit == 'c')}".rstrip()
+        where = f" It might be in {' or '.join(names)}." if names else ""
+        yield Default(
+            f"No column gives {p.name}, so every row has the default of {value}.{where} Pass "
+            f"--map {p.name}=COLUMN, or -p {p.name}=VALUE.",
+            f"{p.name} is the default of {value} and not from the table.{where}",
+        )
+
+
+def _resembles(key: str, parameter: Parameter) -> bool:
+    if parameter.name in _STARTS:
+        return bool(re.match(_STARTS[parameter.name], key))
+    own = key_of(Label.of(parameter.name))
+    return len(own) > 2 and (own in key or difflib.SequenceMatcher(None, own, key).ratio() > 0.7)
+
+
+def _is_inside(column: Column, parameter: Parameter) -> bool:
+    low, high = parameter.valid
+    return bool(low <= np.median(column.values.real[np.isfinite(column.values)]) <= high)
+
+
+def doubts(matching: Matching) -> Iterator[str]:
+    """Of the columns that were matched."""
+    for name, match in matching.matches.items():
+        column, is_guessed = match.column.name, name not in matching.given
+        if name in matching.set_by_user and is_guessed:
+            yield (
+                f"The column {column} replaces the value that you gave for {name}. To keep that "
+                f"value, pass --map {name}=none."
+            )
+        if is_guessed and name in transitions.SUBSTITUTES and matching.keys[match.column] == "beta":
+            yield f"The column {column} is taken as β/H. If it is not, pass --map {name}=COLUMN."
+        if match.label.logarithm == "log" and Label.of(name).logarithm != "log":
+            yield f"The column {column} is read as a log10. If it is an ln, call it so."
+        if match.is_unit_unchecked:
+            yield (
+                f"The column {column} has a unit, but the parameter {name} states none, so the "
+                f"values are not converted. If it needs another, pass --map '{name}={column}*1000'."
+            )
+        if is_guessed and name == "temperature" and (vev := _unit_vev(matching)):
+            yield (
+                f"The column {vev} is 1 in every row, so {column} may be in units of that vacuum "
+                f"expectation value, and not in GeV. For a value of 200 GeV, pass --map "
+                f"'temperature={column}*200'."
+            )
+
+
+def _unit_vev(matching: Matching) -> str | None:
+    vevs = (c for c, key in matching.keys.items() if re.fullmatch("v(ev|s|phi|0)?", key))
+    return next((c.name for c in vevs if len(c.values) and np.all(c.values == 1)), None)
+
+
+def conventions(matching: Matching) -> list[str]:
+    if not transitions.is_transition(matching.model):
+        return []
+    return list(transitions.conventions(_matched_keys(matching), set(matching.keys.values())))
+
+
+def _matched_keys(matching: Matching) -> dict[str, str]:
+    return {name: matching.keys[match.column] for name, match in matching.matches.items()}
+
+
+def of_rows(matching: Matching) -> Iterator[tuple[str, Array]]:
+    """Each note, with which rows it is for."""
+    if not transitions.is_transition(matching.model):
+        return
+    values = {**matching.model.values, **matching.values}
+    if np.any(is_cold := transitions.too_cold(_matched_keys(matching), values)):
+        note = (
+            f"This transition is strong and {matching.matches['temperature'].column.name} is not "
+            "named as the reheating temperature. The spectrum needs that one: it is about "
+            "(1 + α)^(1/4) times the percolation temperature. Give it as T_reh."
+        )
+        yield note, np.asarray(is_cold)
+    keys = set(matching.keys.values())
+    for column, key in matching.keys.items():
+        if transitions.may_flag(key, keys):
+            flags = np.array([transitions.is_failure(key, str(cell)) for cell in column.cells])
+            yield f"The column {column.name} marks this point as failed.", flags

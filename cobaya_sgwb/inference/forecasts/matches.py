@@ -1,0 +1,116 @@
+"""One column of a user's table as one parameter of a model, in that parameter's unit."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.constants import HERTZ_MPC
+from cobaya_sgwb.base.parameters import Parameter
+from cobaya_sgwb.base.tables.dimensions import ENERGY, INVERSE_ENERGY, PURE, TIME, Dimension
+from cobaya_sgwb.base.tables.labels import Label
+from cobaya_sgwb.base.tables.table import Column, Table
+from cobaya_sgwb.base.tables.units import Unit, parse_unit
+from cobaya_sgwb.base.terminal import in_ascii
+
+_SPELLED = str.maketrans(
+    {letter: in_ascii(letter) for letter in "αβξεμσδω"}
+    | dict.fromkeys("*∗⋆", "star")
+    | {"/": "over"}
+)
+_HERTZ = Dimension("Hz", {"hz": 1.0}, [{"Hz": 1}, {"s": -1}])
+_IN_HUBBLE_UNITS = re.compile(r"(?i)(?:1/)?h[_*()np\s]*(?:star\)?)?(?:\^\(?-1\)?)?")
+"""As in "beta [H]" or "R [1/H*]", which are pure numbers."""
+
+
+def key_of(label: Label) -> str:
+    """The symbol in lower-case letters and digits, such as "betaoverh" for β/H."""
+    key = re.sub(r"[\W_]", "", ENERGY.split(label)[0].translate(_SPELLED))
+    return re.sub("ast(?=over|$)", "star", key)
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    table: Table
+    column: Column
+    parameter: Parameter
+    held: Parameter
+    """What the column holds: the parameter, or another quantity from which that follows."""
+    label: Label
+    """The column's, with what the user has said of it."""
+    given_factor: float = 1.0
+
+    @cached_property
+    def _own(self) -> Label:
+        return Label.of(self.held.name)
+
+    @cached_property
+    def _unit(self) -> str | None:
+        return ENERGY.split(self.label)[1] or (self.label.unit.text if self.label.unit else None)
+
+    @cached_property
+    def _dimension(self) -> Dimension:
+        """Its sizes are in the parameter's own unit."""
+        own = self.held.unit or ENERGY.split(self._own)[1] or _text(self._own.unit)
+        for dimension in (ENERGY, INVERSE_ENERGY, _HERTZ, TIME):
+            if own and (size := dimension.size(own)):
+                if dimension is _HERTZ:  # a wavenumber or an angular frequency gives one too
+                    units = filter(None, map(parse_unit, [self._unit or "", "nHz", "mHz", "kHz"]))
+                    dimension = replace(_HERTZ, sizes={u.text: u.hertz() or 0 for u in units})
+                sizes = {name: x / size for name, x in dimension.sizes.items()}
+                return Dimension(own, sizes | {own: 1.0}, dimension.powers if size == 1 else ())
+        return Dimension(own, {**PURE.sizes, own: 1.0} if own else PURE.sizes)
+
+    @property
+    def is_unit_unchecked(self) -> bool:
+        """Whether the column has a unit, and a user's function does not say what it expects."""
+        return bool(self._unit and not (self._dimension.unit or self.held.meaning))
+
+    @cached_property
+    def _size(self) -> float:
+        """Of the header's unit."""
+        if not self._unit:
+            is_wavenumber = self.held.unit == "Hz" and key_of(self.label).startswith("k")
+            return HERTZ_MPC if is_wavenumber else 1.0
+        is_pure = not self._dimension.unit and _IN_HUBBLE_UNITS.fullmatch(self._unit)
+        if is_pure or self.is_unit_unchecked:
+            return 1.0
+        return self._dimension.known_size(self._unit, self.table, self.column)
+
+    def values(self) -> Array:
+        """Of `held`, with NaN for what is no number."""
+        numbers, sizes = self._dimension.of_cells(self.column, self._size)
+        factors = self.given_factor * self.label.factor / self._own.factor * sizes
+        wanted, given = self._own.logarithm, self.label.logarithm
+        if {wanted, given} in ({wanted}, {"log", "log10"}):
+            shift = np.log(factors) if given == "ln" else np.log10(factors)
+            return numbers + shift if given else numbers * factors
+        with np.errstate(all="ignore"):
+            plain = factors * replace(self.label, factor=1).linear(numbers)
+            return np.log(plain) if wanted == "ln" else np.log10(plain) if wanted else plain
+
+    def __str__(self) -> str:
+        factor = self.given_factor * self.label.factor / self._own.factor
+        steps = [] if factor == 1 else [f"times {factor:g}"]
+        if bool(self.label.logarithm) != bool(self._own.logarithm):
+            base = "ln" if self.label.logarithm == "ln" else "log10"
+            steps.append(f"read as its {base}" if self.label.logarithm else "as a logarithm")
+        if self.held.unit not in ("", "c"):
+            steps.append(
+                f"in {self._unit_as_written or ('1/Mpc' if self._size != 1 else self.held.unit)}"
+            )
+        if self.held is not self.parameter:
+            steps.append(f"as the {self.held.meaning}")
+        how = f" ({', '.join(steps)})" if steps else ""
+        return f"{self.parameter.name} from the column {self.column.name}{how}"
+
+    @property
+    def _unit_as_written(self) -> str | None:
+        found = self._unit and re.findall(re.escape(self._unit), self.column.name, re.IGNORECASE)
+        return found[-1] if found else self._unit
+
+
+def _text(unit: Unit | None) -> str:
+    return unit.text if unit else ""
