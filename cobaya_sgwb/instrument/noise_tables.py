@@ -220,7 +220,7 @@ def _columns(table: Table, kind: Kind, wanted: str | int | None) -> tuple[Column
         columns = whole if len(whole) > 1 else columns
     if len(columns) < 2:
         raise InputError(f"{table.path} has {table.describe()}. It needs frequency and noise.")
-    axis = table.axis_column() or next((c for c in columns if not _kinds_named(c)), columns[0])
+    axis = table.axis_column() or next((c for c in columns if len(c.values)), columns[0])
     others = [column for column in columns if column is not axis]
     if wanted is not None:
         return axis, table.named(wanted, [c for c in table.columns if c is not axis])

@@ -44,9 +44,10 @@ class PointsRecord(PointsTable, Common, name="points"):
         summary = self.summary
         counts, years = summary["counts"], summary["observing_years"]
         data = assumptions.data_of(summary)
+        points = "1 point" if counts["rows"] == 1 else f"{counts['rows']:,} points"
         if premises := summary.get("premises", []):
             yield from [*premises, ""]
-        yield f"Of {counts['rows']:,} points, at 5σ with {years:.3g} years of {data}:"
+        yield f"Of {points}, at 5σ with {years:.3g} years of {data}:"
         width = len(f"{counts['rows']:,}")
         yield from (f"  {counts[key]:>{width},} {text}" for key, text in _VERDICTS.items())
         yield ""

@@ -1,6 +1,7 @@
 """Cases that are written as "alpha = 0.2", with several such pairs on a line or one on each."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -32,22 +33,32 @@ def is_assignment(line: Line) -> bool:
 
 
 def of_assignments(path: Path, lines: Sequence[Line]) -> Table:
-    """A case ends where one of its names comes again."""
-    cases, numbers, skipped = list[dict[str, str]](), list[int](), Skipped()
-    for line in lines:
-        if is_marked(line.text) or is_rule(line.text):
-            if is_marked(line.text) and _PAIR.search(line.text) and cases:
-                skipped.add(line, "commented out")
-            continue
-        text = without_remark(line.text)
-        statement = _STATEMENT.fullmatch(text)
-        if not (pairs := dict([(statement[1], statement[2])] if statement else _PAIR.findall(text))):
-            skipped.add(line, "without a name and a value")
-            continue
+    """A case ends where one of its names comes again. A value above all cases holds for all."""
+    cases, skipped = list[dict[str, str]](), Skipped()
+    stated = [(line, pairs) for line in lines if (pairs := _pairs_in(line, skipped))]
+    counts = Counter(name for _, pairs in stated for name in pairs)
+    start = next((i for i, (_, pairs) in enumerate(stated) if any(counts[n] > 1 for n in pairs)), 0)
+    shared = {name: value for _, pairs in stated[:start] for name, value in pairs.items()}
+    numbers = []
+    for line, pairs in stated[start:]:
         if not cases or pairs.keys() & cases[-1].keys():
             cases.append({})
             numbers.append(line.number)
-        cases[-1] |= {name: value.strip('"') for name, value in pairs.items()}
-    names = list(dict.fromkeys(name for case in cases for name in case))
-    table = Table(path, [], np.array(numbers), notes=skipped.notes())
-    return table.with_cells(names, [[case.get(n, "") for case in cases] for n in names], " ")
+        cases[-1] |= pairs
+    names = list(dict.fromkeys(name for case in [shared, *cases] for name in case))
+    cells = [[case.get(name, shared.get(name, "")) for case in cases] for name in names]
+    return Table(path, [], np.array(numbers), notes=skipped.notes()).with_cells(names, cells, " ")
+
+
+def _pairs_in(line: Line, skipped: Skipped) -> dict[str, str]:
+    if is_marked(line.text) and _PAIR.search(line.text):
+        skipped.add(line, "commented out")
+    if is_marked(line.text) or is_rule(line.text):
+        return {}
+    text = without_remark(line.text).strip()
+    if statement := _STATEMENT.fullmatch(text):
+        return {statement[1]: statement[2]}
+    if _PAIR.match(text) or is_assignment(line):
+        return {name: value.strip('"') for name, value in _PAIR.findall(text)}
+    skipped.add(line, "without a name and a value")
+    return {}

@@ -192,7 +192,7 @@ def _uncommented(text: str) -> str:
 def readings(line: str, separator: str, width: int) -> Iterator[tuple[list[str], bool]]:
     """The ways to cut a line into names, each with whether it is by the `separator` of the rows."""
     text = _uncommented(line) if is_marked(line) else line.strip(" ")
-    text = text if '"' in text else text.replace(r"\,", r"\;")  # LaTeX's thin space
+    text = text if '"' in text else text.replace(r"\,", "~")  # LaTeX's thin space
     if re.fullmatch(rf"{_UNIT}{{2,}}", text):
         yield [unit.strip() for unit in re.findall(_UNIT, text)], separator == " "
     if re.match(r"1:\S", text):  # numbered names, among which CosmoLattice puts a comment mark

@@ -30,8 +30,8 @@ class Layout(Shape):
     """A row has at least so many numbers."""
     has_remarks: bool = False
     """Whether " #" always starts a comment. Otherwise it does so only after a row's last cell."""
-    is_headed: bool = False
-    """Whether a line above the rows names them, and has their separator."""
+    is_known: bool = False
+    """Whether a line above the rows has a name that their user expects."""
 
     def split(self, text: str) -> list[str]:
         text = _LATEX_ROW.sub("", text) if self.separator == "&" else text
@@ -145,7 +145,7 @@ def _layouts(separator: str, sample: list[str], fewest: int) -> Iterator[tuple[L
 def _judged(
     layout: Layout, texts: list[str], lines: Sequence[Line], knows: Knows
 ) -> tuple[tuple[float, ...], Layout]:
-    """The merit of a layout, and the layout with `is_headed` set."""
+    """The merit of a layout, and the layout with `is_known` set."""
     rows = [cells for text in texts if (cells := layout.row(text))]
     first = layout.first_row(lines, knows)
     headers = [
@@ -161,7 +161,7 @@ def _judged(
         for column in zip(*rows, strict=True)
     )
     merit = (is_headed + (not is_cut_wrongly), is_known, bool(headers) and share >= 0.5, share)
-    return merit, replace(layout, is_headed=is_headed)
+    return merit, replace(layout, is_known=is_known)
 
 
 def _is_several_numbers(cell: str, separator: str) -> bool:

@@ -53,12 +53,12 @@ def _of_text(path: Path, text: str, knows: Knows, *, are_cases: bool) -> Table:
     if units := ecsv.units_in(path, text):
         knows = units.__contains__
     layout = find_layout(lines, knows, fewest)
-    is_plain = not are_cases or (layout and layout.is_headed and layout.separator != " ")
+    is_plain = not are_cases or (layout and layout.is_known and layout.separator != " ")
     if not is_plain and (assigned := {line.number for line in lines if is_assignment(line)}):
         rest = [line for line in lines if line.number not in assigned]
         other = find_layout(rest, knows, fewest)
         rows = sum(other.is_sound(line.text) for line in rest) if other else 0
-        if not (other and other.is_headed) and len(assigned) >= rows:
+        if not (other and other.is_known) and len(assigned) >= rows:
             return of_assignments(path, lines)
         layout = other
     if layout is None:

@@ -14,6 +14,7 @@ _NOT_THE_SIGNAL = re.compile(
     r"sens|noise|err|sigma|uncert|multiplicity|^bin[a-z]|^values(?:sample|m)"
 )
 """The last three are CosmoLattice's."""
+_OF_A_DETECTOR = re.compile(r"lisa|pl[si]|pis|gal|fg|foreground")
 _OMEGA = re.compile(r"omega|ω|(?<![a-gi-z])om(g|gw)?(?![a-gi-z])|^o_?\{?gw")
 _POWER = r"(?:p|ps|power|(?:delta|δ)[\W_]*(?:2|sq)?)[\W_]*"
 _CURVATURE = re.compile(
@@ -85,7 +86,8 @@ def _by_name(columns: list[Column], *, is_curvature: bool) -> list[Column]:
     columns = [c for c in columns if c.label.axis not in _AXES] or columns
     if not is_curvature:
         named = [c for c in columns if holds_omega(c)]
-        return named or [c for c in columns if not holds_curvature(c)] or columns
+        is_clear = named and not any(_OF_A_DETECTOR.search(c.key) for c in named)
+        return named if is_clear else [c for c in columns if not holds_curvature(c)] or columns
     named = [c for c in columns if holds_curvature(c) or _ANY_POWER.fullmatch(c.label.symbol)]
     rest = [c for c in columns if not (holds_omega(c) or _NOT_CURVATURE.search(c.label.symbol))]
     return named or rest or columns[:1]
