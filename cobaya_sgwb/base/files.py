@@ -141,10 +141,12 @@ def read_text(path: PathLike) -> str:
     """The text of a file, gzipped or not, in any encoding that an editor or spreadsheet saves."""
     path = existing_file(path)
     with path.open("rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
+        zipped, raw = file.read(2) == b"\x1f\x8b", bytearray()
     try:
         with gzip.open(path) if zipped else path.open("rb") as stream:
-            raw = stream.read(MAX_TEXT_BYTES + 1)
+            # In pieces, since one read would ask for the whole limit's worth of memory.
+            while len(raw) <= MAX_TEXT_BYTES and (piece := stream.read(1 << 20)):
+                raw += piece
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(
             f"{path} is a truncated or damaged gzip file ({error}). Copy it again."
@@ -161,7 +163,7 @@ def read_text(path: PathLike) -> str:
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def _encoding(raw: bytes) -> str:
+def _encoding(raw: bytearray) -> str:
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

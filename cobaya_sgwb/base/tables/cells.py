@@ -12,6 +12,7 @@ from cobaya_sgwb.base.arrays import Array
 COMMENT_MARKS = ("#", "%", "!", "//", "```")
 CELL_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!")
 LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " "})
+LOOKALIKES |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
 
 DecimalMark = Literal[".", ",", "?"]
 """With "?", nothing tells whether 1,500 is a number near 1 or near 1000."""
@@ -26,7 +27,6 @@ _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:[{0}]\d{{3}})+(?:[{1}]\d+)?"
 _BY_COMMAS, _BY_POINTS, _BY_SPACES = (
     re.compile(_GROUPED.format(*marks)) for marks in (",.", ".,", (" '’", ".,"))
 )
-_ONE_COMMA = re.compile(r"[-+]?\d*,\d+\S*")
 _LONGEST_NUMBER = 400
 _FORMULA = re.compile(r"\s*(?:=.|[-+@].*?[\w(])", re.DOTALL)
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^[\s#%!]|^//|\s#|\s$')
@@ -149,14 +149,19 @@ def decimal_marks(cells: Iterable[str], separator: str) -> set[DecimalMark]:
     marks = set[DecimalMark]()
     for cell in map(_bare, cells):
         if "," in cell and to_number(cell, "?") is not None and not cell.endswith(","):
-            is_comma = _ONE_COMMA.fullmatch(cell) and "." not in cell
-            marks.add("," if is_comma or _BY_POINTS.fullmatch(cell) else ".")
+            marks.add("." if _BY_COMMAS.fullmatch(cell) else ",")
         elif "." in cell and "." not in marks and not _BY_POINTS.fullmatch(cell):
             # Semicolons come with decimal commas, so beside them 1.5 is too weak a sign.
             is_clear = separator != ";" or re.match(r"[-+]?0?\.", cell)
             if is_clear and to_number(cell) is not None:
                 marks.add(".")
     return marks
+
+
+def may_be_thousands(cells: Collection[str]) -> bool:
+    """Whether every point in them could group thousands, as in 94.000."""
+    dotted = (_BY_POINTS.fullmatch(_bare(cell)) for cell in cells if "." in cell)
+    return bool(next(dotted, None)) and all(dotted)
 
 
 def escaped(cell: str) -> str:

@@ -29,6 +29,8 @@ DAMAGED_ARCHIVE = (
     TokenError,
 )
 _MATHEMATICA = re.compile(r"\s*(?:\w+\s*=\s*)?(\{\s*\{[^\"]*\}\s*\})[\s;]*")
+_PREAMBLE = re.compile(r"\A(?:\s*(?:#|//|```).*\n)*")
+"""Comments, or the fence of a block of code."""
 _UNIT_KEY = re.compile(r"(.+)_units?")
 _FRACTION = re.compile(r"(\d+)\s*/\s*(\d+)")
 _SLASH = "\0"
@@ -115,6 +117,7 @@ def read_lists(
 
     With `are_cases`, text is kept, and the entries of a mapping may be the rows.
     """
+    text = text[len(_PREAMBLE.findall(text[:5000])[0]) :].rstrip("` \n")
     bare = re.sub(r"\(\*.*?\*\)|\\\n", "", text, flags=re.DOTALL) if "{" in text[:5000] else ""
     if found := _MATHEMATICA.fullmatch(bare):
         numbers = re.sub(r"`[\d.]*", "", found[1].translate(LOOKALIKES)).replace("*^", "e")

@@ -46,7 +46,9 @@ class Dimension:
     def stated_size(self, table: Table, column: Column) -> float | None:
         """The size of the unit that the header states, if it states one."""
         text = self.split(column.label)[1] or (self.sizes and self.unit and column.label.remark)
-        return self.known_size(text, table, column) if text else None
+        # A pure number has no unit of 100 GeV, so in "Omega (100 GeV)" that is a remark.
+        is_remark = text and not self.unit and re.match(r"\d+\.?\d*\s*(?![eE][-+\d])[^\W\d]", text)
+        return self.known_size(text, table, column) if text and not is_remark else None
 
     def known_size(self, text: str, table: Table, column: Column) -> float:
         """The size of the unit `text`, which is refused if it is of another dimension."""
@@ -99,7 +101,9 @@ class Dimension:
             rf"(?i)\b(?:(?:{subject})\b[\w ]{{0,30}}?(?:\bin\s+(?:units of\s+)?|[\[(])"
             r"|units?\s*[:=]\s*)([^\W\d_]+)(?![\w/^])"
         )
-        found = {text for text in re.findall(pattern, table.comments[-5000:]) if self.size(text)}
+        headed = [c.name for c in table.columns if self.split(c.label)[1]]
+        lines = (x for x in table.comments[-5000:].split("\n") if not any(n in x for n in headed))
+        found = {text for line in lines for text in re.findall(pattern, line) if self.size(text)}
         if len({self.size(text) for text in found}) > 1:
             raise InputError(
                 f"{table.path} speaks of {' and '.join(sorted(found))} above its rows. Put each "

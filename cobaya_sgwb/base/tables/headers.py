@@ -17,7 +17,7 @@ from cobaya_sgwb.base.tables.cells import (
 )
 from cobaya_sgwb.base.tables.dimensions import is_unit, looks_numeric
 from cobaya_sgwb.base.tables.labels import Label
-from cobaya_sgwb.base.tables.units import factor_of, parse_unit, without_markup
+from cobaya_sgwb.base.tables.units import factor_of, without_markup
 
 _UNIT = r"(?:\s*+[\[(](?:[^\[\]]*+\]|(?:[^()]|\([^()]*+\))*+\)))"
 _WORD = rf"[^\s\"]+?(?:{_UNIT}++|(?=[\s\"]|$))(?:[^\s\"]*+)"
@@ -30,6 +30,7 @@ _TELLING = re.compile(
 _DESCRIBED = re.compile(r"(?:col(?:umn)?\.?\s*)?\(?(\d{1,4})\s*[:=.)-]\s+(\S.*)", re.IGNORECASE)
 _ASSIGNED = re.compile(r"[^\[(]*[a-z\d]\s*=\s*[-+.\d]", re.IGNORECASE)
 _NO_UNIT = re.compile(r"(?i)|[-–]+|1|c|none|dimensionless|unitless")
+_ROUND_FACTOR = r"[$x×\s]*(?:10+$|1(?:\.0*)?[eE]|10[^\d.,eE])"
 _FURTHEST = 2000
 """Lines. No header is looked for further above the rows."""
 
@@ -52,10 +53,21 @@ class Shape:
     is_numbered: bool = False
     """Whether the first column counts from 1, which R leaves out of its header."""
 
+    def count_numbers(self, cells: Sequence[str]) -> int:
+        return sum(looks_numeric(cells[place]) for place in self.numeric)
+
     def names_in(self, line: Line) -> tuple[list[str], bool] | None:
         """One name for each column, and whether the line has the separator of the rows."""
+        cells = split(line.text, self.separator)
+        is_row = len(cells) == self.width and 2 * self.count_numbers(cells) >= len(self.numeric)
+        if is_row and not is_marked(line.text):  # another separator would cut it into words
+            return _names(cells), True
         for names, is_alike in readings(line.text, self.separator, self.width):
-            if self.is_numbered and len(names) == self.width - 1 and isinstance(names[0], Quoted):
+            if (
+                self.is_numbered
+                and 0 < len(names) == self.width - 1
+                and isinstance(names[0], Quoted)
+            ):
                 names = ["", *names]
             if len(trimmed(names)) <= self.width and len(names) > self.numeric[-1] and any(names):
                 # A line of words has a name for the columns of text too.
@@ -68,6 +80,8 @@ class Shape:
         """Whether they are neither a title nor a row, sound or not."""
         over = [names[place] for place in self.numeric]
         if _ASSIGNED.match(names[0][:200]) or (self.width > 1 and not any(names[1:])):
+            return False
+        if names[0] == "%" and self.separator == " ":
             return False
         if any(map(knows, over)):
             return True
@@ -94,6 +108,7 @@ class _Candidate:
 
     is_known_and_delimited: bool
     is_right_above: bool
+    is_known_and_all_words: bool
     is_known: bool
     is_known_and_no_comment: bool
     is_short: bool
@@ -122,8 +137,16 @@ def find_header(above: Sequence[Line], shape: Shape, knows: Knows) -> Header:
             is_right_above = is_nearest and is_plain and is_words
             is_delimited = is_plain and is_alike and shape.separator != " "
             if is_known or is_right_above or (is_words and (is_short or is_plain)):
-                ranks = is_right_above, is_known, is_known and is_plain, is_short
-                candidates.append(_Candidate(is_known and is_delimited, *ranks, line, names))
+                ranks = (
+                    is_right_above,
+                    is_known and is_words,
+                    is_known,
+                    is_known and is_plain,
+                    is_short,
+                )
+                candidates.append(
+                    _Candidate(is_known and is_delimited and is_words, *ranks, line, names)
+                )
         is_nearest = False
     if not candidates:
         if units:
@@ -134,7 +157,7 @@ def find_header(above: Sequence[Line], shape: Shape, knows: Knows) -> Header:
     for line, names in units:
         if line.number > best.line.number:
             pairs = zip(best.names, names, strict=True)
-            return Header([name + _bracketed(unit) for name, unit in pairs], [best.line, line])
+            return Header([_with_unit(name, unit) for name, unit in pairs], [best.line, line])
     return Header(best.names, [best.line])
 
 
@@ -162,31 +185,44 @@ def _bracketed(unit: str) -> str:
     return "" if _NO_UNIT.fullmatch(_bare(unit)) else f" [{_bare(unit)}]"
 
 
+def _with_unit(name: str, unit: str) -> str:
+    """A name may have the unit already."""
+    labels = [Label.of(each) for each in (name, f"x{_bracketed(unit)}")]
+    stated = [
+        (label.factor, label.unit and (label.unit.scale, label.unit.powers)) for label in labels
+    ]
+    return name if stated[0] == stated[1] and stated[0] != (1, None) else name + _bracketed(unit)
+
+
 def _are_units(names: list[str], shape: Shape) -> bool:
     """Whether a row is one of units, such as "mHz, -", "%, 10^3, GeV" or "s, furlong"."""
-    stated = [names[place] for place in shape.numeric if not _NO_UNIT.fullmatch(names[place])]
-    if not stated or max(map(len, stated)) > 100:
-        return not stated and any(re.match("[a-z]{4}", name) for name in names[shape.numeric[0] :])
-    factors = [name for name in stated if factor_of(without_markup(name))]
-    units = [
-        name
-        for name in stated
-        if _bare(name) != name or (is_unit(name) and not _is_symbol(name) and name[0] not in "-+")
-        if not looks_numeric(name) or name[0] == "1"
-    ]
-    units += [name for name in factors if not looks_numeric(name) and name not in units]
+    over = [names[place] for place in shape.numeric]
+    stated = [name for name in over if not _NO_UNIT.fullmatch(name)]
+    if not stated:
+        return any(re.match("(?i)[a-z]{4}", name) for name in over)
+    are_symbols = len(set(over)) == len(over) and set(map(str.lower, over)) <= {"y", "h", "m", "d"}
+    if max(map(len, stated)) > 100 or are_symbols:
+        return False
+    factors = [name for name in stated if re.match(_ROUND_FACTOR, name) and _factor(name)]
+    units = [n for n in stated if n not in factors and (_bare(n) != n or _is_lone_unit(n))]
     others = [name for name in stated if name not in units and name not in factors]
-    return len(units) >= max(len(others), 1) and not any(map(looks_numeric, others))
+    # Without a unit beside it, 1e-3 is a number.
+    count = len(units) + len(factors) * (bool(units) or not any(map(looks_numeric, factors)))
+    return count >= max(len(others), 1) and not any(map(looks_numeric, others))
 
 
-def _is_symbol(name: str) -> bool:
-    """Whether a name that could be a unit is likelier a quantity, as y, h or k/Mpc are."""
-    unit = parse_unit(name)
-    return name.lower() in ("y", "h", "m") or bool(unit and name.lower().startswith("strain"))
+def _factor(text: str) -> float | None:
+    return factor_of(without_markup(text))
+
+
+def _is_lone_unit(text: str) -> bool:
+    """Unlike "5 GeV", which is a value."""
+    is_value = looks_numeric(text) and not re.match(r"1(?:\.0*)?[eE]", text)
+    return is_unit(text) and not is_value and not text.lower().startswith(("strain", "-", "+"))
 
 
 def _uncommented(text: str) -> str:
-    return re.sub(r"(?i)^columns?\s*[:=]\s*", "", text.lstrip("#%!/ \t")).strip(" ")
+    return re.sub(r"(?i)^(?:column|unit)s?\s*[:=]\s*", "", text.lstrip("#%!/ \t")).strip(" ")
 
 
 def readings(line: str, separator: str, width: int) -> Iterator[tuple[list[str], bool]]:
@@ -197,24 +233,30 @@ def readings(line: str, separator: str, width: int) -> Iterator[tuple[list[str],
         yield [unit.strip() for unit in re.findall(_UNIT, text)], separator == " "
     if re.match(r"1:\S", text):  # numbered names, among which CosmoLattice puts a comment mark
         yield re.split(r"[\s#]+(?=\d+:)", text.strip()), separator == " "
-    if separator != " " and line.strip(" ").startswith(f"#{separator}") and separator != "\t":
+    # A lone mark may be the first name, as in "#, alpha", or the unit %.
+    starts_with_mark = re.match(rf" *[#%] *{re.escape(separator)}", line)
+    if starts_with_mark and not separator.isspace():
         yield _names(split(line, separator)), True
-    for each in dict.fromkeys((re.sub(r"\s#\s[^,;\t]*$", "", text), without_remark(text))):
+    for each in dict.fromkeys((re.sub(r' # [^,;\t"]*$', "", text), without_remark(text))):
         for attempt in dict.fromkeys((separator, ",", "\t", ";", "|")):
             if attempt != " " and (attempt in each or attempt == separator):
                 yield _names(split(each, attempt)), attempt == separator
-        for names in _by_spaces(each, width):
-            yield _names(names), separator == " "
-    if separator == "\t" and line.startswith("#\t"):
+        if separator.isspace() or separator not in re.sub(_UNIT, "", each):
+            yield from ((_names(names), separator == " ") for names in _by_spaces(each, width))
+    if starts_with_mark and (separator == "\t" or line.lstrip().startswith("% ")):
         yield _names(split(line, separator)), True
 
 
 def _by_spaces(text: str, width: int) -> Iterator[list[str]]:
     if '"' in text:
-        yield split(text, " ")
+        yield (cells := split(text, " "))
+        if all(isinstance(cell, Quoted) for cell in cells):
+            return
     yield (words := re.findall(_WORD, text))
     yield re.split(r"\s{2,}", text.strip())
     yield re.findall(rf"(?i)(?:(?:log_?(?:10)?|ln|lg) )?{_WORD}(?: (?:/|in) {_WORD})?", text)
+    if text.endswith((")", "]")) and len(text) < 2000:  # several words, up to each unit
+        yield re.findall(rf"[^\[(]++{_UNIT}", text)
     if width == 2 and len(words) > 2 and is_axis_name(words[0]) and "=" not in text:
         yield [words[0], " ".join(words[1:])]
 

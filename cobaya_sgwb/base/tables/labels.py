@@ -101,8 +101,7 @@ class Label:
         name, outer = _outer_factor(name)
         symbol, factor, unit = _split(name)
         if unclear := _UNCLEAR_FACTOR.search(symbol):
-            text = unclear[0].strip(" _")
-            symbol, unit = symbol[: unclear.start()], Unit(text, 1.0, {text: 1})
+            symbol, unit = symbol[: unclear.start()], _unknown(unclear[0].strip(" _"))
         if not (is_explicit := unit is not None):
             symbol, unit = _split_loosely(symbol)
         symbol = symbol.lower().strip(" _/*")
@@ -239,8 +238,13 @@ def _in_bracket(bracket: str, *, is_glued: bool) -> tuple[float, Unit | None] | 
         return (1.0, unit) if unit.powers else (unit.scale, None)
     is_remark = _REMARK.search(text) or not text
     if _OTHER_UNIT.fullmatch(text) or (is_square and not is_remark):
-        return 1.0, Unit(text, 1.0, {text: 1})
+        return 1.0, _unknown(text)
     return None
+
+
+def _unknown(text: str) -> Unit:
+    """A unit of its own dimension, which every user of a table will refuse by this name."""
+    return Unit(text, 1.0, {text: 1})
 
 
 def _split(name: str) -> tuple[str, float, Unit | None]:
@@ -252,6 +256,12 @@ def _split(name: str) -> tuple[str, float, Unit | None]:
             continue  # the argument of a function
         is_inside = name[start] == "(" and is_glued and name[end:].strip()
         if not is_inside and (stated := _in_bracket(name[start:end], is_glued=is_glued)):
+            if (
+                unit
+                and stated[1]
+                and (unit.scale, unit.powers) != (stated[1].scale, stated[1].powers)
+            ):
+                unit = _unknown(f"both {stated[1].text} and {unit.text}")
             factor, unit = factor * stated[0], unit or stated[1]
             name = name[:start].rstrip() + name[end:]
     return name, factor, unit

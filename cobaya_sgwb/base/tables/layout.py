@@ -55,9 +55,6 @@ class Layout(Shape):
             return None
         return padded([*cells[:last], self.separator.join(cells[last:])], self.width)
 
-    def count_numbers(self, cells: Sequence[str]) -> int:
-        return sum(looks_numeric(cells[place]) for place in self.numeric)
-
     def is_sound(self, text: str) -> bool:
         """Whether a line is a row beyond doubt."""
         if not (cells := self.row(text)):
@@ -103,13 +100,11 @@ def find_layout(lines: Sequence[Line], knows: Knows, fewest: int) -> Layout | No
     marked = [line for line in lines if is_marked(line.text) and not is_comment(line.text)]
     for chosen in (plain, marked):
         sample = [line.text for line in chosen[:: len(chosen) // _SAMPLED + 1]]
-        found = [
-            _judged(layout, rows, lines, knows)
-            for separator in _SEPARATORS
-            for layout, rows in _layouts(separator, sample, fewest)
-        ]
+        found = [pair for separator in _SEPARATORS for pair in _layouts(separator, sample, fewest)]
         if found:
-            return max(found, key=lambda pair: pair[0])[1]
+            most = max(len(texts) for _, texts in found)
+            judged = (_judged(layout, texts, most, lines, knows) for layout, texts in found)
+            return max(judged, key=lambda pair: pair[0])[1]
     return None
 
 
@@ -130,7 +125,9 @@ def _layouts(separator: str, sample: list[str], fewest: int) -> Iterator[tuple[L
             for i, cell in enumerate(rows[text])
             if not (flags[text][i] or is_missing(cell))
         )
-        numeric = sorted(i for i, count in numbers.items() if count >= others[i])
+        numeric = sorted(
+            i for i, count in numbers.items() if count >= max(others[i], len(texts) / 10)
+        )
         counts = Counter(len(rows[text]) for text in texts)
         widths = [width for width, _ in counts.most_common(_MOST_WIDTHS)]
         if separator == " " and numeric and numeric[-1] + 2 < max(widths):
@@ -143,25 +140,29 @@ def _layouts(separator: str, sample: list[str], fewest: int) -> Iterator[tuple[L
 
 
 def _judged(
-    layout: Layout, texts: list[str], lines: Sequence[Line], knows: Knows
+    layout: Layout, texts: list[str], most: int, lines: Sequence[Line], knows: Knows
 ) -> tuple[tuple[float, ...], Layout]:
-    """The merit of a layout, and the layout with `is_known` set."""
+    """The merit of a layout, and the layout with `is_known` set.
+
+    `most` is the number of sampled lines that hold numbers with the separator that finds most.
+    """
     rows = [cells for text in texts if (cells := layout.row(text))]
-    first = layout.first_row(lines, knows)
+    share, first = len(rows) / most, layout.first_row(lines, knows)
+    # For each line that could be the header: is it known, and has it the rows' separator?
     headers = [
-        found
+        (any(map(knows, found[0])), found[1])
         for line in lines[max(first - _NEAREST, 0) : first]
         if (found := layout.names_in(line)) and layout.could_name(found[0], knows)
+        if share >= 0.4
     ]
-    share = len(rows) / len(texts)
-    is_headed = share >= 0.5 and any(is_alike for _, is_alike in headers)
-    is_known = share >= 0.5 and any(any(map(knows, names)) for names, _ in headers)
-    is_cut_wrongly = any(
+    is_known, is_alike = (any(header[i] for header in headers) for i in (0, 1))
+    is_certain = (True, True) in headers
+    is_cut_wrongly = not is_certain and any(
         2 * sum(_is_several_numbers(cell, layout.separator) for cell in column) > len(rows)
         for column in zip(*rows, strict=True)
     )
-    merit = (is_headed + (not is_cut_wrongly), is_known, bool(headers) and share >= 0.5, share)
-    return merit, replace(layout, is_known=is_known)
+    signs = (share >= 0.4) + is_alike + is_certain + (not is_cut_wrongly)
+    return (signs, is_known, bool(headers), share), replace(layout, is_known=is_known)
 
 
 def _is_several_numbers(cell: str, separator: str) -> bool:

@@ -62,10 +62,11 @@ def _of_text(path: Path, text: str, knows: Knows, *, are_cases: bool) -> Table:
             return of_assignments(path, lines)
         layout = other
     if layout is None:
-        numbers = "numbers. Give a header that names the parameters, and one row for each point"
-        if not are_cases:
-            numbers = "two or more numbers. Separate them by commas, semicolons, tabs or spaces"
-        raise InputError(f"{path} holds no rows of {numbers}.")
+        last = f" Its last line is {lines[-1].text!r:.80}." if lines else ""
+        raise InputError(
+            f"{path} holds no rows of {'' if are_cases else 'two or more '}numbers.{last} Write "
+            "them as in -1.5e-3, and separate them by commas, semicolons, tabs or spaces."
+        )
     is_cut_off = not re.search(r"\n\s*\Z", text[-100:])
     table = TextTable(path, lines, layout, knows, are_cases=are_cases).table(is_cut_off=is_cut_off)
     return ecsv.with_units(table, units) if units else table

@@ -15,6 +15,7 @@ from cobaya_sgwb.base.tables.cells import (
     DecimalMark,
     decimal_marks,
     is_missing,
+    may_be_thousands,
     plain_numbers,
     to_number,
 )
@@ -178,7 +179,21 @@ class Table:
                 columns.append(self._of_text(name, column, mark))
             else:
                 columns.append(Column(name, values, None, column, mark))
-        return replace(self, columns=columns)
+        table = replace(self, columns=columns)
+        return table._with_doubt_of_points() if sep == ";" and "," not in in_file else table
+
+    def _with_doubt_of_points(self) -> Self:
+        """Where semicolons separate the cells, a point often groups thousands."""
+        numeric = [c for c in self.columns if len(c.values)]
+        doubtful = [c for c in numeric if may_be_thousands(c.cells)]
+        if any("." in "".join(c.cells) for c in numeric if c not in doubtful):
+            doubtful = [c for c in doubtful if not all("." in cell for cell in c.cells)]
+        warnings = [
+            f"{self.path.name}: the points in {self.mention(column)} were taken as decimal marks. "
+            "If they group thousands, remove them."
+            for column in doubtful
+        ]
+        return replace(self, warnings=[*self.warnings, *warnings])
 
     def _of_text(self, name: str, cells: Sequence[str], mark: DecimalMark) -> Column:
         numbers = [to_number(cell, mark) for cell in cells]

@@ -1,9 +1,10 @@
 """From the lines of a text table to its columns, with an account of every line that is left out."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,7 @@ from cobaya_sgwb.base.tables.layout import Layout, is_comment
 from cobaya_sgwb.base.tables.table import Table
 
 _RULE = re.compile(r"[\s|+=*_~:,;&\"-]*+|\s*(?:\\(?:[a-z]*(?:line|rule)|end\{\w+\})\s*)+")
+_TOTAL = re.compile(r"(?i)\s*(?:(?:grand )?totals?|sum):?\s*")
 _QUOTED_COMMENT = re.compile(r'\s*"(?:[#%!]|//)+ [^\n]*"[\s,;]*')
 
 
@@ -106,14 +108,27 @@ class TextTable:
                 cells = padded(layout.split(line.text), layout.width)
             numbers.append(line.number)
             rows.append(cells)
+        if self._is_total(rows):
+            self._skipped.add(Line(numbers.pop(), ""), "the totals")
+            del rows[-1]
+            broken.pop(len(rows), None)
         if not rows:
             raise InputError(f"{self._path} has a header, but no rows below it. Add them.")
-        comments = "\n".join(line.text for line in self._above)
-        table = Table(self._path, [], np.array(numbers), comments, broken, self._skipped.notes())
+        below = takewhile(lambda line: line.number < numbers[0], self._body)
+        comments = "\n".join(line.text for line in [*self._above, *below])
         names, columns = self._columns(rows)
-        return replace(table, warnings=[*self._warnings()]).with_cells(
-            names, columns, layout.separator
-        )
+        notes, warnings = self._skipped.notes(), [*self._warnings()]
+        if empty := [name for name in self._header.names if name and name not in names]:
+            notes.append(f"nothing is under {', '.join(empty):.200}")
+        table = Table(self._path, [], np.array(numbers), comments, broken, notes, warnings)
+        return table.with_cells(names, columns, layout.separator)
+
+    def _is_total(self, rows: list[list[str]]) -> bool:
+        """Whether the last row is called the total, and holds the sum of a column."""
+        if len(rows) < 3 or not any(map(_TOTAL.fullmatch, rows[-1])):
+            return False
+        columns = ([to_number(row[i]) or 0 for row in rows] for i in self._layout.numeric)
+        return any(x[-1] and math.isclose(x[-1], sum(x[:-1]), rel_tol=1e-3) for x in columns)
 
     def _rows(self) -> Iterator[tuple[Line, list[str] | None]]:
         layout = self._layout
@@ -191,8 +206,9 @@ class TextTable:
 
     def _columns(self, rows: list[list[str]]) -> tuple[list[str], list[Sequence[str]]]:
         """Without the empty ones, unless they have a name and the rows are cases."""
-        numbers = (row[i] for row in rows[:100] for i in self._layout.numeric)
-        is_padded = any(cell != cell.strip() and to_number(cell) is not None for cell in numbers)
+        # Spaces around the numbers are layout, and then so are those around text.
+        numbers = [row[i] for row in rows[:100] for i in self._layout.numeric if row[i].strip()]
+        is_padded = 3 * sum(cell != cell.strip() for cell in numbers) > len(numbers)
         names, columns = list[str](), list[Sequence[str]]()
         for name, cells in zip(self._header.names, zip(*rows, strict=True), strict=True):
             if (name and self._are_cases) or any(map(str.strip, cells)):

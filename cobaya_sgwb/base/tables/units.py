@@ -21,17 +21,19 @@ NUMBER = rf"(?:{POWER_OF_TEN}|\d*\.?\d+)"
 _FRACTIONS = {"%": 0.01, "percent": 0.01, "per cent": 0.01, "pct": 0.01, "‰": 1e-3, "ppm": 1e-6}
 _METRES_PER_MPC = 3.0857e22
 _PREFIXES = {"f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "": 1, "k": 1e3}
+_SPELLED_PREFIXES = {"nano": 1e-9, "micro": 1e-6, "milli": 1e-3, "": 1, "kilo": 1e3, "mega": 1e6}
 # In lower case, since a header may be all in capitals. Only "MHz" so spelled is a megahertz.
 _SYMBOLS: dict[str, tuple[str, float]] = {
     **{f"{prefix}m": ("m", size) for prefix, size in (_PREFIXES | {"c": 1e-2}).items()},
     **{f"{prefix}hz": ("Hz", size) for prefix, size in (_PREFIXES | {"g": 1e9}).items()},
     **{f"{prefix}pc": ("Mpc", size) for prefix, size in (("", 1e-6), ("k", 1e-3), ("g", 1e3))},
-    **dict.fromkeys(("s", "sec"), ("s", 1.0)),
+    **dict.fromkeys(("s", "sec", "second"), ("s", 1.0)),
     **dict.fromkeys(("yr", "year"), ("s", YEAR)),
     "day": ("s", DAY),
     **dict.fromkeys(("h", "littleh"), ("h", 1.0)),
     "mpc": ("Mpc", 1.0),
-    "hertz": ("Hz", 1.0),
+    **{f"{name}hertz": ("Hz", size) for name, size in _SPELLED_PREFIXES.items()},
+    "cycles": ("", 1.0),
     "rad": ("rad", 1.0),
     "fractional": (FRACTIONAL, 1.0),
     "strain": ("", 1.0),

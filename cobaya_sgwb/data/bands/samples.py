@@ -53,7 +53,7 @@ def read_samples(path: Path, span: float | None, quantity: str | None) -> FreeSp
             f"As {QUANTITIES[taken]}, the first bin of {path.name} is far from what the arrays "
             "measure. Check --span and --pta-quantity."
         )
-    weights = _weights(table, rows)
+    weights = _weights(table, rows, samples.shape[1])
     if (count := weights.sum() ** 2 / np.sum(weights**2)) < _FEWEST:
         raise InputError(f"{path} has only {count:.0f} samples. Give at least {_FEWEST}.")
     if count < _ENOUGH:
@@ -82,8 +82,8 @@ def _quantity_in(text: str) -> str | None:
 
 
 def _count_unused(table: Table, columns: list[Column]) -> int:
-    used = [*columns, table.find(*_WEIGHT), table.frequency_column()]
-    return sum(column not in used for column in table.columns)
+    used = {*columns, table.find(*_WEIGHT), table.frequency_column()}
+    return sum(column not in used for column in table.columns) if columns[0] in table.columns else 0
 
 
 def _bins(table: Table) -> list[Column]:
@@ -95,6 +95,10 @@ def _bins(table: Table) -> list[Column]:
     columns = named or [c for c in others if np.any(np.diff(c.values[1:]) != 1)]
     if not columns:
         raise InputError(f"{table.path} has {table.describe()}. Give one for each frequency bin.")
+    if len(columns) >= _FEWEST > len(columns[0].values) and not any(c.problem for c in columns):
+        stem = re.sub(r"_\d+$", "", columns[0].name)  # a row for each bin
+        rows = np.transpose([c.values for c in columns if len(c.values) == len(columns[0].values)])
+        return [Column(stem or f"bin_{i}", row) for i, row in enumerate(rows, 1)]
     parts = [re.fullmatch(r"(.*?)(\d+)[\])]?(?:\s*\[.*\])?", c.name.strip()) for c in columns]
     if not all(parts) or (not named and len({part[1] for part in parts if part}) > 1):
         return columns
@@ -173,14 +177,13 @@ def _without_number(column: Column) -> Column:
     return replace(column, name=re.sub(r"\[\d+\]$", "", column.name))
 
 
-def _weights(table: Table, rows: slice) -> Array:
-    size = max(len(column.values) for column in table.columns)
+def _weights(table: Table, rows: slice, size: int) -> Array:
     if (column := table.find(*_WEIGHT)) is None:
-        return np.ones(size)[rows]
-    weights = PURE.read(table, column).real
+        return np.ones(size)
+    weights = PURE.read(table, column).real[rows]
     if len(weights) != size or not (np.all((weights >= 0) & (weights < np.inf)) and weights.any()):
         raise table.refusal(column, "needs a weight of 0 or more for each sample. Correct it.")
-    return weights[rows] / weights.max()
+    return weights / weights.max()
 
 
 def _as_rho(samples: Array, f: Array, quantity: str) -> Array:

@@ -108,6 +108,9 @@ def _role(label: Label) -> str | None:
 
 def _read(table: Table) -> tuple[Array, str, list[str]]:
     """The gates, a sentence on how they were read, and warnings."""
+    if (first := table.find("t_min", "time_min")) and table.find("t_max", "time_max"):
+        renamed = replace(first, name=first.name.replace("_", "", 1))  # it is not in minutes
+        table = replace(table, columns=[renamed if c is first else c for c in table.columns])
     chosen, warnings = _columns(table)
     sizes = _sizes(table, list(chosen.values()))
     times = {role: TIME.read(table, c, sizes[c]).real for role, c in chosen.items()}

@@ -48,7 +48,10 @@ class Match:
 
     @cached_property
     def _unit(self) -> str | None:
-        return ENERGY.split(self.label)[1] or (self.label.unit.text if self.label.unit else None)
+        if stated := ENERGY.split(self.label)[1] or _text(self.label.unit):
+            return stated
+        subject = rf"{re.escape(self.column.name)}|temperatures?|energies"
+        return ENERGY.in_comments(self.table, subject) if self.held.unit == "GeV" else None
 
     @cached_property
     def _dimension(self) -> Dimension:

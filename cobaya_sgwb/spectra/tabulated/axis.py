@@ -95,7 +95,8 @@ def _stated_unit(reading: Reading, column: Column, label: Label) -> Unit | None:
                 f"in {option} 1mHz.",
             )
         reading.notes.append(
-            "CosmoLattice gives Ω at the time of its output, so log10_scale must hold the redshift"
+            "CosmoLattice gives Ω at the time of its output, so log10_scale must hold h² and the "
+            "redshift"
         )
     if label.axis == "ratio":
         if given is None:
