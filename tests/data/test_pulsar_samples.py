@@ -55,17 +55,17 @@ def test_samples_as_arrays_share_them(tmp_path, rows, header, options, words):
     means, widths = moments(data)
     np.testing.assert_allclose(data.f, F)
     np.testing.assert_allclose(means, RHO.mean(axis=0), atol=0.002)
-    # A kernel of up to a quarter of the width widens it by up to 3%.
+    # The kernel has 23% of the width, and so adds 2.6% to it.
     np.testing.assert_allclose(widths, RHO.std(axis=0), rtol=0.035)
     assert words in data.notes[0]
     assert not data.warnings
 
 
 def test_named_arrays_with_their_frequencies_and_weights(tmp_path):
-    weights = 1.0 * (RHO[:, 0] > CENTRES[0])
+    weights = np.exp(RHO[:, 0] / (2 * WIDTH))  # which moves a Gaussian by half its width
     np.savez(tmp_path / "chain.npz", log10_rho=RHO, freqs=F, weights=weights)
     means = moments(read_free_spectrum(tmp_path / "chain.npz", 4))[0]
-    assert means[0] == pytest.approx(CENTRES[0] + WIDTH * np.sqrt(2 / np.pi), abs=0.01)
+    assert means[0] == pytest.approx(CENTRES[0] + WIDTH / 2, abs=0.015)
     assert means[1] == pytest.approx(CENTRES[1], abs=0.015)
 
 

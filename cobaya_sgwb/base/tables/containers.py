@@ -6,7 +6,6 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
@@ -115,7 +114,7 @@ def read_lists(
 ) -> tuple[dict[str, Array], list[str]] | None:
     """From JSON, or a list of lists as Mathematica writes it, with notes. None for other text.
 
-    With `are_cases`, text is kept, and the entries of a mapping may be the rows.
+    With `are_cases`, the entries of a mapping may be the rows.
     """
     text = text[len(_PREAMBLE.findall(text[:5000])[0]) :].rstrip("` \n")
     bare = re.sub(r"\(\*.*?\*\)|\\\n", "", text, flags=re.DOTALL) if "{" in text[:5000] else ""
@@ -136,8 +135,7 @@ def read_lists(
         raise InputError(f"{path} is not {kind} ({error}). Export it again, or as CSV.") from None
     pairs.sort(key=lambda pair: pair[1].ndim == 0)
     names = _shortened([name for name, _ in pairs])
-    arrays = _with_units(dict(zip(names, (x for _, x in pairs), strict=True)))
-    return {n: x for n, x in arrays.items() if are_cases or x.dtype.kind != "O"}, notes
+    return _with_units(dict(zip(names, (x for _, x in pairs), strict=True))), notes
 
 
 def _loaded(text: str) -> Any:
@@ -191,11 +189,7 @@ def _is_single(item: Any) -> bool:
 
 def _of_list(name: str, item: list[Any]) -> Iterator[tuple[str, Array]]:
     if all(map(_is_single, item)):
-        with suppress(ValueError):
-            numbers = np.array(item, dtype=float)
-            is_plain = all(isinstance(x, int | float) for x in item) and as_array(item).dtype != "O"
-            item = item if is_plain else numbers.tolist()
-        yield name, np.array(item, dtype=object) if None in item else as_array(item)
+        yield name, as_array(item)
         return
     try:
         yield name, np.array(item, dtype=float)

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -52,6 +53,9 @@ def _column(path: Path, name: str, array: Array) -> Column:
     if values.ndim == 1 and values.dtype.kind in "iufc":
         numbers = np.asarray(values, complex if values.dtype.kind == "c" else float)
         return Column(name, numbers, cells=values)
+    if values.ndim == 1 and values.size and values.dtype.kind == "O":
+        with suppress(ValueError, TypeError, OverflowError):  # numbers as text, or with None
+            return Column(name, values.astype(float), cells=values)
     held = f"has shape {array.shape} and type {array.dtype}"
     if values.dtype.kind == "O" and not values.size:
         held = "holds Python objects"

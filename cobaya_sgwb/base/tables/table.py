@@ -74,7 +74,7 @@ class Table:
 
     @property
     def has_header(self) -> bool:
-        lists = [column for column in self.columns if len(column.values) != 1]
+        lists = [c for c in self.columns if len(c.values if c.cells is None else c.cells) != 1]
         return any(column.name for column in lists or self.columns)
 
     def find(self, *keys: str) -> Column | None:
