@@ -90,8 +90,10 @@ def _unmasked(column: Any) -> Any:
 
 def as_cases(table: Table) -> Table:
     """With a cell in every row of every column. A lone value holds for all rows."""
-    count = max((len(c.cells) for c in table.columns if c.cells is not None), default=0)
-    if not count or any(c.cells is None or len(c.cells) not in (1, count) for c in table.columns):
+    if unusable := [column for column in table.columns if column.cells is None]:
+        raise InputError(unusable[0].problem)
+    count = max((len(column.cells) for column in table.columns), default=0)
+    if not count or any(len(column.cells) not in (1, count) for column in table.columns):
         raise InputError(
             f"{table.path} is not a set of columns of one length, with at least one row. Give one "
             "named column for each parameter."

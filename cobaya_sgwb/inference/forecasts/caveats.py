@@ -2,13 +2,14 @@
 
 import difflib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.parameters import Parameter
+from cobaya_sgwb.base.tables.cells import to_number
 from cobaya_sgwb.base.tables.labels import Label
 from cobaya_sgwb.base.tables.table import Column
 from cobaya_sgwb.inference.forecasts import transitions
@@ -44,7 +45,7 @@ def defaults(matching: Matching) -> Iterator[Default]:
         if not (p.free or p.name == "temperature" or alike):
             continue
         inside = [column for column in unused if _is_inside(column, p)]
-        names = [column.name for column in (alike or inside or unused)[:_MOST_NAMED]]
+        names = [column.name[:60] for column in (alike or inside or unused)[:_MOST_NAMED]]
         value = f"{p.default:g} {p.unit.replace('c', '', p.unit == 'c')}".rstrip()
         where = f" It might be in {' or '.join(names)}." if names else ""
         yield Default(
@@ -124,3 +125,45 @@ def of_rows(matching: Matching) -> Iterator[tuple[str, Array]]:
         if transitions.may_flag(key, keys):
             flags = np.array([transitions.is_failure(key, str(cell)) for cell in column.cells])
             yield f"The column {column.name} marks this point as failed.", flags
+
+
+def fault(column: Column, row: int) -> str:
+    """Why a cell gives no value."""
+    cell = str(column.cells[row])
+    if to_number(cell, column.decimal_mark) is None and to_number(cell) is not None:
+        return f"The comma in {column.name} may be a decimal mark or may group thousands."
+    return f"{column.name} is not a finite number."
+
+
+def plain(note: str) -> str:
+    """As points.csv has it: without commas or comment marks, so that NumPy can read the file."""
+    return note.replace(",", "").replace("#", "").replace('"', "'")
+
+
+def in_notes(
+    matching: Matching, unseen: Sequence[Default], snr: Array, notes: np.ndarray
+) -> tuple[np.ndarray, list[str]]:
+    """The rows' own `notes` with the caveats added, and warnings that sum them up."""
+    of_some = [(note, rows & ~np.isnan(snr)) for note, rows in of_rows(matching)]
+    added = [*of_some, *((default.row_note, np.ones(len(snr), bool)) for default in unseen)]
+    for note, _ in added:  # rows that were read back to be resumed have them already
+        notes = np.array([own.replace(plain(note), "").strip() for own in notes], dtype=object)
+    warnings = list(_about_rows(snr, notes))
+    for note, rows in added:
+        notes[rows] = [f"{own} {note}".strip() for own in notes[rows]]
+    for note, rows in of_some:
+        if count := int(rows.sum()):
+            first = rows.argmax() + 1
+            warnings.append(f"In {count:,} of {len(snr):,} rows, such as row {first}: {note}")
+    return notes, warnings
+
+
+def _about_rows(snr: Array, notes: np.ndarray) -> Iterator[str]:
+    kinds = {"no result": np.isnan(snr), "a doubtful result": ~np.isnan(snr) & (notes != "")}
+    for kind, is_one in kinds.items():
+        if count := int(is_one.sum()):
+            row = int(is_one.argmax())
+            yield (
+                f"{count:,} of {len(snr):,} rows {'has' if count == 1 else 'have'} {kind}, as the "
+                f"column note says. For example, row {row + 1}: {notes[row]}"
+            )

@@ -191,8 +191,7 @@ class Matching:
 
     @property
     def set_by_user(self) -> set[str]:
-        definition = self.model.definition
-        return set(definition) if isinstance(definition, dict) else set()
+        return set(_keys_in(self.model.definition))
 
     def _values(self) -> dict[str, Array]:
         """In the model's units, with NaN for what is no number."""
@@ -204,6 +203,15 @@ class Matching:
             if match.held is not match.parameter and (name, match.held) != ("spacing", _LENGTH):
                 values[name] = transitions.substituted(values[name], others)
         return values
+
+
+def _keys_in(definition: Any) -> Iterator[str]:
+    """Those of a model's block, and of the blocks of its parts."""
+    if isinstance(definition, dict):
+        yield from definition
+        definition = [part for key, part in definition.items() if key != "priors"]
+    for part in definition if isinstance(definition, list) else ():
+        yield from _keys_in(part)
 
 
 def _is_empty(column: Column) -> bool:

@@ -20,9 +20,18 @@ _SPELLED = str.maketrans(
     | dict.fromkeys("*∗⋆", "star")
     | {"/": "over"}
 )
-_HERTZ = Dimension("Hz", {"hz": 1.0}, [{"Hz": 1}, {"s": -1}])
 _IN_HUBBLE_UNITS = re.compile(r"(?i)(?:1/)?h[_*()np\s]*(?:star\)?)?(?:\^\(?-1\)?)?")
 """As in "beta [H]" or "R [1/H*]", which are pure numbers."""
+
+
+class _Hertz(Dimension):
+    """A wavenumber or an angular frequency gives a frequency too."""
+
+    def size(self, text: str) -> float | None:
+        return unit.hertz() if (unit := parse_unit(text)) else None
+
+
+_HERTZ = _Hertz("Hz")
 
 
 def key_of(label: Label) -> str:
@@ -54,38 +63,40 @@ class Match:
         return ENERGY.in_comments(self.table, subject) if self.held.unit == "GeV" else None
 
     @cached_property
+    def _own_unit(self) -> str:
+        """A user's parameter may have it in its name, as m_GeV does."""
+        return self.held.unit or ENERGY.split(self._own)[1] or _text(self._own.unit)
+
+    @cached_property
     def _dimension(self) -> Dimension:
-        """Its sizes are in the parameter's own unit."""
-        own = self.held.unit or ENERGY.split(self._own)[1] or _text(self._own.unit)
-        for dimension in (ENERGY, INVERSE_ENERGY, _HERTZ, TIME):
-            if own and (size := dimension.size(own)):
-                if dimension is _HERTZ:  # a wavenumber or an angular frequency gives one too
-                    units = filter(None, map(parse_unit, [self._unit or "", "nHz", "mHz", "kHz"]))
-                    dimension = replace(_HERTZ, sizes={u.text: u.hertz() or 0 for u in units})
-                sizes = {name: x / size for name, x in dimension.sizes.items()}
-                return Dimension(own, sizes | {own: 1.0}, dimension.powers if size == 1 else ())
-        return Dimension(own, {**PURE.sizes, own: 1.0} if own else PURE.sizes)
+        own = self._own_unit
+        known = (each for each in (ENERGY, INVERSE_ENERGY, _HERTZ, TIME) if each.size(own))
+        return next(known, Dimension(own, {**PURE.sizes, own: 1.0} if own else PURE.sizes))
 
     @property
     def is_unit_unchecked(self) -> bool:
         """Whether the column has a unit, and a user's function does not say what it expects."""
-        return bool(self._unit and not (self._dimension.unit or self.held.meaning))
+        return bool(self._unit and not (self._own_unit or self.held.meaning))
 
     @cached_property
     def _size(self) -> float:
-        """Of the header's unit."""
+        """Of the column's unit, which by default is the parameter's."""
         if not self._unit:
             is_wavenumber = self.held.unit == "Hz" and key_of(self.label).startswith("k")
-            return HERTZ_MPC if is_wavenumber else 1.0
-        is_pure = not self._dimension.unit and _IN_HUBBLE_UNITS.fullmatch(self._unit)
+            return HERTZ_MPC if is_wavenumber else self._dimension.size(self._own_unit) or 1.0
+        is_pure = not self._own_unit and _IN_HUBBLE_UNITS.fullmatch(self._unit)
         if is_pure or self.is_unit_unchecked:
             return 1.0
         return self._dimension.known_size(self._unit, self.table, self.column)
 
+    @property
+    def _factor(self) -> float:
+        return self.given_factor * self.label.factor / self._own.factor
+
     def values(self) -> Array:
         """Of `held`, with NaN for what is no number."""
         numbers, sizes = self._dimension.of_cells(self.column, self._size)
-        factors = self.given_factor * self.label.factor / self._own.factor * sizes
+        factors = self._factor * sizes / (self._dimension.size(self._own_unit) or 1.0)
         wanted, given = self._own.logarithm, self.label.logarithm
         if {wanted, given} in ({wanted}, {"log", "log10"}):
             shift = np.log(factors) if given == "ln" else np.log10(factors)
@@ -95,15 +106,13 @@ class Match:
             return np.log(plain) if wanted == "ln" else np.log10(plain) if wanted else plain
 
     def __str__(self) -> str:
-        factor = self.given_factor * self.label.factor / self._own.factor
-        steps = [] if factor == 1 else [f"times {factor:g}"]
+        steps = [] if self._factor == 1 else [f"times {self._factor:g}"]
         if bool(self.label.logarithm) != bool(self._own.logarithm):
             base = "ln" if self.label.logarithm == "ln" else "log10"
             steps.append(f"read as its {base}" if self.label.logarithm else "as a logarithm")
         if self.held.unit not in ("", "c"):
-            steps.append(
-                f"in {self._unit_as_written or ('1/Mpc' if self._size != 1 else self.held.unit)}"
-            )
+            implied = "1/Mpc" if self._size == HERTZ_MPC else self.held.unit
+            steps.append(f"in {self._unit_as_written or implied}")
         if self.held is not self.parameter:
             steps.append(f"as the {self.held.meaning}")
         how = f" ({', '.join(steps)})" if steps else ""

@@ -14,7 +14,7 @@ from cobaya_sgwb.base.constants import DISCOVERY, YEAR
 from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.options.declaring import Work
 from cobaya_sgwb.base.options.keywords import takes
-from cobaya_sgwb.base.tables.cells import numbers_in, to_number
+from cobaya_sgwb.base.tables.cells import numbers_in
 from cobaya_sgwb.base.tables.table import Column
 from cobaya_sgwb.data.detectors import detectors_of
 from cobaya_sgwb.inference.analysis.unused import OF_POINTS, unused_by_forecast
@@ -121,7 +121,7 @@ class PointForecasts(PointsTable, Recorded):
         """The user's cells as they were, and then ours."""
         ours = [*Outlook._fields, *snr_columns(self.detector_snrs)]
         numbers = {name: [f"{x:.6g}" for x in self[name]] for name in ours}
-        notes = [_plain(note) for note in self["note"]]
+        notes = [caveats.plain(note) for note in self["note"]]
         return (
             {name: list(cells) for name, cells in self.columns.items()} | numbers | {"note": notes}
         )
@@ -240,7 +240,7 @@ class MatchedTable:
         if lacking := without_value(model):
             model = spectrum(model, **dict.fromkeys(lacking, 1.0))  # every row replaces these
         faults = {
-            row: _fault(match.column, row)
+            row: caveats.fault(match.column, row)
             for name, match in reversed(matching.matches.items())
             for row in np.flatnonzero(~np.isfinite(matching.values[name])).tolist()
         }
@@ -265,7 +265,7 @@ class MatchedTable:
             notes.append(_ROUGH)
         warnings = [*model.warnings, *matching.warnings, *(each.warning for each in defaults)]
         warnings += [*caveats.doubts(matching), *job.quick.warnings]
-        row_notes, about_rows = self._row_notes(numbers[0], row_notes, defaults)
+        row_notes, about_rows = caveats.in_notes(matching, defaults, numbers[0], row_notes)
         snrs = self.detectors.snrs(job.values)
         for column in snrs.values():
             column[list(job.faults)] = np.nan
@@ -291,35 +291,6 @@ class MatchedTable:
             source=self._source,
         )
 
-    def _row_notes(
-        self, snr: Array, notes: np.ndarray, defaults: Sequence[caveats.Default]
-    ) -> tuple[np.ndarray, list[str]]:
-        """Each row's own note, then what the table adds to it; and warnings that sum them up."""
-        doubts = [(note, rows & ~np.isnan(snr)) for note, rows in caveats.of_rows(self._matching)]
-        added = [*doubts, *((default.row_note, np.ones(len(snr), bool)) for default in defaults)]
-        for note, _ in added:  # rows that were read back to be resumed have them already
-            notes = np.array([own.replace(_plain(note), "").strip() for own in notes], dtype=object)
-        warnings = list(_about_rows(snr, notes))
-        for note, rows in added:
-            notes[rows] = [f"{own} {note}".strip() for own in notes[rows]]
-        for note, rows in doubts:
-            if count := int(rows.sum()):
-                first = rows.argmax() + 1
-                warnings.append(f"In {count:,} of {len(snr):,} rows, such as row {first}: {note}")
-        return notes, warnings
-
-
-def _plain(note: str) -> str:
-    """Without commas or comment marks, so that NumPy's readers can take the file."""
-    return note.replace(",", "").replace("#", "").replace('"', "'")
-
-
-def _fault(column: Column, row: int) -> str:
-    cell = str(column.cells[row])
-    if to_number(cell, column.decimal_mark) is None and to_number(cell) is not None:
-        return f"The comma in {column.name} may be a decimal mark or may group thousands."
-    return f"{column.name} is not a finite number."
-
 
 def _cells(column: Column, *, is_used: bool) -> np.ndarray:
     """As the user gave them. Only a number that we used is written with a decimal point."""
@@ -330,14 +301,3 @@ def _cells(column: Column, *, is_used: bool) -> np.ndarray:
         if "," in cells[row] or numbers_in(cells[row : row + 1]) != column.values[row]:
             cells[row] = f"{column.values[row]:.15g}"
     return cells
-
-
-def _about_rows(snr: Array, notes: np.ndarray) -> Iterator[str]:
-    kinds = {"no result": np.isnan(snr), "a doubtful result": ~np.isnan(snr) & (notes != "")}
-    for kind, is_one in kinds.items():
-        if count := int(is_one.sum()):
-            row = int(is_one.argmax())
-            yield (
-                f"{count:,} of {len(snr):,} rows {'has' if count == 1 else 'have'} {kind}, as the "
-                f"column note says. For example, row {row + 1}: {notes[row]}"
-            )

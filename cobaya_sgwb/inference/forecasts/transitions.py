@@ -12,6 +12,7 @@ import numpy as np
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.tables.cells import is_missing, to_number
 from cobaya_sgwb.spectra.model import Model
+from cobaya_sgwb.spectra.sources.cosmology import degrees_of_freedom
 from cobaya_sgwb.spectra.sources.phase_transitions import BETA, SPACING, bubble_spacing
 
 _PERCOLATION, _NUCLEATION = "p(erc(olation)?)?", "n(uc(l(eation)?)?)?"
@@ -88,7 +89,9 @@ def substituted(values: Array, others: Mapping[str, Array]) -> Array:
 def hubble_rate(others: Mapping[str, Array]) -> Array:
     """In GeV, if radiation at the temperature holds all the energy: the Friedmann equation."""
     with np.errstate(all="ignore"):
-        density = np.pi**2 / 30 * others["g_star"] * others["temperature"] ** 4
+        temperature = others["temperature"]
+        g_star = others["g_star"] if "g_star" in others else degrees_of_freedom(temperature)[0]
+        density = np.pi**2 / 30 * g_star * temperature**4
         return np.sqrt(8 * np.pi / 3 * density) / _PLANCK_MASS
 
 
