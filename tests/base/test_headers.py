@@ -29,6 +29,10 @@ def written(tmp_path):
         *((f"f,h2Omega{each}", 1, 1) for each in (" [-]", "(f)", " (total)", " (100 GeV)")),
         *((f"f{each},h2Omega", 1e3, 1) for each in (" [10^-3 Hz]", "/1e-3", " [millihertz]")),
         ("f,h2Omega [%]", 1, 100),
+        ("# f in mHz; h2Omega is in units of 1e-12\nf,h2Omega", 1e3, 1e12),
+        ("f (x10^-3 Hz),h2Omega 50%", 1e3, 1),
+        ("f [Hz] (log spaced),h2Omega", 1, 1),
+        (",0", 1, 1),
         ("f [MHz],h2Omega", 1e-6, 1),
         ("F [MHZ],H2OMEGA", 1e3, 1),
         ("f [1/day],h2Omega", 86400, 1),
@@ -49,6 +53,8 @@ def test_a_spectrums_units_are_applied(written, header, per_hertz, per_omega):
         ("f,h2Omega (dB)", "in dB"),
         ("f,h2Omega [arb. units]", "in arb. units"),
         ("f,h2Omega x 10^12", "factor x 10"),
+        ("f,h2Omega (x1000)", "factor x1000"),
+        ("f,h2Omega (×10^3)", "units of 1000"),
         ("f [rpm],h2Omega", "in rpm"),
         ("f (rpm),h2Omega", "in rpm"),
         ("f [Hz],h2Omega\nmHz,-", "both Hz and mHz"),
@@ -68,6 +74,13 @@ def test_an_option_that_restates_the_factor_does_not_apply_it_twice(written):
 def test_extra_and_reordered_columns(written):
     model = sgwb.spectrum(written("step,h2Omega,f", np.sqrt(F), 1e-11 * F, F))
     assert model(np.array([1e-3])) == pytest.approx([1e-14], rel=1e-9, abs=0)
+
+
+def test_a_part_is_not_taken_for_the_total(written):
+    with pytest.raises(sgwb.InputError, match="2 possible spectra"):
+        sgwb.spectrum(written("f,h2Omega_sw,all", F, 1e-11 * F, 2e-11 * F))
+    (warning,) = sgwb.spectrum(written("f,h2Omega/A^2", F, 1e-11 * F)).warnings
+    assert "ratio or a root" in warning
 
 
 def test_the_factor_of_a_curvature_spectrum_and_of_a_noise(written):

@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
+from cobaya_sgwb.base.tables.units import without_markup
 
 COMMENT_MARKS = ("#", "%", "!", "//", "```")
 CELL_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!")
@@ -67,6 +68,11 @@ def without_remark(text: str) -> str:
     return _REMARK.sub(lambda found: "" if found["remark"] else found[0], text)
 
 
+def without_row_end(text: str) -> str:
+    """A line of LaTeX without its line break and its rules."""
+    return re.sub(r"\\\\\s*(?:\\[a-z]+\s*)*$|^\s*\\[a-z]*(?:line|rule)", "", text)
+
+
 def without_quoted(text: str) -> str:
     return _QUOTED_CELL.sub('""', text)
 
@@ -115,11 +121,13 @@ def to_number(cell: str, mark: DecimalMark = ",") -> float | None:
     """`mark` matters only for a number such as 1,500 or 1.500."""
     if len(cell := _bare(cell)) > _LONGEST_NUMBER:
         return None
+    if "10" in cell and re.search("[\\\\{⁰¹²³⁴-⁹]", cell):  # as typeset, or in LaTeX
+        cell = re.sub(r"[()\s]", "", without_markup(cell))
     if _BY_SPACES.fullmatch(cell):
         cell = re.sub("[ '’]", "", cell)
     elif _BY_COMMAS.fullmatch(cell) and (mark == "." or "." in cell or cell.count(",") > 1):
         cell = cell.replace(",", "")
-    elif _BY_POINTS.fullmatch(cell) and (mark == "," or "," in cell):
+    elif _BY_POINTS.fullmatch(cell) and (mark == "," or "," in cell or cell.count(".") > 1):
         cell = cell.replace(".", "")
     elif mark == "?" and _BY_COMMAS.fullmatch(cell):
         return None

@@ -30,7 +30,6 @@ DAMAGED_ARCHIVE = (
 _MATHEMATICA = re.compile(r"\s*(?:\w+\s*=\s*)?(\{\s*\{[^\"]*\}\s*\})[\s;]*")
 _PREAMBLE = re.compile(r"\A(?:\s*(?:#|//|```).*\n)*")
 """Comments, or the fence of a block of code."""
-_UNIT_KEY = re.compile(r"(.+)_units?")
 _FRACTION = re.compile(r"(\d+)\s*/\s*(\d+)")
 _SLASH = "\0"
 """Stands for the slash in a key such as "beta/H", which is no path."""
@@ -48,7 +47,7 @@ def read_numpy(path: Path) -> dict[str, Array]:
         ) from None
     if not arrays or not all(isinstance(array, np.ndarray) for array in arrays.values()):
         raise InputError(f"{path} is an archive or a workbook, not a table. Export it as CSV.")
-    return _with_units(arrays)
+    return arrays
 
 
 def _members(archive: Mapping[str, Array]) -> dict[str, Array]:
@@ -65,18 +64,6 @@ def _members(archive: Mapping[str, Array]) -> dict[str, Array]:
     if refusals and len(refusals) == len(arrays):
         raise refusals[0]
     return arrays
-
-
-def _with_units(arrays: dict[str, Array]) -> dict[str, Array]:
-    """A string under `k_unit` or `k_units` joins the name `k`, as in a header."""
-    units = {
-        key: owner[1]
-        for key, value in arrays.items()
-        if (owner := _UNIT_KEY.fullmatch(key)) and owner[1] in arrays
-        if value.size == 1 and isinstance(value.item(), str)
-    }
-    names = {name: f"{name} [{arrays[key].item()}]" for key, name in units.items()}
-    return {names.get(name, name): x for name, x in arrays.items() if name not in units}
 
 
 def read_hdf5(path: Path) -> dict[str, Array]:
@@ -100,7 +87,7 @@ def read_hdf5(path: Path) -> dict[str, Array]:
         raise InputError(f"{path} cannot be read as HDF5 ({error}). Copy it again.") from None
     pairs = sorted(arrays.items(), key=lambda pair: pair[1].ndim == 0)
     names = _shortened([name for (name, _), _ in pairs])
-    return _with_units({n + unit: x for n, ((_, unit), x) in zip(names, pairs, strict=True)})
+    return {n + unit: x for n, ((_, unit), x) in zip(names, pairs, strict=True)}
 
 
 def as_array(values: Any) -> Array:
@@ -135,7 +122,7 @@ def read_lists(
         raise InputError(f"{path} is not {kind} ({error}). Export it again, or as CSV.") from None
     pairs.sort(key=lambda pair: pair[1].ndim == 0)
     names = _shortened([name for name, _ in pairs])
-    return _with_units(dict(zip(names, (x for _, x in pairs), strict=True))), notes
+    return dict(zip(names, (x for _, x in pairs), strict=True)), notes
 
 
 def _loaded(text: str) -> Any:
@@ -165,7 +152,9 @@ def _entries_as_rows(entries: dict[str, Any]) -> tuple[Any, list[str]]:
 
 def _flattened(name: str, item: Any) -> Iterator[tuple[str, Array]]:
     if isinstance(item, dict):
-        if {"columns", "data"} <= set(item):  # pandas, "split"
+        if set(item) == {"schema", "data"}:  # pandas, "table"
+            item = {"": item["data"]}
+        elif {"columns", "data"} <= set(item):  # pandas, "split"
             item = dict(
                 zip(item["columns"], map(list, zip(*item["data"], strict=True)), strict=True)
             )

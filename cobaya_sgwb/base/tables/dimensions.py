@@ -27,6 +27,9 @@ class Dimension:
     powers: Sequence[Mapping[str, float]] = ()
     """Those of the other units that it takes, as `parse_unit` gives them."""
 
+    is_small: bool = False
+    """Whether the quantity is so small that nobody gives it in units of 1000."""
+
     def size(self, text: str) -> float | None:
         """Of the unit `text`, such as "10^3 s", if it is one of this dimension."""
         parts = _WITH_FACTOR.fullmatch(text.strip())
@@ -45,6 +48,12 @@ class Dimension:
 
     def stated_size(self, table: Table, column: Column) -> float | None:
         """The size of the unit that the header states, if it states one."""
+        if self.is_small and (factor := column.label.factor) > 1:
+            raise table.refusal(
+                column,
+                f"would be in units of {factor:g}. If it was multiplied by that, give its unit as "
+                f"[{1 / factor:.0e}].",
+            )
         text = self.split(column.label)[1] or (self.sizes and self.unit and column.label.remark)
         # A pure number has no unit of 100 GeV, so in "Omega (100 GeV)" that is a remark.
         is_remark = text and not self.unit and re.match(r"\d+\.?\d*\s*(?![eE][-+\d])[^\W\d]", text)
@@ -97,13 +106,21 @@ class Dimension:
 
     def in_comments(self, table: Table, subject: str) -> str | None:
         """The unit of a sentence above the table, such as "times are in days"."""
+        about = rf"(?:(?:the )?(?:{subject}|all|values|everything)\b[\w ]{{0,30}}?)?"
         pattern = (
-            rf"(?i)\b(?:(?:{subject})\b[\w ]{{0,30}}?(?:\bin\s+(?:units of\s+)?|[\[(])"
-            r"|units?\s*[:=]\s*)([^\W\d_]+)(?![\w/^])"
+            rf"(?i)(?:^|[,;:.] ){about}\s*"
+            r"(?:\bin\s+(?:units of\s+)?|units?\s*[:=]\s*|[\[(]|^(?=\w{{3}}))"
+            r"([^\W\d_]+)(?=$|[\]),;.]|\s+(?:since|from|after|\())"
         )
         headed = [c.name for c in table.columns if self.split(c.label)[1]]
-        lines = (x for x in table.comments[-5000:].split("\n") if not any(n in x for n in headed))
-        found = {text for line in lines for text in re.findall(pattern, line) if self.size(text)}
+        lines = (line.strip("#%!/ \t,;") for line in table.comments[-5000:].split("\n"))
+        found = {
+            text
+            for line in lines
+            if not any(name in line for name in headed)
+            for text in re.findall(pattern, line[:300])
+            if self.size(text)
+        }
         if len({self.size(text) for text in found}) > 1:
             raise InputError(
                 f"{table.path} speaks of {' and '.join(sorted(found))} above its rows. Put each "

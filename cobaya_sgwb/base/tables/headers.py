@@ -14,6 +14,7 @@ from cobaya_sgwb.base.tables.cells import (
     split,
     trimmed,
     without_remark,
+    without_row_end,
 )
 from cobaya_sgwb.base.tables.dimensions import is_unit, looks_numeric
 from cobaya_sgwb.base.tables.labels import Label
@@ -31,6 +32,8 @@ _DESCRIBED = re.compile(r"(?:col(?:umn)?\.?\s*)?\(?(\d{1,4})\s*[:=.)-]\s+(\S.*)"
 _ASSIGNED = re.compile(r"[^\[(]*[a-z\d]\s*=\s*[-+.\d]", re.IGNORECASE)
 _NO_UNIT = re.compile(r"(?i)|[-–]+|1|c|none|dimensionless|unitless")
 _ROUND_FACTOR = r"[$x×\s]*(?:10+$|1(?:\.0*)?[eE]|10[^\d.,eE])"
+_OF_A_SERIES = ["", "0"]
+"""The header that pandas gives a Series."""
 _FURTHEST = 2000
 """Lines. No header is looked for further above the rows."""
 
@@ -51,28 +54,25 @@ class Shape:
     numeric: Sequence[int]
     """The places of the columns of numbers."""
     is_numbered: bool = False
-    """Whether the first column counts from 1, which R leaves out of its header."""
+    """Whether the first column numbers or labels the rows. R and pandas leave out its name."""
 
     def count_numbers(self, cells: Sequence[str]) -> int:
         return sum(looks_numeric(cells[place]) for place in self.numeric)
 
     def names_in(self, line: Line) -> tuple[list[str], bool] | None:
         """One name for each column, and whether the line has the separator of the rows."""
-        cells = split(line.text, self.separator)
+        text = without_row_end(line.text) if self.separator == "&" else line.text
+        cells = split(text, self.separator)
         is_row = len(cells) == self.width and 2 * self.count_numbers(cells) >= len(self.numeric)
-        if is_row and not is_marked(line.text):  # another separator would cut it into words
+        if is_row and not is_marked(text):  # another separator would cut it into words
             return _names(cells), True
-        for names, is_alike in readings(line.text, self.separator, self.width):
-            if (
-                self.is_numbered
-                and 0 < len(names) == self.width - 1
-                and isinstance(names[0], Quoted)
-            ):
+        for names, is_alike in readings(text, self.separator, self.width):
+            # Only a line with the rows' own delimiter may leave out the names of the last texts.
+            needed = self.numeric[-1] + 1 if is_alike and self.separator != " " else self.width
+            is_one_short = is_alike and needed - 1 == len(names) == self.width - 1
+            if is_one_short and self.is_numbered and not is_marked(text):
                 names = ["", *names]
-            if len(trimmed(names)) <= self.width and len(names) > self.numeric[-1] and any(names):
-                # A line of words has a name for the columns of text too.
-                if len(names) < self.width and not (is_alike and self.separator != " "):
-                    continue
+            if len(trimmed(names)) <= self.width and len(names) >= needed and any(names):
                 return padded(names, self.width), is_alike
         return None
 
@@ -83,7 +83,7 @@ class Shape:
             return False
         if names[0] == "%" and self.separator == " ":
             return False
-        if any(map(knows, over)):
+        if any(map(knows, over)) or names == _OF_A_SERIES:
             return True
         lacking = [name for name in over[not names[0] :] if is_missing(name)]
         is_repeated = len(over) > 1 and len(set(over)) == 1
@@ -133,7 +133,7 @@ def find_header(above: Sequence[Line], shape: Shape, knows: Knows) -> Header:
             continue
         if names and shape.could_name(names, knows):
             is_short = max(len(re.sub(_UNIT, "", name[:200]).split()) for name in names) <= 3
-            is_words = not any(looks_numeric(names[place]) for place in shape.numeric)
+            is_words = names == _OF_A_SERIES or not shape.count_numbers(names)
             is_right_above = is_nearest and is_plain and is_words
             is_delimited = is_plain and is_alike and shape.separator != " "
             if is_known or is_right_above or (is_words and (is_short or is_plain)):

@@ -39,7 +39,7 @@ _AXES: dict[Axis, str] = {
     "angular": r"^(?:omega|ω)$|angular|(?<![a-z])rad|^2\W*(?:pi|π)",
     "other": r"^(?:m|mass|lambda|λ|wavelength|phi|φ|tau|τ|eta|η|ell)(?![a-z^])|period|yr|year",
 }
-_LOG = r"(?<![a-z])(?:log(?!.?normal)|lg)"
+_LOG = r"(?<![a-z])(?:log(?!.?(?:normal|spac|grid|uniform))|lg)"
 _LOG_PREFIX = re.compile(r"^(?:log|lg|ln)(?:_?(?:10|\(10\))|_e(?![a-z]))?[ _]*", re.IGNORECASE)
 _GLUED = re.compile(r"k(?=h?_?(?:inv|per)?mpc)|f(?=[numk]?hz$)", re.IGNORECASE)
 _STATEMENT = re.compile(
@@ -59,10 +59,15 @@ _OUTER_FACTORS = (
     (re.compile(rf"(?<=[^\s*\[(])\s*\*\s*{_FACTOR}{_END}"), -1),
     (re.compile(rf"(?<=\S)\s*(?:/|\sin units of\s|\sin\s)\s*{_FACTOR}{_END}"), 1),
     (re.compile(rf"(?<=\S)\s*/\s*\({_FACTOR}\){_END}"), 1),
-    (re.compile(r"(?i)(?<=[^\s\[(])(?:\s+in\s+|[ _/]+|(?=%))(?P<factor>%|percent|pct|ppm)$"), 1),
+    (
+        re.compile(
+            r"(?i)(?<=[^\s\[(])(?:\s+in\s+|[ _/]+|(?<!\d)(?=%))(?P<factor>%|percent|pct|ppm)$"
+        ),
+        1,
+    ),
 )
 """Of 10^12 Ω, Ω*1e12, Ω/1e-12 and α_percent, each with its power in the quantity."""
-_UNCLEAR_FACTOR = re.compile(rf"(?:[\s_]x|×)\s*(?:{POWER_OF_TEN}|100+){_END}")
+_UNCLEAR_FACTOR = re.compile(rf"(?:[\s_]x|×|\stimes)\s*(?:{POWER_OF_TEN}|100+){_END}")
 """Both a column of 10⁶ Ω and one of Ω/10⁶ are headed "Ω × 10⁶"."""
 _NO_UNIT = re.compile(
     r"(?i)[-/1]*|none|n/?a|adim\w*\.?|dimensionless|dimless|unitless|no.units?|linear|dex"
@@ -76,7 +81,8 @@ _OTHER_UNIT = re.compile(
 """Units that `parse_unit` lacks. In square brackets, any other word counts as one too."""
 _REMARK = re.compile(
     r"(?i)=|omega|ω|zeta|ζ|^(?:total|sum|gws?|sw|signal|sound|turb|coll|bubble|model|bp|case|today"
-    r"|obs|comoving|sky|one.sided|mean|median|min$|max|low|upper|real|imag|gps|tcb|[aetxyz]{1,2}$)"
+    r"|obs|comoving|sky|one.sided|mean|median|min$|max|low|upper|real|imag|gps|tcb|[aetxyz]{1,2}$"
+    r"|cbe|req|best|nominal|design)"
 )
 
 
@@ -104,7 +110,8 @@ class Label:
             symbol, unit = symbol[: unclear.start()], _unknown(unclear[0].strip(" _"))
         if not (is_explicit := unit is not None):
             symbol, unit = _split_loosely(symbol)
-        symbol = symbol.lower().strip(" _/*")
+        # The star of "k*Mpc" is a product, and that of "g*" is part of the symbol.
+        symbol = symbol.lower().strip(" _/*" if unit and not is_explicit else " _/")
         if symbol and _opening(symbol) == 0:
             symbol = symbol[1:-1]
         if re.fullmatch(r"k(?:\s*/\s*|_over_)?h", symbol):  # as CAMB names k in h/Mpc
@@ -186,7 +193,7 @@ def _leading_unit(text: str) -> Unit | None:
 
 
 def _logarithm(name: str) -> Literal["log10", "ln", "log"] | None:
-    if re.match(r"ln\b|ln[_a-z(]|log_e(?![a-z])|.*\[ln\]", name):
+    if re.match(r"ln\b|ln[_a-z(]|log_e(?![a-z])|.*[\[(]ln[\])]", name):
         return "ln"
     if re.search(r"log_?\(?10|(?<![a-z])lg|[\[(]dex[\])]", name):
         return "log10"
@@ -231,10 +238,14 @@ def _in_bracket(bracket: str, *, is_glued: bool) -> tuple[float, Unit | None] | 
         return 1.0, None
     if re.fullmatch(r"\d+", text) and (is_glued or not is_square or int(text) < 10):
         return None  # it numbers the columns
+    if re.fullmatch(r"[x×*]\s*\d+", text):
+        return 1.0, _unknown(text.replace("*", "x"))  # which is as often a product as a unit
+    if not is_square and re.fullmatch("M?S?SM", text):
+        return None  # the Standard Model is no second times a metre
     if factor := factor_of(text):
         return (factor, None) if is_square or not re.fullmatch(r"[\d.]+", text) else None
     first, _, rest = text.partition(",")
-    if unit := parse_unit(text) or (rest and parse_unit(first)):
+    if unit := parse_unit(re.sub(r"^[x×]\s*(?=\d)", "", text)) or (rest and parse_unit(first)):
         return (1.0, unit) if unit.powers else (unit.scale, None)
     is_remark = _REMARK.search(text) or not text
     if _OTHER_UNIT.fullmatch(text) or (is_square and not is_remark):

@@ -14,6 +14,7 @@ from cobaya_sgwb.base.tables.cells import (
     to_number,
     trimmed,
     without_remark,
+    without_row_end,
 )
 from cobaya_sgwb.base.tables.dimensions import looks_numeric
 from cobaya_sgwb.base.tables.headers import Knows, Shape
@@ -21,7 +22,6 @@ from cobaya_sgwb.base.tables.headers import Knows, Shape
 _SEPARATORS = ("\t", ";", "|", "&", ",", " ")
 """In the order of preference. A space comes last, since a label may hold one."""
 _SAMPLED, _MOST_WIDTHS, _NEAREST = 200, 4, 30
-_LATEX_ROW = re.compile(r"\\\\\s*(?:\\[a-z]+)?\s*$|^\s*\\[a-z]*(?:line|rule)")
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Layout(Shape):
     """Whether a line above the rows has a name that their user expects."""
 
     def split(self, text: str) -> list[str]:
-        text = _LATEX_ROW.sub("", text) if self.separator == "&" else text
+        text = without_row_end(text) if self.separator == "&" else text
         return split(without_remark(text) if self.has_remarks else text, self.separator)
 
     def row(self, text: str) -> list[str] | None:
@@ -132,11 +132,16 @@ def _layouts(separator: str, sample: list[str], fewest: int) -> Iterator[tuple[L
         widths = [width for width, _ in counts.most_common(_MOST_WIDTHS)]
         if separator == " " and numeric and numeric[-1] + 2 < max(widths):
             widths.append(numeric[-1] + 2)  # the numbers, and then a text of several words
-        is_numbered = bool(texts) and rows[texts[0]][0] == "1"
+        is_numbered = 0 not in numeric or _is_index([rows[text][0].strip() for text in texts])
         for width in dict.fromkeys(widths):
             places = [place for place in numeric if place < width]
             if len(places) >= fewest and (width > 1 or separator == " "):
                 yield replace(bare, width=width, numeric=places, is_numbered=is_numbered), texts
+
+
+def _is_index(cells: list[str]) -> bool:
+    counts = [int(cell) for cell in cells if cell.isascii() and cell.isdigit() and len(cell) < 10]
+    return len(counts) == len(cells) and counts[0] <= 1 and counts == sorted(set(counts))
 
 
 def _judged(

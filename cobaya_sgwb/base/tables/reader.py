@@ -15,6 +15,7 @@ from cobaya_sgwb.base.files import PathLike, existing_file, read_text
 from cobaya_sgwb.base.tables import containers, ecsv, named
 from cobaya_sgwb.base.tables.assignments import is_assignment, of_assignments
 from cobaya_sgwb.base.tables.cells import lines_of
+from cobaya_sgwb.base.tables.elsewhere import with_stated_units
 from cobaya_sgwb.base.tables.headers import Knows, is_axis_name
 from cobaya_sgwb.base.tables.layout import find_layout
 from cobaya_sgwb.base.tables.table import Table
@@ -37,15 +38,17 @@ def read_table(path: PathLike, knows: Knows = is_axis_name, *, are_cases: bool =
     elif found := containers.read_lists(path, text := read_text(path), are_cases=are_cases):
         table = replace(named.of_arrays(path, found[0]), notes=found[1])
     else:
-        return _of_text(path, text, knows, are_cases=are_cases)
-    return named.as_cases(table) if are_cases else table
+        table = _of_text(path, text, knows, are_cases=are_cases)
+    if are_cases and table.lines is None:
+        table = named.as_cases(table)
+    return with_stated_units(table, are_cases=are_cases)
 
 
 def read_cases(source: Any, knows: Knows) -> Table:
     """From a path, or from columns in memory."""
     if isinstance(source, str | os.PathLike):
         return read_table(source, knows, are_cases=True)
-    return named.as_cases(named.of_object(source))
+    return with_stated_units(named.as_cases(named.of_object(source)), are_cases=True)
 
 
 def _of_text(path: Path, text: str, knows: Knows, *, are_cases: bool) -> Table:

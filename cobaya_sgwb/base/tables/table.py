@@ -21,6 +21,7 @@ from cobaya_sgwb.base.tables.cells import (
 )
 from cobaya_sgwb.base.tables.labels import FREQUENCY_NAME, WAVENUMBER_NAME, Label, plain_name
 
+UNIT_COLUMN = re.compile(r"(?:(?:time|energy|temperature|frequency)[ _])?units?")
 _PLAIN_FREQUENCY = re.compile(r"(f|freqs?|frequency|frequencies|nu)([ _/]*(in )?[nµμumk]?hz)?")
 
 
@@ -35,11 +36,13 @@ class Column:
     cells: Any = None
     """What the table held, as text or objects, unless `values` say all."""
     decimal_mark: DecimalMark = "?"
+    stated_unit: str = ""
+    """One that the table gives for it outside the header."""
 
     @cached_property
     def label(self) -> Label:
         """The symbol, the unit and the factor that the name states."""
-        return Label.of(self.name)
+        return Label.of(f"{self.name} [{self.stated_unit}]" if self.stated_unit else self.name)
 
     @cached_property
     def key(self) -> str:
@@ -145,9 +148,14 @@ class Table:
 
     def transposed(self) -> Self:
         """With the cells of the first column as the names, and the old names as a column."""
-        first, *rest = self.columns
+        first, *others = self.columns
+        units = next((c for c in others if UNIT_COLUMN.fullmatch(c.key)), None)
+        rest = [c for c in others if c is not units and not re.match("err|uncert", c.key)] or others
         rows = [row for row in range(len(first.cells)) if row not in self.broken]
         names = [str(first.cells[row]).strip() for row in rows]
+        for place, row in enumerate(rows):
+            if units and not is_missing(unit := str(units.cells[row]).strip()):
+                names[place] += f" [{unit}]"
         cells = [[str(column.cells[row]) for column in rest] for row in rows]
         if any(column.name for column in rest):
             names, cells = [first.name or "point", *names], [[c.name for c in rest], *cells]
@@ -159,7 +167,8 @@ class Table:
             notes.append(
                 f"skipped {len(self.broken)} of those rows, with too many or too few cells"
             )
-        return replace(self, lines=None, broken={}, notes=notes).with_cells(names, cells, " ")
+        table = replace(self, lines=None, comments="", broken={}, notes=notes)
+        return table.with_cells(names, cells, " ")
 
     def with_cells(self, names: Sequence[str], cells: Sequence[Sequence[str]], sep: str) -> Self:
         """With columns from text, which had the separator `sep`."""

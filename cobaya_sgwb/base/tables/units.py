@@ -19,6 +19,7 @@ POWER_OF_TEN = (
 NUMBER = rf"(?:{POWER_OF_TEN}|\d*\.?\d+)"
 
 _FRACTIONS = {"%": 0.01, "percent": 0.01, "per cent": 0.01, "pct": 0.01, "‰": 1e-3, "ppm": 1e-6}
+_FRACTIONS |= {"ppb": 1e-9}
 _METRES_PER_MPC = 3.0857e22
 _PREFIXES = {"f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "": 1, "k": 1e3}
 _SPELLED_PREFIXES = {"nano": 1e-9, "micro": 1e-6, "milli": 1e-3, "": 1, "kilo": 1e3, "mega": 1e6}

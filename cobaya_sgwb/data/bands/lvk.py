@@ -19,7 +19,7 @@ from cobaya_sgwb.spectra.tabulated.quantities import ENERGY_DENSITY, has_squared
 
 LVK_HUBBLE = 0.679
 """h, with which LVK turns strain into Ω."""
-_MOST_SCATTER = 1.5
+_LEAST_SCATTER, _MOST_SCATTER = 0.2, 1.5
 """The root mean square of C/σ, which is 1 for noise."""
 _LEAST_TOP_HZ = 100.0
 """A spectrum with a slope of 2/3 has 99% of its weight under this."""
@@ -29,14 +29,15 @@ _REMEDY = "Give the columns f in Hz, C and σ, as in C_O1_O2_O3.dat."
 _ROLES = {
     "mask": r"mask|^(?:keep|use|good|valid)$",
     "notch": r"notch|veto|^bad$",
-    "imaginary": r"(?<![a-z])im(?:ag(?:inary)?)?(?![a-z])",
+    "other": r"(?<![a-z])im(?:ag(?:inary)?)?(?![a-z])|weight|inv|^1/|snr|rel|frac|^[235]|9[059]",
     "variance": r"(?<![a-z])var(?:iance)?(?![a-z])|^(?:sigma|σ)\W*(?:2|sq)",
     "sigma": r"sig(?![a-z])|sigma|σ|err|uncert|^st(?:d|andard)|^sd$|^d(?:elta)?_?(?:c$|y|omega)",
     "estimate": r"^(?:re(?:al)?\W*_?)?(?:hat\W*)?(?:c|cc|y)(?![a-z])|^chat|estimat|omega|ω|cross",
 }
 _STATED_HUBBLE = re.compile(
-    r"(?<![\w^])(?:h_?0?\s*=\s*(0?\.\d+)|H_?0\s*=\s*(\d\d(?:\.\d+)?))(?!\w)"
+    r"(?<![\w^])(?:h_?0?\s*[=:]\s*(0?\.\d+|1(?:\.0*)?)|H_?0\s*[=:]\s*(\d{2,3}(?:\.\d+)?))(?!\d)"
 )
+_SPOKEN_OF = re.compile(r"(?i)h\W*[2²]\W*(?:omega|Ω)|(?:omega|Ω)\w*\W*h\W*[2²]")
 _IS_SET = {"true": 1.0, "yes": 1.0, "1": 1.0, "1.0": 1.0, "false": 0, "no": 0, "0": 0, "0.0": 0}
 
 
@@ -77,6 +78,8 @@ def read_cross_correlation(path: PathLike, h: float = LVK_HUBBLE) -> CrossCorrel
     else:
         h = _hubble(table, h, pygwb.HUBBLE if is_pygwb else LVK_HUBBLE, warnings)
         meaning = f"C and σ are Ω for h = {h:g}"
+        if h != 1 and _SPOKEN_OF.search(table.comments):
+            warnings.append(f"{name} speaks of h²Ω, but was read as Ω. If it is h²Ω, head C so.")
     sentence = table.sentence(*notes, meaning)
     return CrossCorrelation(name, f, h**2 * estimate, h**2 * sigma, tuple(warnings), (sentence,))
 
@@ -131,6 +134,7 @@ def _spectrum(table: Table, columns: dict[str, Column]) -> tuple[Array, Array, A
     if _role(columns["sigma"].label) == "variance":
         sigma = np.sign(sigma) * np.sqrt(np.abs(sigma))
     is_masked = np.zeros(len(f), bool) | ~flags.get("mask", np.True_) | flags.get("notch", False)
+    is_masked |= np.isnan(estimate) & np.isnan(sigma)
     is_kept = (sigma != np.inf) & ~is_masked
     is_sound = (f >= 1) & (f <= 1e4) & (sigma > 0) & (np.isfinite(estimate) | ~is_kept)
     if not np.all(is_sound | is_masked):
@@ -190,10 +194,10 @@ def _doubts(name: str, columns: dict[str, Column], f: Array, pulls: Array) -> It
             f"In {name}, C scatters by {scatter:.2g} times σ, where noise gives 1. Check that "
             f"{columns['sigma'].name or 'the third column'} is a standard deviation, in C's unit."
         )
-    elif columns["estimate"].label.factor != columns["sigma"].label.factor and scatter < 0.2:
+    elif 0 < scatter < _LEAST_SCATTER and len(f) > 5:
         yield (
-            f"In {name}, C scatters by only {scatter:.2g} times σ. Their headers have different "
-            "factors, so check that each has its own."
+            f"In {name}, C scatters by only {scatter:.2g} times σ, where noise gives 1. Unless it "
+            "is a mock without noise, check the columns and their units."
         )
     if f[-1] < _LEAST_TOP_HZ:
         yield f"{name} ends at {f[-1]:g} Hz. If it was cut off, download it again."

@@ -10,9 +10,10 @@ from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.constants import YEAR
 from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.options.signals import TableOptions
-from cobaya_sgwb.base.tables.dimensions import FREQUENCY, PURE, TIME
+from cobaya_sgwb.base.tables.dimensions import FREQUENCY, TIME
 from cobaya_sgwb.base.tables.reader import read_table
 from cobaya_sgwb.base.tables.table import Column, Table
+from cobaya_sgwb.base.tables.units import without_markup
 from cobaya_sgwb.data.bands.densities import density_on
 from cobaya_sgwb.data.bands.free_spectrum import EMPTY_CELL, FreeSpectrum, rho_squared_per_omega
 from cobaya_sgwb.spectra.sources.binaries import supermassive_binaries
@@ -27,7 +28,9 @@ _STEP = 0.002
 _MEASURED_AMPLITUDE = (-15.7, -13.3)
 """log10 A of binaries, with a wide margin around every array's measurement and upper limit."""
 _OF_A_PULSAR = re.compile(r"[jb]\d{4}[-+]\d{2}")
-_WEIGHT = ("weight", "weights")
+_OF_THE_SAMPLER = re.compile(r"like|post|prior|prob|chi2|accept|^(?:ln|log)_?[lp]$")
+_WEIGHT = re.compile(r"(?:(?:ln|log|sample)[ _]?)?(?:weights?|wts?)")
+_NUMBERED = re.compile(r"(.*?)(\d{1,4})\D*")
 
 
 def read_samples(path: Path, span: float | None, quantity: str | None) -> FreeSpectrum:
@@ -66,7 +69,7 @@ def read_samples(path: Path, span: float | None, quantity: str | None) -> FreeSp
         f"{samples.shape[1]:,} samples of {QUANTITIES[taken]}{reason}"
         + (f", for h = {_HUBBLE:g}" if taken == "omega" else ""),
         f"{len(f)} bins from {1e9 * f[0]:.4g} nHz, for a span of {1 / f[0] / YEAR:.4g} years",
-        *(["with their weights"] if table.find(*_WEIGHT) else []),
+        *(["with their weights"] if _weight(table) else []),
         *([f"{n} other columns not used"] if (n := _count_unused(table, columns)) else []),
     )
     files = (path.resolve(),)
@@ -82,7 +85,7 @@ def _quantity_in(text: str) -> str | None:
 
 
 def _count_unused(table: Table, columns: list[Column]) -> int:
-    used = {*columns, table.find(*_WEIGHT), table.frequency_column()}
+    used = {*columns, _weight(table), table.frequency_column()}
     return sum(column not in used for column in table.columns) if columns[0] in table.columns else 0
 
 
@@ -90,7 +93,8 @@ def _bins(table: Table) -> list[Column]:
     """The columns of the bins, from the lowest up. A chain has those of the pulsars' noise too."""
     named = [c for c in table.columns if _quantity_in(c.name) and not _OF_A_PULSAR.search(c.key)]
     longest = max((len(column.values) for column in table.columns), default=0)
-    others = (c for c in table.columns if len(c.values) == longest and c.key not in _WEIGHT)
+    others = (c for c in table.columns if len(c.values) == longest)
+    others = (c for c in others if not (_OF_THE_SAMPLER.search(c.key) or _WEIGHT.fullmatch(c.key)))
     # An index counts the samples. Without a header it has no name to tell it by.
     columns = named or [c for c in others if np.any(np.diff(c.values[1:]) != 1)]
     if not columns:
@@ -99,12 +103,9 @@ def _bins(table: Table) -> list[Column]:
         stem = re.sub(r"_\d+$", "", columns[0].name)  # a row for each bin
         rows = np.transpose([c.values for c in columns if len(c.values) == len(columns[0].values)])
         return [Column(stem or f"bin_{i}", row) for i, row in enumerate(rows, 1)]
-    parts = [re.fullmatch(r"(.*?)(\d+)[\])]?(?:\s*\[.*\])?", c.name.strip()) for c in columns]
-    if not all(parts) or (not named and len({part[1] for part in parts if part}) > 1):
+    numbered = {c: (m[1], int(m[2])) for c in columns if (m := _NUMBERED.fullmatch(_stem(c)))}
+    if len(numbered) < len(columns) or (not named and len({s for s, _ in numbered.values()}) > 1):
         return columns
-    numbered = {
-        c: (part[1], int(part[2][:9])) for c, part in zip(columns, parts, strict=True) if part
-    }
     if len(stems := sorted({stem for stem, _ in numbered.values()})) > 1:
         raise InputError(
             f"{table.path} has several free spectra ({', '.join(stems):.200}). Keep one of them."
@@ -118,6 +119,16 @@ def _bins(table: Table) -> list[Column]:
     return sorted(columns, key=numbered.__getitem__)
 
 
+def _stem(column: Column) -> str:
+    """The name without the digits of "log10" and "h2", which number no bin."""
+    name = without_markup(column.name[:200]).lower()
+    return SQUARED_HUBBLE.sub("hh", re.sub(r"(?:log|lg)\W?_?\(?10", "log", name))
+
+
+def _weight(table: Table) -> Column | None:
+    return table.only(column for column in table.columns if _WEIGHT.fullmatch(column.key))
+
+
 def _frequencies(table: Table, columns: list[Column], span: float | None) -> tuple[Array, slice]:
     """Those of the file, or else n/span; and the rows that are samples."""
     f, rows = None, slice(None)
@@ -125,8 +136,10 @@ def _frequencies(table: Table, columns: list[Column], span: float | None) -> tup
     if (column := table.frequency_column()) and column not in columns:
         f = FREQUENCY.read(table, column).real
     elif np.all(second < 0) and np.all(first >= 0) and np.all(np.diff(first) > 0):
-        # A header of numbers: the frequencies, or those that pandas gives unnamed columns.
-        f, rows = (first if first[-1] < 1e-5 else None), slice(1, None)
+        # A header of numbers: the frequencies, or the numbers of the bins.
+        rows = slice(1, None)
+        if np.any(first != np.arange(len(first)) + (first[0] == 1)):
+            f = first if first[-1] < 1e-5 else 1e-9 * first  # in Hz or in nHz
     if f is None and span is None:
         raise InputError(
             f"{table.path} holds samples, whose frequencies are n/T. Give the array's time span T "
@@ -178,9 +191,11 @@ def _without_number(column: Column) -> Column:
 
 
 def _weights(table: Table, rows: slice, size: int) -> Array:
-    if (column := table.find(*_WEIGHT)) is None:
+    if (column := _weight(table)) is None:
         return np.ones(size)
-    weights = PURE.read(table, column).real[rows]
+    weights = column.numbers().real[rows]
+    if column.key.startswith(("ln", "log")):  # a sampler's logarithm is the natural one
+        weights = np.exp(weights - weights.max())
     if len(weights) != size or not (np.all((weights >= 0) & (weights < np.inf)) and weights.any()):
         raise table.refusal(column, "needs a weight of 0 or more for each sample. Correct it.")
     return weights / weights.max()

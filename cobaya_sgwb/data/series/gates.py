@@ -140,9 +140,13 @@ def _columns(table: Table) -> tuple[dict[str, Column], list[str]]:
     named = {r: [c for c in table.columns if _role(c.label) == r] for r in _ROLES}
     for pair in _PAIRS:
         if all(named[role] for role in pair):
-            return {role: _one_of(table, named[role]) for role in pair}, []
+            chosen = {role: _one_of(table, named[role]) for role in pair}
+            if not any(_NO_TIME.search(column.label.symbol) for column in chosen.values()):
+                return chosen, []
     numeric = [c for c in table.without_index() if c.cells is not None and _has_times(c)]
     roles = [_role(column.label) for column in numeric]
+    if not table.has_header and re.search("(?i)duration|length|width", table.comments):
+        raise InputError(f"{table.path} speaks of a duration, but names no columns. {_REMEDY}")
     is_doubtful = any(_NO_TIME.search(column.label.symbol) for column in numeric)
     if (
         len(numeric) != 2
@@ -171,7 +175,7 @@ def _one_of(table: Table, columns: list[Column]) -> Column:
 def _sizes(table: Table, columns: list[Column]) -> dict[Column, float]:
     """Of each column's unit, in seconds."""
     stated = {c: TIME.stated_size(table, c) or _size_in_words(c) for c in columns}
-    default = TIME.size(TIME.in_comments(table, "times?|gates?|start|stop|all|values") or "s") or 1
+    default = TIME.size(TIME.in_comments(table, "times?|gates?") or "s") or 1
     bare = [c for c in columns if not stated[c] and c.label.factor == 1 and not c.problem]
     others = [c for c in columns if c not in bare and not c.problem]
     if bare and others and (stated[others[0]] or default) * others[0].label.factor != default:

@@ -68,7 +68,14 @@ def _is_inside(column: Column, parameter: Parameter) -> bool:
 
 
 def doubts(matching: Matching) -> Iterator[str]:
-    """Of the columns that were matched."""
+    """Of values in comments, and of the columns that were matched."""
+    pairs = re.findall(r"([^\s,;#=]{1,40}) ?= ?([-+.\d][\w.+-]*)", matching.table.comments[-5000:])
+    for name in sorted(set(matching.model.values) - {*matching.matches, *matching.set_by_user}):
+        for written, value in (pair for pair in pairs if matching.is_name_of(name, pair[0])):
+            yield (
+                f"The comment {written} = {value} above the table is not used. For that value, "
+                f"pass -p {name}={value}."
+            )
     for name, match in matching.matches.items():
         column, is_guessed = match.column.name, name not in matching.given
         if name in matching.set_by_user and is_guessed:
@@ -78,6 +85,8 @@ def doubts(matching: Matching) -> Iterator[str]:
             )
         if is_guessed and name in transitions.SUBSTITUTES and matching.keys[match.column] == "beta":
             yield f"The column {column} is taken as β/H. If it is not, pass --map {name}=COLUMN."
+        if is_guessed and matching.keys[match.column] in ("dof", "ndof") and _has_chi2(matching):
+            yield f"The column {column} is taken as g*. If it is a fit's, pass --map {name}=none."
         if match.label.logarithm == "log" and Label.of(name).logarithm != "log":
             yield f"The column {column} is read as a log10. If it is an ln, call it so."
         if match.is_unit_unchecked:
@@ -91,6 +100,10 @@ def doubts(matching: Matching) -> Iterator[str]:
                 f"expectation value, and not in GeV. For a value of 200 GeV, pass --map "
                 f"'temperature={column}*200'."
             )
+
+
+def _has_chi2(matching: Matching) -> bool:
+    return any(key.startswith(("chi", "χ")) for key in matching.keys.values())
 
 
 def _unit_vev(matching: Matching) -> str | None:

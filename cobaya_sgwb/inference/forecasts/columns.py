@@ -53,6 +53,10 @@ class Matching:
         self._check_enough()
         self.values = self._values()
 
+    def is_name_of(self, parameter: str, name: str) -> bool:
+        key = key_of(Label.of(name))
+        return any(re.fullmatch(pattern, key) for pattern in self._patterns[parameter])
+
     def _knows(self, name: str) -> bool:
         key = key_of(Label.of(name))
         patterns = [pattern for own in self._patterns.values() for pattern in own]

@@ -36,7 +36,8 @@ _HERTZ = _Hertz("Hz")
 
 def key_of(label: Label) -> str:
     """The symbol in lower-case letters and digits, such as "betaoverh" for β/H."""
-    key = re.sub(r"[\W_]", "", ENERGY.split(label)[0].translate(_SPELLED))
+    symbol = re.sub(r"(?:\^|\*\*)\(?(?=[-\d])", "pow", ENERGY.split(label)[0])
+    key = re.sub(r"[\W_]", "", symbol.translate(_SPELLED))
     return re.sub("ast(?=over|$)", "star", key)
 
 
@@ -59,7 +60,7 @@ class Match:
     def _unit(self) -> str | None:
         if stated := ENERGY.split(self.label)[1] or _text(self.label.unit):
             return stated
-        subject = rf"{re.escape(self.column.name)}|temperatures?|energies"
+        subject = rf"{re.escape(self.column.name)}|T|temperatures?|energies"
         return ENERGY.in_comments(self.table, subject) if self.held.unit == "GeV" else None
 
     @cached_property

@@ -47,8 +47,10 @@ def given_unit(text: str) -> Unit:
 def frequencies(reading: Reading, column: Column, power: Array | None = None) -> tuple[Array, bool]:
     """In Hz, and whether their unit was stated. `power` is P_ζ, if the table is of that."""
     label = column.label
-    if power is not None and not reading.options.frequency_unit:
-        label = with_comments(label, reading.table.comments)
+    if not reading.options.frequency_unit:
+        described = with_comments(label, reading.table.comments)
+        is_in_hertz = described.unit and "Hz" in described.unit.powers
+        label = described if power is not None or is_in_hertz else label
     stated = _stated_unit(reading, column, label)
     if not stated and power is None:
         _refuse_unless_frequency(reading, column, label)

@@ -14,7 +14,6 @@ _NOT_THE_SIGNAL = re.compile(
     r"sens|noise|err|sigma|uncert|multiplicity|^bin[a-z]|^values(?:sample|m)"
 )
 """The last three are CosmoLattice's."""
-_OF_A_DETECTOR = re.compile(r"lisa|pl[si]|pis|gal|fg|foreground")
 _OMEGA = re.compile(r"omega|ω|(?<![a-gi-z])om(g|gw)?(?![a-gi-z])|^o_?\{?gw")
 _POWER = r"(?:p|ps|power|(?:delta|δ)[\W_]*(?:2|sq)?)[\W_]*"
 _CURVATURE = re.compile(
@@ -86,11 +85,18 @@ def _by_name(columns: list[Column], *, is_curvature: bool) -> list[Column]:
     columns = [c for c in columns if c.label.axis not in _AXES] or columns
     if not is_curvature:
         named = [c for c in columns if holds_omega(c)]
-        is_clear = named and not any(_OF_A_DETECTOR.search(c.key) for c in named)
+        is_clear = named and not any(_could_be_waves(c) for c in columns if c not in named)
         return named if is_clear else [c for c in columns if not holds_curvature(c)] or columns
     named = [c for c in columns if holds_curvature(c) or _ANY_POWER.fullmatch(c.label.symbol)]
     rest = [c for c in columns if not (holds_omega(c) or _NOT_CURVATURE.search(c.label.symbol))]
     return named or rest or columns[:1]
+
+
+def _could_be_waves(column: Column) -> bool:
+    """Whether a column that is not named as Ω could be the total, or another of its parts."""
+    with np.errstate(all="ignore"):
+        top = np.nanmax(column.label.linear(column.values.real), initial=-np.inf)
+    return bool(0 < top < 1e-3 or top < -3 or re.search("tot|sum", column.key))
 
 
 def _split(

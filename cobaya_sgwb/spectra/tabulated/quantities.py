@@ -24,8 +24,9 @@ _STRAINS = {
     "psd": (r"psd|^s_?\{?[hn]\}?(\(f\))?$|spectral.density", 1, 1, "a one-sided PSD, S_h = h_c²/f"),
     "strain": (r"strain|^h_?\{?c\}?(\(f\))?$", 0, 2, "a characteristic strain h_c"),
 }
+_DERIVED = re.compile(r"(?:omega|ω|zeta|ζ)[^/=]*/(?!\W*d\W*l[no])|^(?:sqrt|√).*(?:omega|ω|zeta|ζ)")
 _DIMENSIONS = {"asd": ASD, "psd": PSD}
-ENERGY_DENSITY = Dimension("", powers=[{"h": 2}, {"h": -2}])
+ENERGY_DENSITY = Dimension("", powers=[{"h": 2}, {"h": -2}], is_small=True)
 """A pure number. A header such as "Omega [h^2]" says h²Ω."""
 
 
@@ -102,6 +103,8 @@ class Reading:
         size = dimension.stated_size(self.table, column) or 1
         values, how = self.linear(column)
         values = values * size
+        if dimension is ENERGY_DENSITY and _DERIVED.search(column.label.symbol):
+            self.warn(column, f"was taken as {name}, but its name is that of a ratio or a root.")
         self.check_rows(f, column)
         if np.any(wrong := ((values < 0) | (values > most)) & _is_near(f)):
             row = int(np.argmax(wrong))

@@ -52,6 +52,17 @@ def test_the_right_answer(cases, name, values, snrs):
         "# temperatures in TeV\nalpha,beta_H,T\n0.5,40,0.2\n",
         "alpha,beta_H,T_perc,Tstar,T_reh\n0.5,40,1,2,200\n",
         f"alpha,R_*H_*,T\n0.5,{0.95 * BETA_TIMES_SPACING / 40},200\n",
+        "# mass unit: TeV\nalpha,beta_H,Tn\n0.5,40,200\n",
+        "# T in TeV, beta_H in units of 1000\nalpha,beta_H,Tn\n0.5,0.04,0.2\n",
+        "alpha,beta_H,Tn,Tn_unit\n0.5,40,0.2,TeV\n",
+        '{"alpha": [0.5], "beta_H": [40], "Tn": [0.2], "units": {"Tn": "TeV"}}',
+        "name,value,error,unit\nalpha,0.5,0.1,\nbeta/H,40,3,-\nTn,0.2,0.01,TeV\n",
+        "alpha,beta_H,Tn\n1,0.5,40,200\n2,0.5,40,200\n",
+        "   alpha  beta_H  Tn [GeV]\n0    0.5      40       200\n1    0.5      40       200\n",
+        '"alpha" "beta_H" "Tn"\n"a" 0.5 40 200\n',
+        "$\\alpha$ & $\\beta/H$ & $T_n$ \\\\ \\hline\n0.5 & $4\\times10^{1}$ & 2×10² \\\\\n",
+        "alpha,beta_H,T_n [GeV] (SM),vw^2\n0.5,40,200,0.5\n",
+        '{"schema": {"fields": [{"name": "a"}]}, "data": [{"alpha": 0.5, "beta_H": 40, "T": 200}]}',
         "alpha: 0.5\nbeta/H: 40\nT_reh: 200 GeV\n",
         "Tn = 200\nalpha = 0,5; beta/H = 40\n",
         "| | BP1 |\n|--|--|\n| alpha | 0.5 |\n| beta/H | 40 |\n| T [TeV] | 0.2 |\n",
@@ -69,6 +80,17 @@ def test_units_factors_and_other_shapes(text, tmp_path):
 def test_another_unit_is_refused(name, tmp_path):
     with pytest.raises(sgwb.InputError, match=r"is in |has the factor"):
         values_of(f"{name},g_star\n1,100\n", tmp_path)
+
+
+@pytest.mark.parametrize("name", ["g*", "g_*", "$g_*$", "g_{\\ast}"])
+def test_a_star_is_part_of_a_name(name, tmp_path):
+    assert values_of(f"alpha,{name}\n1,30\n", tmp_path)["g_star"] == [30]
+
+
+def test_a_value_in_a_comment_is_pointed_out(tmp_path):
+    (tmp_path / "in.csv").write_text("# vw = 0.7\nalpha,beta_H,T\n0.1,100,100\n")
+    (warning,) = sgwb.forecast_points("sound_waves", tmp_path / "in.csv", workers=1).warnings
+    assert "-p wall_velocity=0.7" in warning
 
 
 def test_a_users_parameter_has_no_known_unit():
