@@ -34,6 +34,7 @@ def written(path, header, *columns):
         ("f,C [1e-6],sigma [1e-9]", (F, 1e6 * C, 1e9 * SIGMA), 0.679),
         ("sigma,segments,f [kHz],Y", (SIGMA, F, F / 1e3, C), 0.679),
         ("freq,point estimate,variance", (F, C, SIGMA**2), 0.679),
+        ("# f in kHz\nf,C,sigma", (F / 1e3, C, SIGMA), 0.679),
         ("# H0=100km/s/Mpc\nf,C,sigma", (F, C, SIGMA), 1),
         ("# C and sigma in units of 1e-6\nf,C,sigma", (F, 1e6 * C, 1e6 * SIGMA), 0.679),
         ("# Omega for h = 0.7\nf,C,sigma", (F, C, SIGMA), 0.7),
@@ -56,6 +57,7 @@ def test_a_column_of_flags(tmp_path, name, flags):
         ("f,h2Omega,sigma_Omega,n", F, "the other column is h²Ω"),
         ("f,C,sigma,mask", ~MASK, "head it 'notch'"),
         ("f,Omega,inv_var,snr", F, "Give the columns"),
+        ("f,C [1E 6],sigma,n", F, "is in 1E 6"),
         ("f,a,b,d", F, "Give the columns"),
     ],
 )

@@ -56,7 +56,9 @@ class Dimension:
             )
         text = self.split(column.label)[1] or (self.sizes and self.unit and column.label.remark)
         # A pure number has no unit of 100 GeV, so in "Omega (100 GeV)" that is a remark.
-        is_remark = text and not self.unit and re.match(r"\d+\.?\d*\s*(?![eE][-+\d])[^\W\d]", text)
+        is_remark = (
+            text and not self.unit and re.match(r"[\d.]+\s*[^\WEe\d]", text) and is_unit(text)
+        )
         return self.known_size(text, table, column) if text and not is_remark else None
 
     def known_size(self, text: str, table: Table, column: Column) -> float:
@@ -109,7 +111,7 @@ class Dimension:
         about = rf"(?:(?:the )?(?:{subject}|all|values|everything)\b[\w ]{{0,30}}?)?"
         pattern = (
             rf"(?i)(?:^|[,;:.] ){about}\s*"
-            r"(?:\bin\s+(?:units of\s+)?|units?\s*[:=]\s*|[\[(]|^(?=\w{{3}}))"
+            r"(?:\bin\s+(?:units of\s+)?|units?\s*[:=]\s*|[\[(]|^(?=\w{3}))"
             r"([^\W\d_]+)(?=$|[\]),;.]|\s+(?:since|from|after|\())"
         )
         headed = [c.name for c in table.columns if self.split(c.label)[1]]

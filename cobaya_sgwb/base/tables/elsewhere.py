@@ -52,7 +52,8 @@ def _texts_in(column: Column) -> list[str]:
 
 def _in_comments(table: Table) -> Iterator[tuple[str, str]]:
     """The keys and the units of clauses such as "C and sigma are in units of 1e-6"."""
-    keys = {column.key for column in table.columns} - {""}
+    # An option overrides a comment on an axis, so `with_comments` reads those.
+    keys = {c.key for c in table.columns if c.label.axis not in ("frequency", "wavenumber")} - {""}
     for clause in re.split(r"[,;\n]|\.(?:\s|$)", table.comments[-5000:]):
         if found := _STATEMENT.fullmatch(clause.strip("#%!/ \t")[:200]):
             names, unit = set(re.split(r"\s+and\s+", found["names"].lower())), found["unit"]

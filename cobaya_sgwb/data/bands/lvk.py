@@ -11,7 +11,7 @@ from cobaya_sgwb.base.errors import InputError
 from cobaya_sgwb.base.files import PathLike
 from cobaya_sgwb.base.tables.dimensions import FREQUENCY
 from cobaya_sgwb.base.tables.headers import is_axis_name
-from cobaya_sgwb.base.tables.labels import Label
+from cobaya_sgwb.base.tables.labels import Label, with_comments
 from cobaya_sgwb.base.tables.reader import read_table
 from cobaya_sgwb.base.tables.table import Column, Table
 from cobaya_sgwb.data.bands import pygwb
@@ -126,7 +126,8 @@ def _columns(table: Table) -> dict[str, Column]:
 
 def _spectrum(table: Table, columns: dict[str, Column]) -> tuple[Array, Array, Array, Array]:
     """f, C and σ of the rows that count, and which rows those are."""
-    f = FREQUENCY.read(table, columns["f"]).real
+    unit = with_comments(columns["f"].label, table.comments).unit
+    f = FREQUENCY.read(table, columns["f"], (unit and FREQUENCY.size(unit.text)) or 1.0).real
     estimate, sigma = (ENERGY_DENSITY.read(table, columns[r]).real for r in ("estimate", "sigma"))
     flags = {role: _flags(table, columns[role]) for role in ("mask", "notch") if role in columns}
     if len({len(x) for x in (f, estimate, sigma, *flags.values())}) > 1:
