@@ -30,7 +30,7 @@ DAMAGED_ARCHIVE = (
 _MATHEMATICA = re.compile(r"\s*(?:\w+\s*=\s*)?(\{\s*\{[^\"]*\}\s*\})[\s;]*")
 _PREAMBLE = re.compile(r"\A(?:\s*(?:#|//|```).*\n)*")
 """Comments, or the fence of a block of code."""
-_FRACTION = re.compile(r"(\d+)\s*/\s*(\d+)")
+_FRACTION = re.compile(r"(?<!\d)(\d+)\s*/\s*(\d+)")
 _SLASH = "\0"
 """Stands for the slash in a key such as "beta/H", which is no path."""
 

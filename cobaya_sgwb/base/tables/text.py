@@ -27,7 +27,8 @@ from cobaya_sgwb.base.tables.table import Table
 
 _RULE = re.compile(r"[\s|+=*_~:,;&\"-]*+|\s*(?:\\(?:[a-z]*(?:line|rule)|end\{\w+\})\s*)+")
 _TOTAL = re.compile(r"(?i)\s*(?:(?:grand )?totals?|sum):?\s*")
-_QUOTED_COMMENT = re.compile(r'\s*"(?:[#%!]|//)+ [^\n]*"[\s,;]*')
+_QUOTED_COMMENT = re.compile(r'\s*"(?:[#%!]|//)+ (?:[^"\n]|"")*+"[\s,;]*')
+"""A comment as a spreadsheet saves it: in quotes, and alone in its row."""
 
 
 class Skipped:

@@ -63,6 +63,7 @@ def test_the_right_answer(cases, name, values, snrs):
         "$\\alpha$ & $\\beta/H$ & $T_n$ \\\\ \\hline\n0.5 & $4\\times10^{1}$ & 2×10² \\\\\n",
         "alpha,beta_H,T_n [GeV] (SM),vw^2\n0.5,40,200,0.5\n",
         '{"schema": {"fields": [{"name": "a"}]}, "data": [{"alpha": 0.5, "beta_H": 40, "T": 200}]}',
+        '"label","alpha","beta_H","T"\n"# a","0.25","10","100"\n"b","0.75","70","300"\n',
         "alpha: 0.5\nbeta/H: 40\nT_reh: 200 GeV\n",
         "Tn = 200\nalpha = 0,5; beta/H = 40\n",
         "| | BP1 |\n|--|--|\n| alpha | 0.5 |\n| beta/H | 40 |\n| T [TeV] | 0.2 |\n",
