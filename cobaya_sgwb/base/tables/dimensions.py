@@ -55,11 +55,9 @@ class Dimension:
                 f"[{1 / factor:.0e}].",
             )
         text = self.split(column.label)[1] or (self.sizes and self.unit and column.label.remark)
-        # A pure number has no unit of 100 GeV, so in "Omega (100 GeV)" that is a remark.
-        is_remark = (
-            text and not self.unit and re.match(r"[\d.]+\s*[^\WEe\d]", text) and is_unit(text)
-        )
-        return self.known_size(text, table, column) if text and not is_remark else None
+        if not text or (not self.unit and _is_remark(text, column.name)):
+            return None
+        return self.known_size(text, table, column)
 
     def known_size(self, text: str, table: Table, column: Column) -> float:
         """The size of the unit `text`, which is refused if it is of another dimension."""
@@ -129,6 +127,12 @@ class Dimension:
                 f"column's unit after its name, as in [{min(found)}]."
             )
         return min(found, default=None)
+
+
+def _is_remark(text: str, name: str) -> bool:
+    """Beside a pure number, as in "Omega (100 GeV)", "Omega (min)" or "Omega (d)"."""
+    is_value = re.match(r"[\d.]+\s*[^\WEe\d]", text) and is_unit(text)
+    return bool(is_value or (re.fullmatch("[a-z]|min", text) and f"({text})" in name))
 
 
 def _named(*units: tuple[str, float]) -> dict[str, float]:

@@ -238,10 +238,11 @@ def readings(line: str, separator: str, width: int) -> Iterator[tuple[list[str],
     if starts_with_mark and not separator.isspace():
         yield _names(split(line, separator)), True
     for each in dict.fromkeys((re.sub(r' # [^,;\t"]*$', "", text), without_remark(text))):
+        outside = re.sub(_UNIT, "", each)  # of brackets
         for attempt in dict.fromkeys((separator, ",", "\t", ";", "|")):
-            if attempt != " " and (attempt in each or attempt == separator):
+            if attempt != " " and (attempt in outside or attempt == separator):
                 yield _names(split(each, attempt)), attempt == separator
-        if separator.isspace() or separator not in re.sub(_UNIT, "", each):
+        if separator.isspace() or separator not in outside:
             yield from ((_names(names), separator == " ") for names in _by_spaces(each, width))
     if starts_with_mark and (separator == "\t" or line.lstrip().startswith("% ")):
         yield _names(split(line, separator)), True

@@ -82,7 +82,7 @@ _OTHER_UNIT = re.compile(
 _REMARK = re.compile(
     r"(?i)=|omega|ω|zeta|ζ|^(?:total|sum|gws?|sw|signal|sound|turb|coll|bubble|model|bp|case|today"
     r"|obs|comoving|sky|one.sided|mean|median|min$|max|low|upper|real|imag|gps|tcb|[aetxyz]{1,2}$"
-    r"|cbe|req|best|nominal|design)"
+    r"|cbe|req|best|nominal|design|source|detector|emit|redshift|physical|cent|bin|tensor|scalar)"
 )
 
 
