@@ -33,6 +33,7 @@ def written(tmp_path):
         ("f (x10^-3 Hz),h2Omega 50%", 1e3, 1),
         ("f [Hz] (log spaced),h2Omega", 1, 1),
         (",0", 1, 1),
+        ("f,h2Omega (alpha=0.1, beta=10)", 1, 1),
         ("# f h2Omega (alpha=0.1, beta=10)", 1, 1),
         ("f (source),h2Omega (min)", 1, 1),
         ("f [MHz],h2Omega", 1e-6, 1),

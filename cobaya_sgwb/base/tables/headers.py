@@ -238,14 +238,21 @@ def readings(line: str, separator: str, width: int) -> Iterator[tuple[list[str],
     if starts_with_mark and not separator.isspace():
         yield _names(split(line, separator)), True
     for each in dict.fromkeys((re.sub(r' # [^,;\t"]*$', "", text), without_remark(text))):
-        outside = re.sub(_UNIT, "", each)  # of brackets
+        outside = each if '"' in each else re.sub(_UNIT, "", each)  # of brackets
         for attempt in dict.fromkeys((separator, ",", "\t", ";", "|")):
             if attempt != " " and (attempt in outside or attempt == separator):
-                yield _names(split(each, attempt)), attempt == separator
+                yield _names(_split_outside_brackets(each, attempt)), attempt == separator
         if separator.isspace() or separator not in outside:
             yield from ((_names(names), separator == " ") for names in _by_spaces(each, width))
     if starts_with_mark and (separator == "\t" or line.lstrip().startswith("% ")):
         yield _names(split(line, separator)), True
+
+
+def _split_outside_brackets(text: str, separator: str) -> list[str]:
+    """The comma of "Omega (a=1, b=2)" ends no name, although the name has no quotes."""
+    if separator != "," or '"' in text:
+        return split(text, separator)
+    return re.split(r",(?![^()\[\]]*+[)\]])", text)
 
 
 def _by_spaces(text: str, width: int) -> Iterator[list[str]]:
