@@ -126,27 +126,25 @@ def find_header(above: Sequence[Line], shape: Shape, knows: Knows) -> Header:
     candidates, units, is_nearest = list[_Candidate](), list[tuple[Line, list[str]]](), True
     for line in reversed(above):
         names, is_alike = shape.names_in(line) or ([], False)
-        is_plain = not is_marked(line.text)
-        is_known = any(map(knows, names))
-        if names and _are_units(names, shape) and not is_known:
+        if names and _are_units(names, shape) and not any(map(knows, names)):
             units.append((line, names))
             continue
         if names and shape.could_name(names, knows):
-            is_short = max(len(re.sub(_UNIT, "", name[:200]).split()) for name in names) <= 3
+            is_plain, is_known = not is_marked(line.text), any(map(knows, names))
             is_words = names == _OF_A_SERIES or not shape.count_numbers(names)
-            is_right_above = is_nearest and is_plain and is_words
             is_delimited = is_plain and is_alike and shape.separator != " "
-            if is_known or is_right_above or (is_words and (is_short or is_plain)):
-                ranks = (
-                    is_right_above,
-                    is_known and is_words,
-                    is_known,
-                    is_known and is_plain,
-                    is_short,
-                )
-                candidates.append(
-                    _Candidate(is_known and is_delimited and is_words, *ranks, line, names)
-                )
+            candidate = _Candidate(
+                is_known_and_delimited=is_known and is_delimited and is_words,
+                is_right_above=is_nearest and is_plain and is_words,
+                is_known_and_all_words=is_known and is_words,
+                is_known=is_known,
+                is_known_and_no_comment=is_known and is_plain,
+                is_short=all(len(re.sub(_UNIT, "", name[:200]).split()) <= 3 for name in names),
+                line=line,
+                names=names,
+            )
+            if is_known or (is_words and (candidate.is_short or is_plain)):
+                candidates.append(candidate)
         is_nearest = False
     if not candidates:
         if units:

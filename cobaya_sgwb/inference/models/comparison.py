@@ -115,7 +115,7 @@ class Comparison(Recorded):
         summary: dict[str, Any] = {"kind": "comparison"}
         summary |= {k: won.summary[k] for k in shared if k in won.summary}
         models = [fit.model for fit in fits.values()]
-        others = getattr(next(iter(fits.values())), "others", ())
+        others = () if smooth else self[NOISE_ONLY].result.others
         summary |= {
             "signal": won.summary.get("signal"),
             "preferred": best.name,
@@ -126,7 +126,7 @@ class Comparison(Recorded):
         for entry, candidate in zip(summary["models"], self.ranking, strict=True):
             if candidate.name in fits:
                 entry |= _assumptions_of(candidate.result)
-        if not smooth and any(one.backgrounds for one in self[NOISE_ONLY].result.others):
+        if any(one.backgrounds for one in others):
             summary["notes"].append("Every candidate has the binaries, so 'noise only' is those.")
         if self.detection:
             summary["detection"] = asdict(replace(self.detection, model_sigma=None))
