@@ -114,14 +114,16 @@ class Comparison(Recorded):
         shared += ("priors", "binaries_alone", "neff_bound")
         summary: dict[str, Any] = {"kind": "comparison"}
         summary |= {k: won.summary[k] for k in shared if k in won.summary}
-        models = [fit.model for fit in fits.values()]
         others = () if smooth else self[NOISE_ONLY].result.others
         summary |= {
             "signal": won.summary.get("signal"),
             "preferred": best.name,
             "models": [candidate.summary() for candidate in self.ranking],
             "log_evidence": asdict(best.log_evidence),
-            "notes": [note for one in (*models, *others) for note in one.notes],
+            "notes": [
+                *(note for fit in fits.values() for note in fit.model.notes),
+                *(note for one in others for note in one._notes),
+            ],
         }
         for entry, candidate in zip(summary["models"], self.ranking, strict=True):
             if candidate.name in fits:

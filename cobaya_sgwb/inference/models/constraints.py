@@ -173,7 +173,7 @@ class Constraints(ModelCurve, Recorded):
             "labels": labels_of([*binaries, *self.model.parameters, *self.reported]),
             "priors": priors_of(self.problem.parameters if self.lisa else self.reported),
             "held": self.model.held,
-            "notes": [*self.model.notes, *(note for one in self.others for note in one.notes)],
+            "notes": [*self.model.notes, *(note for one in self.others for note in one._notes)],
             **self.conditions,
         }
 

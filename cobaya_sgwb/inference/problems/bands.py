@@ -91,7 +91,7 @@ class PulsarArray(_Band):
         given = OtherBands.parse({"span": span, "pta_quantity": quantity})
         self.data = data = read_free_spectrum(folder, bins, given.span, given.pta_quantity)
         self.name, self.f = f"{data.name} ({len(data.f)} bins)", data.f
-        self.warnings, self.notes, self.files = data.warnings, data.notes, data.files
+        self.warnings, self._notes, self.files = data.warnings, data.notes, data.files
         self._likelihood = FreeSpectrumLikelihood(data, clip=clip)
         self._options = {"data_folder": str(Path(folder).resolve())}
         self._options |= _changed(bins=(bins, None), clip=(clip, True))
@@ -136,7 +136,7 @@ class GroundBased(_Band):
         self.data = data = read_cross_correlation(path, hubble)
         self._likelihood = CrossCorrelationLikelihood(data, calibration, points_per_decade)
         self.name, self.f = f"LVK ({data.name})", self._likelihood.f
-        self.warnings, self.notes, self.files = data.warnings, data.notes, [Path(path).resolve()]
+        self.warnings, self._notes, self.files = data.warnings, data.notes, [Path(path).resolve()]
         self._options = {"data_file": str(self.files[0]), "calibration": calibration}
         self._options |= _changed(
             hubble=(hubble, LVK_HUBBLE), points_per_decade=(points_per_decade, 500)

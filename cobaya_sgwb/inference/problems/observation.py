@@ -44,8 +44,6 @@ class Observation:
         Observations that hold the same Parameter object share that parameter.
     warnings : sequence of str
         Any reasons to doubt the data.
-    notes : sequence of str
-        Sentences for the report, such as on how the data were read.
     files : sequence of path
         The files that were read.
 
@@ -62,12 +60,13 @@ class Observation:
     f: Array
     parameters: Sequence[Parameter] = ()
     warnings: Sequence[str] = ()
-    notes: Sequence[str] = ()
     files: Sequence[Path] = ()
     backgrounds: Sequence[Contribution] = ()
     """What the experiment sees beside the signal. Their parameters are among `parameters`."""
     component: ClassVar[str] = "Experiment"
     """The class of its likelihood for Cobaya."""
+    _notes: Sequence[str] = ()
+    """Sentences for the report, on how the data were read."""
 
     def log_likelihood(self, omega: Array, **nuisance: Array) -> Array:
         """Evaluate ln L for a stack of spectra. A subclass must define this.
