@@ -137,6 +137,11 @@ def to_number(cell: str, mark: DecimalMark = ",") -> float | None:
         return None
 
 
+def has_unclear_comma(cell: str, mark: DecimalMark) -> bool:
+    """Whether it is no number only because its comma could be of either kind."""
+    return to_number(cell, mark) is None and to_number(cell) is not None
+
+
 def plain_numbers(cells: Collection[str]) -> Array | None:
     """The quick way, for cells that are all numbers as Python writes them."""
     try:

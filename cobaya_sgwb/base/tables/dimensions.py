@@ -104,6 +104,11 @@ class Dimension:
             numbers[row] = np.nan if number is None else number
         return numbers, sizes
 
+    def size_in_comments(self, table: Table, subject: str) -> float:
+        """The size of the unit that `in_comments` finds, or else 1."""
+        text = self.in_comments(table, subject)
+        return (self.size(text) if text else None) or 1.0
+
     def in_comments(self, table: Table, subject: str) -> str | None:
         """The unit of a sentence above the table, such as "times are in days"."""
         about = rf"(?:(?:the )?(?:{subject}|all|values|everything)\b[\w ]{{0,30}}?)?"

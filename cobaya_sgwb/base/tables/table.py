@@ -14,6 +14,7 @@ from cobaya_sgwb.base.errors import InputError, unknown
 from cobaya_sgwb.base.tables.cells import (
     DecimalMark,
     decimal_marks,
+    has_unclear_comma,
     is_missing,
     may_be_thousands,
     plain_numbers,
@@ -211,7 +212,7 @@ class Table:
             return Column(name, np.array(numbers), None, cells, mark)
         cell = cells[wrong[0]].strip()
         problem = f"{cell!r:.60} is not a number. Correct it or remove the row."
-        if to_number(cell) is not None:
+        if has_unclear_comma(cell, mark):
             problem = (
                 f"the comma in {cell!r} may be a decimal mark, or may group thousands. Write the "
                 "numbers without commas."

@@ -61,13 +61,17 @@ def is_rule(text: str) -> bool:
     return bool(_RULE.fullmatch(text))
 
 
+def _symbols(names: Sequence[str]) -> set[str]:
+    return {Label.of(name).symbol for name in names} - {""}
+
+
 class TextTable:
     """Sorts the lines of a file into the header, the rows and the rest."""
 
     def __init__(
         self, path: Path, lines: Sequence[Line], layout: Layout, knows: Knows, *, are_cases: bool
     ) -> None:
-        self._path, self._layout, self._knows, self._are_cases = path, layout, knows, are_cases
+        self._path, self._layout, self._are_cases = path, layout, are_cases
         self._skipped = Skipped()
         self._doubtful, self._marked = list[int](), list[int]()
         first = layout.first_row(lines, knows)
@@ -152,7 +156,8 @@ class TextTable:
                     self._skip(line, "commented out", is_doubtful=True)
             elif line.number < self._first_number and self._is_prose(text, cells):
                 self._skipped.add(line, "text below the header")
-                self._doubtful += [line.number] if cells else []
+                if cells:
+                    self._doubtful.append(line.number)
             else:
                 if not (cells and looks_numeric(cells[layout.numeric[-1]])):
                     self._refuse_another_header(line)
@@ -178,23 +183,30 @@ class TextTable:
         """With `is_doubtful`, it gets a warning if it could be a row."""
         self._skipped.add(line, reason)
         cells = self._layout.row(re.sub(r"^\s*[#%!/]+ *", "", line.text)) if is_doubtful else None
-        if cells and 2 * self._layout.count_numbers(cells) >= len(self._layout.numeric):
-            is_row = self._layout.count_numbers(cells) == len(self._layout.numeric)
-            self._doubtful += [line.number] if is_row or not is_marked(line.text) else []
+        # A comment must have all the numbers of a row, and other text half of them.
+        needed = len(self._layout.numeric) / (1 if is_marked(line.text) else 2)
+        if cells and self._layout.count_numbers(cells) >= needed:
+            self._doubtful.append(line.number)
 
     def _refuse_another_header(self, line: Line) -> None:
         """Joined files may have their columns in other orders, or in other units."""
-        layout, header = self._layout, self._header.lines
-        if not header or line.number < self._first_number:
+        if not self._header.lines or line.number < self._first_number:
             return
-        first, names = ((layout.names_in(each) or ([], False))[0] for each in (header[0], line))
-        symbols = [{Label.of(name).symbol for name in each} - {""} for each in (first, names)]
-        is_header = 2 * len(set.intersection(*symbols)) > len(names) > 1
-        if is_header and names != first and not layout.count_numbers(names):
+        # A scan may have thousands of failed rows, so the cheap tests come first.
+        names = self._names_in(line)
+        if len(names) < 2 or self._layout.count_numbers(names):
+            return
+        header = self._header.lines[0]
+        first = self._names_in(header)
+        if names != first and 2 * len(_symbols(first) & _symbols(names)) > len(names):
             raise InputError(
                 f"{self._path}, line {line.number}: this header differs from that in line "
-                f"{header[0].number}. Give each table a file of its own."
+                f"{header.number}. Give each table a file of its own."
             )
+
+    def _names_in(self, line: Line) -> list[str]:
+        found = self._layout.names_in(line)
+        return found[0] if found else []
 
     def _fault(self, line: Line) -> str:
         count, width = len(trimmed(self._layout.split(line.text))), self._layout.width

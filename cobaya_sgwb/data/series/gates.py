@@ -175,7 +175,7 @@ def _one_of(table: Table, columns: list[Column]) -> Column:
 def _sizes(table: Table, columns: list[Column]) -> dict[Column, float]:
     """Of each column's unit, in seconds."""
     stated = {c: TIME.stated_size(table, c) or _size_in_words(c) for c in columns}
-    default = TIME.size(TIME.in_comments(table, "times?|gates?") or "s") or 1
+    default = TIME.size_in_comments(table, "times?|gates?")
     bare = [c for c in columns if not stated[c] and c.label.factor == 1 and not c.problem]
     others = [c for c in columns if c not in bare and not c.problem]
     if bare and others and (stated[others[0]] or default) * others[0].label.factor != default:

@@ -85,8 +85,7 @@ def from_table(table: Table) -> Recording:
             "All of t, X, Y and Z are needed, or of t, A, E and T."
         )
     time, *series = (column for column in found if column)
-    in_comments = TIME.size(TIME.in_comments(table, "t|times?") or "s") or 1.0
-    t = TIME.read(table, time, in_comments, blanks_as_nan=True)
+    t = TIME.read(table, time, TIME.size_in_comments(table, "t|times?"), blanks_as_nan=True)
     units = _units_of(series)
     values = [_SERIES[units or "fractional"].read(table, c, blanks_as_nan=True) for c in series]
     return replace(from_arrays([t, *values], names), units=units)

@@ -9,7 +9,7 @@ import numpy as np
 
 from cobaya_sgwb.base.arrays import Array
 from cobaya_sgwb.base.parameters import Parameter
-from cobaya_sgwb.base.tables.cells import to_number
+from cobaya_sgwb.base.tables.cells import has_unclear_comma
 from cobaya_sgwb.base.tables.labels import Label
 from cobaya_sgwb.base.tables.table import Column
 from cobaya_sgwb.inference.forecasts import transitions
@@ -142,8 +142,7 @@ def of_rows(matching: Matching) -> Iterator[tuple[str, Array]]:
 
 def fault(column: Column, row: int) -> str:
     """Why a cell gives no value."""
-    cell = str(column.cells[row])
-    if to_number(cell, column.decimal_mark) is None and to_number(cell) is not None:
+    if has_unclear_comma(str(column.cells[row]), column.decimal_mark):
         return f"The comma in {column.name} may be a decimal mark or may group thousands."
     return f"{column.name} is not a finite number."
 
